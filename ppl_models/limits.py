@@ -1,0 +1,11 @@
+"""Sizes beyond which input is refused. The docs on files quote them."""
+
+MAX_FILE_BYTES = 1 << 30
+MAX_ROWS = 5_000_000
+MAX_COVARIANCE_ROWS = 10_000
+MAX_ORDER = 200
+MAX_COLUMNS = 2000
+# Squares and their ratios must stay within double precision.
+MAX_MAGNITUDE = 1e75
+# Draws times data in one ArviZ group: 400 MB.
+MAX_POINTWISE_VALUES = 50_000_000
