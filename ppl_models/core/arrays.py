@@ -1,0 +1,83 @@
+"""Small array helpers. Importing SciPy for them would take longer than a default fit."""
+
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Batch = TypeVar("Batch")
+
+
+def log_sum_exp(values: Array, axis: int | None = None) -> Array:
+    top = np.max(values, axis=axis, keepdims=True)
+    top = np.where(np.isfinite(top), top, 0.0)
+    with np.errstate(divide="ignore"):
+        total = np.log(np.sum(np.exp(values - top), axis=axis, keepdims=True)) + top
+    return np.squeeze(total, axis=axis)
+
+
+def normalised(log_weights: Array, axis: int | None = None) -> Array:
+    weights = np.exp(log_weights - np.max(log_weights, axis=axis, keepdims=True))
+    return weights / weights.sum(axis=axis, keepdims=True)
+
+
+def bounded_exp(values: Array) -> Array:
+    return np.exp(np.clip(values, -690.0, 690.0))
+
+
+def slices(length: int, size: int) -> Iterator[slice]:
+    size = max(size, 1)
+    for start in range(0, length, size):
+        yield slice(start, min(start + size, length))
+
+
+def groups(labels: Array) -> Iterator[tuple[Any, Array]]:
+    """Each distinct label, ascending, with the positions that hold it."""
+    if len(labels):
+        order = np.argsort(labels, kind="stable")
+        ranked = labels[order]
+        for members in np.split(order, np.flatnonzero(ranked[1:] != ranked[:-1]) + 1):
+            yield labels[members[0]].item(), members
+
+
+def spread_indices(length: int, most: int) -> Array:
+    """At most `most` evenly spread positions, both ends included."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
+
+
+def systematic_sample(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Ascending indices, each appearing as nearly in proportion to its weight as possible."""
+    cumulative = np.cumsum(weights)
+    positions = (rng.random() + np.arange(count)) / count * cumulative[-1]
+    return np.minimum(np.searchsorted(cumulative, positions, side="right"), len(weights) - 1)
+
+
+def take(batch: Batch, index: Array | slice | int) -> Batch:
+    """Select members of a dataclass whose arrays all run over one batch on their first axis."""
+    record: Any = batch
+    changes: dict[str, Any] = {}
+    for field in fields(record):
+        value: Any = getattr(record, field.name)
+        if isinstance(value, np.ndarray):
+            changes[field.name] = value[index]
+        elif is_dataclass(value):
+            changes[field.name] = take(value, index)
+    selected: Batch = replace(record, **changes)
+    return selected
+
+
+def join(batches: list[Batch]) -> Batch:
+    """Concatenate dataclasses that hold only arrays."""
+    first: Any = batches[0]
+    names = [field.name for field in fields(first)]
+    joined: Batch = replace(
+        first, **{name: np.concatenate([getattr(b, name) for b in batches]) for name in names}
+    )
+    return joined
+
+
+def matvec(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]

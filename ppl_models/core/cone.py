@@ -1,0 +1,209 @@
+"""Priors truncated to a cone G x ≥ 0, whose evidence is Z · P(cone | y) / P(cone).
+
+A cone is given as rows G of shape (batch, c, k).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from . import evidence
+from .arrays import (
+    Array,
+    groups,
+    join,
+    log_sum_exp,
+    matvec,
+    normalised,
+    slices,
+    systematic_sample,
+    take,
+)
+from .posterior import Draws
+from .spectrum import Spectrum
+from .tilting import Tilted
+
+SAMPLES_PER_RATIO = 32
+_CHUNK_VALUES = 400_000
+
+
+@dataclass(frozen=True)
+class Located:
+    """Where the truncated posterior of t = ln λ lies, and a quick figure for Z · P(cone | y)."""
+
+    log_mass: Array
+    centre: Array
+    width: Array
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Weighted samples, in sets that each share one value of t."""
+
+    member: Array  # (sets,)
+    log_weights: Array  # (sets, n); a member's mean weight estimates Z · P(cone | y)
+    phi: Array
+    psi: Array
+    squared_error: Array
+    x: Array  # (sets, n, k)
+
+    def log_mass(self, count: int) -> tuple[Array, Array]:
+        """ln Z · P(cone | y) for each of `count` members, and its standard error."""
+        per_set = log_sum_exp(self.log_weights, axis=1) - math.log(self.log_weights.shape[1])
+        estimate, error = np.full(count, -np.inf), np.full(count, np.nan)
+        for member, sets in groups(self.member):
+            estimate[member] = log_sum_exp(per_set[sets]) - math.log(len(sets))
+            if np.isfinite(estimate[member]):
+                # The sets are stratified in t, so neighbours' differences measure the noise.
+                jumps = np.diff(np.exp(per_set[sets] - estimate[member]))
+                error[member] = math.sqrt(np.mean(jumps**2) / 2 / len(sets))
+        return estimate, error
+
+    def resample(self, members: Array, rng: np.random.Generator) -> Draws:
+        """One equally weighted draw for each entry of `members`."""
+        size = self.log_weights.shape[1]
+        sets, within = np.empty((2, len(members)), int)
+        owned = dict(groups(self.member))
+        for member, positions in groups(members):
+            weights = normalised(self.log_weights[owned[member]].ravel())
+            chosen = rng.permutation(systematic_sample(weights, len(positions), rng))
+            sets[positions], within[positions] = owned[member][chosen // size], chosen % size
+        at = (sets, within)
+        x = self.x[at]
+        return Draws(members, self.phi[at], self.psi[at], x, x, self.squared_error[at])
+
+
+def locate(
+    spectrum: Spectrum, cone: Array, start: Array, floor: Array | float = -np.inf
+) -> Located:
+    """Move t from `start` towards its mode, as the cone can shift it far.
+
+    Members are given up once their figure is unlikely to reach `floor`.
+    """
+    centre = start.copy()
+    log_mass, width = np.empty((2, len(centre)))
+    floor = np.broadcast_to(floor, centre.shape)
+    moving = np.arange(len(spectrum))
+    for _ in range(10):
+        onward = np.empty(len(moving), bool)
+        for s in _chunks(len(moving), cone):
+            at = moving[s]
+            height, step, width[at] = _climb(take(spectrum, at), cone[at], centre[at])
+            remaining = (step / width[at]) ** 2 / 2
+            log_mass[at] = height + np.minimum(remaining, 2) + np.log(2.5 * width[at])
+            centre[at] += step
+            onward[s] = (remaining > 0.4) & (height + 4 * remaining > floor[at])
+        moving = moving[onward]
+        if not len(moving):
+            break
+    return Located(log_mass, centre, width)
+
+
+def _climb(spectrum: Spectrum, cone: Array, t: Array) -> tuple[Array, Array, Array]:
+    """About ln p(y, t, cone), MacKay's step to a better t, and the SD of t."""
+    tilted, mean, spread, typical_phi = _tilt(spectrum, cone, t)
+    v, variance = mean + spread * tilted.mean, spread**2 * np.diagonal(tilted.covariance, 0, 1, 2)
+    coefficients, noise = spectrum.coefficients, spectrum.noise
+    psi_now = typical_phi * tilted.scale**2 * np.exp(t)
+    determined = np.sum(np.clip(1 - psi_now[:, None] * variance, 0, 1), axis=1)
+    psi_shape, phi_shape = coefficients.shape + determined / 2, noise.shape + spectrum.n_data / 2
+    psi = psi_shape / (coefficients.rate + np.sum(v**2, axis=1) / 2)
+    misfit = spectrum.squared_error(v) + np.sum(spectrum.singular**2 * variance, axis=1)
+    phi = phi_shape / (noise.rate + misfit / 2)
+    height = evidence.log_integrand(spectrum, t[:, None])[:, 0] + tilted.log_saddle
+    return height, np.log(psi) - np.log(phi) - t, 1.15 * np.sqrt(1 / psi_shape + 1.5 / phi_shape)
+
+
+def _tilt(spectrum: Spectrum, cone: Array, t: Array) -> tuple[Tilted, Array, Array, Array]:
+    """The sampler of u, where the coordinates are mean + spread · u, and the φ that it assumes."""
+    typical_phi = spectrum.phi_shape / spectrum.phi_rate(t[:, None])[:, 0]
+    mean, spread = spectrum.given_ratio(t)
+    spread = spread / np.sqrt(typical_phi)[:, None]
+    rows = cone @ (spectrum.directions * spread[:, None])
+    return (
+        Tilted.of(rows, matvec(cone, spectrum.place(mean)), spectrum.phi_shape),
+        mean,
+        spread,
+        typical_phi,
+    )
+
+
+def _chunks(count: int, cone: Array) -> Iterator[slice]:
+    return slices(count, _CHUNK_VALUES // (cone.shape[1] * max(cone.shape[2], SAMPLES_PER_RATIO)))
+
+
+def sample(
+    spectrum: Spectrum,
+    cone: Array,
+    located: Located,
+    sets: Array,
+    rng: np.random.Generator,
+) -> Sampled:
+    """Importance samples at `sets` stratified values of t for each member."""
+    member = np.repeat(np.arange(len(spectrum)), sets)
+    stratum = np.arange(len(member)) - np.repeat(np.cumsum(sets) - sets, sets)
+    level = np.clip((stratum + rng.random(len(member))) / sets[member], 1e-12, 1 - 1e-12)
+    # Student's t with four degrees of freedom: its tails outlast those of the posterior.
+    standard = stdtrit(4, level)
+    width = located.width[member]
+    t = located.centre[member] + width * np.clip(standard, -40, 40)
+    log_proposal = math.log(3 / 8) - 2.5 * np.log1p(standard**2 / 4) - np.log(width)
+    log_proposal[np.abs(standard) > 40] = np.inf
+    parts = []
+    for s in _chunks(len(t), cone):
+        part = take(spectrum, member[s])
+        tilted, mean, spread, typical_phi = _tilt(part, cone[member[s]], t[s])
+        u, relative_phi, log_weights = tilted.sample(SAMPLES_PER_RATIO, rng)
+        log_weights += evidence.log_integrand(part, t[s, None]) - log_proposal[s, None]
+        v = mean[:, :, None] + spread[:, :, None] * u
+        x = part.offset[:, None] + (part.directions @ v).mT
+        misses = part.projected[:, :, None] - part.singular[:, :, None] * v
+        error = part.residual[:, None] + np.sum(misses**2, axis=1)
+        phi = typical_phi[:, None] * relative_phi
+        parts.append(Sampled(member[s], log_weights, phi, phi * np.exp(t[s, None]), error, x))
+    return join(parts)
+
+
+def prior_probability(cone: Array, effective_samples: float) -> tuple[float, float]:
+    """ln P(G x ≥ 0) for one cone (c, k) and x ~ N(0, I), with its standard error.
+
+    Returns NaN if too few samples fall inside the cone to tell.
+    """
+    if len(cone) <= cone.shape[1] and np.count_nonzero(cone) == np.any(cone, axis=0).sum() == len(
+        cone
+    ):
+        return -len(cone) * math.log(2), 0.0
+    tilted = Tilted.of(cone[None], np.zeros((1, len(cone))), 1e6)
+    rng = np.random.default_rng(0)
+    log_weights, reached = np.zeros(0), 0.0
+    while reached < effective_samples and len(log_weights) < 400 * effective_samples:
+        count = min(max(len(log_weights), 512), 8192)
+        log_weights = np.append(log_weights, tilted.sample(count, rng)[2])
+        if np.isfinite(log_weights).any():
+            reached = 1 / np.sum(normalised(log_weights) ** 2)
+    if reached < 3:
+        return math.nan, math.nan
+    estimate = float(log_sum_exp(log_weights)) - math.log(len(log_weights))
+    return estimate, math.sqrt(max(1 / reached - 1 / len(log_weights), 0))
+
+
+def draw_cone_prior(
+    spectrum: Spectrum, cone: Array, members: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """x and ψ from the truncated prior, given the constraints; NaN where the cone was not found."""
+    law = spectrum.coefficients
+    typical_psi = law.shape / law.rate
+    spread = spectrum.directions / np.sqrt(typical_psi)[:, None, None]
+    tilted = Tilted.of(cone @ spread, (cone @ spectrum.offset[:, :, None])[:, :, 0], law.shape)
+    x, psi = np.full((len(members), cone.shape[2]), np.nan), np.full(len(members), np.nan)
+    for member, positions in groups(members):
+        one = take(tilted, slice(member, member + 1))
+        u, relative_psi, log_weights = (a[0] for a in one.sample(64 + 16 * len(positions), rng))
+        if np.isfinite(log_weights).any():
+            chosen = systematic_sample(normalised(log_weights), len(positions), rng)
+            x[positions] = spectrum.offset[member] + (spread[member] @ u[:, chosen]).T
+            psi[positions] = typical_psi[member] * relative_psi[chosen]
+    return x, psi

@@ -1,0 +1,133 @@
+"""The exact evidence under Gamma hyperpriors: one integral over t = ln λ (docs/method.md)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, log_sum_exp, slices, take
+from .spectrum import Spectrum
+
+# The integral leaves out what lies this far, in ln, below the integrand's peak.
+DEPTH = 27.0
+SCAN_STEP = 2.0
+_TAIL = np.array([2.0, 4, 7, 11, 16, 24, 36, 64, 128])
+_CACHED_VALUES = 100_000
+
+
+@dataclass(frozen=True)
+class Integral:
+    """For each member: the evidence, its estimated error, and the posterior of t."""
+
+    log_evidence: Array
+    error: Array
+    lower: Array  # the window that holds the posterior of t
+    upper: Array
+    mean: Array
+    sd: Array
+    phi: Array  # posterior mean
+
+
+def log_integrand(spectrum: Spectrum, t: Array) -> Array:
+    """ln p(y, t), at t of shape (batch, n)."""
+    return _integrand_and_rate(spectrum, t)[0]
+
+
+def _integrand_and_rate(spectrum: Spectrum, t: Array) -> tuple[Array, Array]:
+    log_det, misfit = spectrum.ridge_terms(t)
+    rate = spectrum.phi_rate(t, misfit)
+    constant = spectrum.log_constant[:, None] + math.lgamma(spectrum.phi_shape)
+    shaped = spectrum.coefficients.shape * t - log_det / 2 - spectrum.phi_shape * np.log(rate)
+    return constant + shaped, rate
+
+
+def sharpness(spectrum: Spectrum) -> Array:
+    """κ = α₂ + rank/2. The log-integrand f obeys −f″ ≤ κ − f′, so no peak is narrower than κ^-½."""
+    return spectrum.coefficients.shape + np.count_nonzero(spectrum.singular, axis=1) / 2
+
+
+def safe_step(kappa: Array) -> Array:
+    """A step at which the trapezoid rule errs by under 1e-10 on the sharpest possible peak."""
+    return 0.85 / np.sqrt(kappa + 5)
+
+
+def hidden_height(kappa: Array, step: Array | float = SCAN_STEP) -> Array:
+    """How far a peak between two nodes can stand above the nearer one."""
+    return kappa * (np.expm1(step / 2) - step / 2)
+
+
+def integrate(spectrum: Spectrum) -> Integral:
+    lower, upper = _window(spectrum)
+    nodes = np.ceil((upper - lower) / safe_step(sharpness(spectrum))).astype(int) + 1
+    log_evidence, error, mean, sd, phi = np.empty((5, len(spectrum)))
+    for members in _similar_counts(nodes, spectrum.singular.shape[1]):
+        part, count = take(spectrum, members), int(nodes[members].max())
+        for _ in range(4):
+            t = np.linspace(lower[members], upper[members], count, axis=1)
+            values, rate = _integrand_and_rate(part, t)
+            total = log_sum_exp(values, axis=1)
+            weights = np.exp(values - total[:, None])
+            # Halving the step at least squares the error of this rule.
+            coarse_error = np.abs(2 * weights[:, ::2].sum(axis=1) - 1)
+            if coarse_error.max() < 5e-3:
+                break
+            count = 2 * count - 1
+        log_evidence[members] = total + np.log((t[:, -1] - t[:, 0]) / (t.shape[1] - 1))
+        error[members] = coarse_error**2
+        mean[members] = np.sum(weights * t, axis=1)
+        sd[members] = np.sqrt(np.sum(weights * (t - mean[members, None]) ** 2, axis=1))
+        phi[members] = spectrum.phi_shape * np.sum(weights / rate, axis=1)
+    return Integral(log_evidence, error, lower, upper, mean, sd, phi)
+
+
+def _similar_counts(nodes: Array, dimension: int) -> Iterator[Array]:
+    """Members grouped by the nodes they need, so that one long plateau does not slow the rest."""
+    ranking = np.argsort(-nodes, kind="stable")
+    while len(ranking):
+        size = max(_CACHED_VALUES // (nodes[ranking[0]] * (dimension + 4)), 1)
+        yield ranking[:size]
+        ranking = ranking[size:]
+
+
+def _stationary_range(spectrum: Spectrum) -> tuple[Array, Array]:
+    """The integrand rises to the left of this range and falls to the right of it."""
+    noise, coefficients, shape = spectrum.noise, spectrum.coefficients, spectrum.phi_shape
+    seen = spectrum.singular > 0
+    least_squares = np.divide(
+        spectrum.projected, spectrum.singular, out=np.zeros(seen.shape), where=seen
+    )
+    floor = noise.rate + spectrum.residual / 2
+    ceiling = floor + np.sum(spectrum.projected**2, axis=1) / 2
+    steepest = coefficients.rate + np.sum(least_squares**2, axis=1) / 2
+    spare = noise.shape + (spectrum.n_data - seen.sum(axis=1)) / 2
+    left = np.log(floor) - np.log(steepest) + math.log(coefficients.shape / shape)
+    right = np.log(ceiling) - np.log(coefficients.rate) + np.log(sharpness(spectrum) / spare)
+    return left, right
+
+
+def _window(spectrum: Spectrum) -> tuple[Array, Array]:
+    """The smallest range of t outside which the integrand is negligible, every mode included."""
+    left, right = _stationary_range(spectrum)
+    count = int(np.ceil(np.max(right - left) / SCAN_STEP)) + 2
+    # With nothing seen, the left tail decays only as λ^α₂.
+    far = 128 + (DEPTH + 20) / spectrum.coefficients.shape
+    t = np.concatenate(
+        [
+            left[:, None] - np.append(_TAIL, far)[::-1],
+            np.linspace(left, right, count, axis=1),
+            right[:, None] + _TAIL,
+        ],
+        axis=1,
+    )
+    size = _CACHED_VALUES // (t.shape[1] * (spectrum.singular.shape[1] + 4))
+    values = np.concatenate([log_integrand(take(spectrum, s), t[s]) for s in slices(len(t), size)])
+    hidden = hidden_height(sharpness(spectrum))
+    threshold = values.max(axis=1) - DEPTH
+    matters = values > threshold[:, None]
+    inner = slice(len(_TAIL) + 1, -len(_TAIL))
+    matters[:, inner] = values[:, inner] > (threshold - hidden)[:, None]
+    members, last = np.arange(len(t)), t.shape[1] - 1
+    first = np.maximum(matters.argmax(axis=1) - 1, 0)
+    final = np.minimum(last - matters[:, ::-1].argmax(axis=1) + 1, last)
+    return t[members, first], t[members, final]

@@ -1,0 +1,103 @@
+"""Every hyperprior as one truncated Gamma kernel, with a rate for each member of a batch."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..priors import Fixed, Gamma, Prior, Uniform
+from .arrays import Array, log_sum_exp, normalised
+
+STATED_ERRORS_PRIOR = Gamma(2.0, 2.0)
+# Nearly flat in ln φ, yet its draws do not underflow.
+UNKNOWN_NOISE_SHAPE = 0.05
+SMALLEST_RELATIVE_NOISE = 1e-7
+COEFFICIENT_SHAPE = 0.5
+
+
+@dataclass(frozen=True)
+class Law:
+    """Density exp(log_norm) · v^(shape − 1) · exp(−rate · v) on [lower, upper]."""
+
+    shape: float
+    rate: Array
+    log_norm: Array
+    lower: float = 0.0
+    upper: float = math.inf
+    proper: bool = True
+
+    @classmethod
+    def gamma(cls, shape: float, rate: Array) -> "Law":
+        return cls(shape, rate, shape * np.log(rate) - math.lgamma(shape))
+
+    @classmethod
+    def of(cls, prior: Prior, count: int) -> "Law":
+        zeros = np.zeros(count)
+        if isinstance(prior, Gamma):
+            return cls.gamma(prior.shape, zeros + prior.rate)
+        if isinstance(prior, Uniform):
+            log_norm = zeros - math.log(prior.upper - prior.lower)
+            return cls(1.0, zeros, log_norm, prior.lower, prior.upper)
+        if isinstance(prior, Fixed):
+            return cls(1.0, zeros, zeros, prior.value, prior.value)
+        return cls(0.0, zeros, zeros, proper=False)
+
+    @property
+    def is_gamma(self) -> bool:
+        return self.proper and self.upper == math.inf
+
+    def log_density(self, log_value: Array) -> Array:
+        """At values (batch, n) inside the bounds."""
+        decay = self.rate[:, None] * np.exp(log_value)
+        return self.log_norm[:, None] + (self.shape - 1) * log_value - decay
+
+    def log_draws(self, rng: np.random.Generator, count: int) -> Array:
+        """Logarithms of draws, (batch, count)."""
+        if self.is_gamma:
+            standard = log_gamma_draws(rng, self.shape, (len(self.rate), count))
+            return standard - np.log(self.rate)[:, None]
+        if self.lower == self.upper:
+            return np.full((len(self.rate), count), math.log(self.lower))
+        levels = rng.random((len(self.rate), count))
+        grid, cells = self._tabulated()
+        cumulative = np.pad(np.cumsum(normalised(cells, axis=1), axis=1), ((0, 0), (1, 0)))
+        return np.array([np.interp(u, c, grid) for u, c in zip(levels, cumulative, strict=True)])
+
+    def log_mass(self) -> Array:
+        """ln of the density's integral: zero for a prior, ln p(constraints) once it holds those."""
+        if self.is_gamma:
+            return self.log_norm + math.lgamma(self.shape) - self.shape * np.log(self.rate)
+        return log_sum_exp(self._tabulated()[1], axis=1)
+
+    def _tabulated(self) -> tuple[Array, Array]:
+        """Edges of fine cells in ln v between the bounds, and ln of each cell's mass."""
+        grid = np.linspace(math.log(self.lower), math.log(self.upper), 8193)
+        middles = (grid[None, 1:] + grid[None, :-1]) / 2
+        return grid, self.log_density(middles) + middles + math.log(grid[1] - grid[0])
+
+    def stretched(self, factor: float) -> "Law":
+        """The law of `factor` times the variable."""
+        if factor == 1:
+            return self
+        shift = 0.0 if self.lower == self.upper else self.shape * math.log(factor)
+        return replace(
+            self,
+            rate=self.rate / factor,
+            log_norm=self.log_norm - shift,
+            lower=self.lower * factor,
+            upper=self.upper * factor,
+        )
+
+
+def log_gamma_draws(rng: np.random.Generator, shape: float, size: tuple[int, ...]) -> Array:
+    """ln of unit-rate Gamma draws; small shapes would underflow outside log space."""
+    if shape >= 1:
+        return np.log(rng.standard_gamma(shape, size))
+    return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
+
+
+def unknown_noise_prior(y: Array) -> Gamma:
+    """Nearly scale-free for any noise above a tiny fraction of the data's spread."""
+    size = float(np.sqrt(np.mean(y**2)))
+    spread = max(float(np.std(y)), 1e-7 * size) or 1.0
+    return Gamma(UNKNOWN_NOISE_SHAPE, UNKNOWN_NOISE_SHAPE * (SMALLEST_RELATIVE_NOISE * spread) ** 2)

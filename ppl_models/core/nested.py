@@ -1,0 +1,109 @@
+"""The evidence of every leading set of columns from one triangular factorisation per λ.
+
+The triangle of [A y; √λ I 0] holds det(AᵀA + λI) and Q(λ) for all orders at once.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from .arrays import Array, groups, log_sum_exp, slices, take
+from .evidence import DEPTH, SCAN_STEP, hidden_height, safe_step
+from .laws import Law
+from .spectrum import LOG_2PI
+from .systems import leading
+
+# One QR serves this range of ln λ: within it, the matrices left to Cholesky have a condition
+# number below e^ANCHOR_SPAN whatever that of A.
+ANCHOR_SPAN = 12.0
+_MAX_NODES = 1500
+_LOW_ORDERS = 10
+# Larger temporaries come fresh from the system each time, which costs more than factorising them.
+_SMALL_BLOCK = 16_000
+
+
+def nested_evidence(factor: Array, n_data: int, noise: Law, coefficients: Law) -> Array | None:
+    """ln evidence of orders 1 … k, from the triangle of [A y] and Gamma laws for each order.
+
+    Returns None where one grid for all orders would cost more than an SVD for each.
+    """
+    order = len(factor) - 1
+    # Low orders need a long grid and high orders a fine one; one grid for both would be wasteful.
+    ends = [0, order] if order < 2 * _LOW_ORDERS else [0, _LOW_ORDERS, order]
+    found = []
+    for first, last in pairwise(ends):
+        tier = slice(first, last)
+        part = _tier(
+            leading(factor, last), tier, n_data, take(noise, tier), take(coefficients, tier)
+        )
+        if part is None:
+            return None
+        found.append(part)
+    return np.concatenate(found)
+
+
+def _tier(factor: Array, tier: slice, n_data: int, noise: Law, coefficients: Law) -> Array | None:
+    orders = np.arange(1, len(factor))[tier]
+    shape = n_data / 2 + noise.shape + coefficients.shape
+    sharpness = coefficients.shape + np.minimum(orders, n_data) / 2
+    tails = np.cumsum(factor[::-1, -1] ** 2)[::-1]
+    log_floor = np.log(noise.rate + tails[orders] / 2)
+    anchors: dict[int, tuple[Array, Array]] = {}
+    # Beyond this every order's integrand falls, by at least a half for each unit of t.
+    start = 2 + float(np.max(np.log((noise.rate + tails[0] / 2) / coefficients.rate)))
+    start += math.log(2 * shape)
+
+    def terms(t: Array) -> tuple[Array, Array]:
+        """The log-integrand (nodes, orders), and a bound on it to the left of each node."""
+        log_det, misfit = np.empty((2, len(t), len(factor) - 1))
+        for index, nodes in groups(np.floor((t - start) / ANCHOR_SPAN - 1e-9).astype(int)):
+            origin = start + index * ANCHOR_SPAN
+            if index not in anchors:
+                anchors[index] = _anchor(factor, origin)
+            log_det[nodes], misfit[nodes] = _ridge_terms(*anchors[index], origin, t[nodes])
+        rising = coefficients.shape * t[:, None] - log_det[:, tier] / 2
+        rate = noise.rate + coefficients.rate * np.exp(t)[:, None] + misfit[:, tier] / 2
+        return rising - shape * np.log(rate), rising - shape * log_floor
+
+    block = np.arange(0, ANCHOR_SPAN, SCAN_STEP)
+    t, values = np.zeros(0), np.zeros((0, len(orders)))
+    while True:
+        new = start - len(t) * SCAN_STEP - block
+        found, bound = terms(new)
+        t, values = np.append(t, new), np.vstack([values, found])
+        if np.all(bound[-1] < values.max(axis=0) - DEPTH + math.log(min(coefficients.shape, 1))):
+            break
+        if len(t) > 100:
+            return None
+    threshold = values.max(axis=0) - DEPTH
+    matters = np.flatnonzero(np.any(values > threshold - hidden_height(sharpness), axis=1))
+    falling = (n_data / 2 + noise.shape) / 2
+    upper = t[matters[0]] + SCAN_STEP + max(np.max(values[0] - threshold), 0) / falling
+    lower = max(t[matters[-1]] - SCAN_STEP, t[-1])
+    count = int((upper - lower) / safe_step(sharpness[-1])) + 2
+    if count > _MAX_NODES:
+        return None
+    grid = np.linspace(lower, upper, count)
+    constant = noise.log_norm + coefficients.log_norm + math.lgamma(shape) - n_data / 2 * LOG_2PI
+    return constant + log_sum_exp(terms(grid)[0], axis=0) + math.log(grid[1] - grid[0])
+
+
+def _anchor(factor: Array, t: float) -> tuple[Array, Array]:
+    """The triangle T at λ, and M such that the Gram matrix at cλ is Tᵀ(I + (c − 1) M) T."""
+    order = len(factor) - 1
+    rotation, upper = np.linalg.qr(np.vstack([factor, math.exp(t / 2) * np.eye(order, order + 1)]))
+    penalty = rotation[order + 1 :]
+    return upper, penalty.T @ penalty
+
+
+def _ridge_terms(upper: Array, penalty: Array, origin: float, t: Array) -> tuple[Array, Array]:
+    size, change = len(upper), np.expm1(t - origin)[:, None]
+    pivots, along_y = np.empty((2, len(t), size))
+    for s in slices(len(t), _SMALL_BLOCK // size**2):
+        flat = change[s] * penalty.ravel()
+        flat[:, :: size + 1] += 1
+        lower = np.linalg.cholesky(flat.reshape(-1, size, size))
+        pivots[s], along_y[s] = lower.diagonal(0, 1, 2), upper[:, -1] @ lower
+    log_det = 2 * np.log(pivots[:, :-1] * np.abs(upper.diagonal()[:-1])) - t[:, None]
+    return log_det.cumsum(axis=1), (along_y[:, :0:-1] ** 2).cumsum(axis=1)[:, ::-1]

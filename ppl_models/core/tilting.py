@@ -1,0 +1,201 @@
+"""Importance sampling of a Student-t vector inside a polyhedron.
+
+The coordinates are drawn one after another from truncated normals (Genz 1992), shifted by
+minimax tilting (Botev 2017), which keeps the weights even when the region is very improbable.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr, ndtri_exp
+
+from .arrays import Array, matvec
+from .laws import log_gamma_draws
+
+# The scale's proposal has this fraction of its prior shape: truncation can halve its curvature.
+_SCALE_SHAPE_FRACTION = 0.6
+_NEVER_BINDING = 1e6
+
+
+@dataclass(frozen=True)
+class Tilted:
+    """A sampler of u = z/η given margin + rows · u ≥ 0, with z ~ N(0, I), η² ~ Gamma(n, n)."""
+
+    rows: Array  # (batch, c, d)
+    margin: Array  # (batch, c)
+    shape: float
+    pivoted: Array  # (batch, c), the constraints that the sampler meets by construction
+    rotation: Array  # (batch, d, d); in its coordinates they read lower · z ≥ η · bounds
+    lower: Array
+    bounds: Array
+    shift: Array
+    scale: Array
+    log_saddle: Array  # (batch,), close above ln P(the pivoted constraints hold)
+    # The saddle point and its curvature, as a mean and covariance of u inside the region.
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, rows: Array, margin: Array, shape: float) -> "Tilted":
+        guess = None
+        # The first pass shows which constraints really bind; the second puts those first.
+        for _ in range(2):
+            pivoted, rotation, lower, bounds, start = _pivot(rows, margin, guess)
+            z, shift, scale, log_saddle, curvature = _saddle_point(lower, bounds, start, shape)
+            back = rotation.mT / scale[:, None, None]
+            guess = matvec(back, z)
+        covariance = back @ np.linalg.solve(curvature, back.mT)
+        return cls(
+            rows, margin, shape, pivoted, rotation, lower, bounds, shift, scale, log_saddle,
+            matvec(back, z), covariance,
+        )  # fmt: skip
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """u (batch, d, count), η², and ln of weights whose mean is the region's probability."""
+        batch, dimension = self.bounds.shape
+        shape, proposal_shape = self.shape, _SCALE_SHAPE_FRACTION * self.shape
+        log_relative = log_gamma_draws(rng, proposal_shape, (batch, count))
+        log_relative = np.maximum(log_relative - math.log(proposal_shape), -300)
+        log_square = log_relative + 2 * np.log(self.scale)[:, None]
+        log_weights = _log_unit_gamma(log_square, shape) - _log_unit_gamma(
+            log_relative, proposal_shape
+        )
+        relative, scale = np.exp(log_relative / 2), np.exp(log_square / 2)
+        z = np.empty((batch, dimension, count))
+        for i in range(dimension):
+            shift = self.shift[:, i, None] * relative
+            earlier = (self.lower[:, i, None, :i] @ z[:, :i])[:, 0]
+            log_tail = log_ndtr(earlier + shift - self.bounds[:, i, None] * scale)
+            deviation = -ndtri_exp(log_tail - rng.standard_exponential((batch, count)))
+            z[:, i] = shift + deviation
+            log_weights += log_tail - shift * (shift / 2 + deviation)
+        u = self.rotation.mT @ z / scale[:, None]
+        if not self.pivoted.all():
+            holds = (self.rows @ u >= -self.margin[:, :, None]) | self.pivoted[:, :, None]
+            log_weights[~holds.all(axis=1)] = -np.inf
+        return u, scale**2, log_weights
+
+
+def _log_unit_gamma(log_value: Array, shape: float) -> Array:
+    """Density of ln v for v ~ Gamma(shape, shape)."""
+    return shape * (math.log(shape) + log_value - np.exp(log_value)) - math.lgamma(shape)
+
+
+def _truncated(bound: Array) -> tuple[Array, Array, Array]:
+    """Mean of a standard normal above `bound`, its distance from the bound, and its variance."""
+    mean = math.sqrt(2 / math.pi) / erfcx(np.maximum(bound, -30) / math.sqrt(2))
+    slack = mean - bound
+    variance = 1 - mean * slack
+    far = bound > 100  # where those differences cancel
+    if far.any():
+        square = bound[far] ** -2.0
+        slack[far], variance[far] = (1 - 2 * square) / bound[far], square * (1 - 6 * square)
+    return mean, slack, variance
+
+
+def _bound_for(slack: Array, corrections: int) -> Array:
+    """The bound above which a standard normal lies `slack` beyond it on average."""
+    bound = 1 / slack - slack * (1 + 1 / (1 + slack) ** 2)
+    for _ in range(corrections):
+        _, reached, variance = _truncated(bound)
+        bound = bound + (reached - slack) / variance
+    return bound
+
+
+def _pivot(
+    rows: Array, margin: Array, guess: Array | None
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Triangularise d constraints, taking at each step the one least likely to hold."""
+    batch, n_constraints, dimension = rows.shape
+    lengths = np.linalg.norm(rows, axis=2)
+    lengths[lengths == 0] = 1
+    rest, level = rows / lengths[:, :, None], margin / lengths
+    if n_constraints != dimension:
+        # Constraints that never bind complete the directions that the real ones leave open.
+        rest = np.concatenate(
+            [rest, np.broadcast_to(np.eye(dimension), (batch,) + (dimension,) * 2)], 1
+        )
+        level = np.concatenate([level, np.full((batch, dimension), _NEVER_BINDING)], axis=1)
+    members = np.arange(batch)
+    expected, used = level.copy(), np.zeros(level.shape, bool)
+    if guess is not None:
+        expected += matvec(rest, guess)
+    rotation, lower = np.zeros((2, batch, dimension, dimension))
+    bounds, start = np.zeros((2, batch, dimension))
+    loadings = np.zeros(rest.shape)
+    # Without this, rounding would order equal constraints, and a change of units would show.
+    tie_break = 1e-5 * np.arange(level.shape[1])
+    for i in range(dimension):
+        spread = np.sqrt(np.einsum("bcd,bcd->bc", rest, rest)) + 1e-300
+        # Rows that the chosen ones already span come last.
+        urgency = np.where(
+            spread > 1e-11, -expected / np.maximum(spread, 1e-11), -1e30 / (spread + 1e-50)
+        )
+        urgency += tie_break
+        chosen = np.where(used, -np.inf, urgency).argmax(axis=1)
+        used[members, chosen] = True
+        length = spread[members, chosen]
+        rotation[:, i] = rest[members, chosen] / length[:, None]
+        loadings[:, :, i] = matvec(rest, rotation[:, i])
+        rest -= loadings[:, :, i, None] * rotation[:, None, i]
+        lower[:, i] = loadings[members, chosen] / length[:, None]
+        bounds[:, i] = -level[members, chosen] / length
+        room = expected[members, chosen] / length
+        if guess is None:
+            mean, start[:, i], _ = _truncated(-room)
+            expected += loadings[:, :, i] * mean[:, None]
+        else:
+            start[:, i] = np.maximum(np.abs(room), 1e-9)
+    return used[:, :n_constraints], rotation, lower, bounds, start
+
+
+def _saddle_point(
+    lower: Array, bounds: Array, slack: Array, shape: float
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The saddle point z, the minimax shifts, the scale η, and the value and curvature there.
+
+    Minimising over the shifts leaves a concave function of (z, η) with a barrier at each
+    constraint, which Newton's method climbs from inside.
+    """
+    batch, dimension = bounds.shape
+    jacobian = np.concatenate([lower, -bounds[:, :, None]], axis=2)
+    z = np.zeros((batch, dimension))
+    for i in range(dimension):
+        z[:, i] = slack[:, i] + bounds[:, i] - np.sum(lower[:, i, :i] * z[:, :i], axis=1)
+    point, slack = np.column_stack([z, np.ones(batch)]), slack.copy()
+    diagonal = np.arange(dimension + 1)
+    active = np.arange(batch)
+    for _ in range(100):
+        rows, here, room = jacobian[active], point[active], slack[active]
+        mean, _, variance = _truncated(_bound_for(room, 1))
+        scale = here[:, -1]
+        gradient = matvec(rows.mT, mean) - here
+        gradient[:, -1] += scale + 2 * shape * (1 / scale - scale)
+        hessian = rows.mT @ (rows * ((1 - variance) / variance)[:, :, None])
+        hessian[:, diagonal, diagonal] *= 1 + 1e-13
+        hessian[:, diagonal, diagonal] += 1
+        hessian[:, -1, -1] += 2 * shape * (1 / scale**2 + 1) - 1
+        step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+        change = matvec(rows, step)
+        shrink = np.maximum(np.max(-change / room, axis=1, initial=0), -step[:, -1] / scale)
+        length = 0.85 / np.maximum(shrink, 0.85)[:, None]
+        point[active] += length * step
+        slack[active] += length * change
+        active = active[np.sum(gradient * step, axis=1) > 1e-3]
+        if not len(active):
+            break
+    bound = _bound_for(slack, 3)
+    mean, _, variance = _truncated(bound)
+    z, scale = point[:, :-1], point[:, -1]
+    above = np.maximum(bound, 0)
+    # mean²/2 + ln Φ(−bound), arranged so that nothing cancels when the bound is large.
+    barrier = np.where(
+        bound > 0,
+        slack * (above + slack / 2) + np.log(erfcx(above / math.sqrt(2)) / 2),
+        mean**2 / 2 + log_ndtr(-bound),
+    )
+    value = np.sum(barrier - z**2 / 2, axis=1) + shape * (2 * np.log(scale) - scale**2 + 1)
+    curvature = lower.mT @ (lower * ((1 - variance) / variance)[:, :, None])
+    curvature = curvature * (1 + 1e-13 * np.eye(dimension)) + np.eye(dimension)
+    return z, z - mean, scale, value, curvature
