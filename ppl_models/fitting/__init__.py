@@ -1,0 +1,1 @@
+"""From data and a kernel to scored candidates and their average."""
