@@ -1,0 +1,1 @@
+"""The PyMC models, their SMC check and ArviZ's containers."""
