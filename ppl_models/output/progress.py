@@ -1,0 +1,34 @@
+"""A progress bar on standard error, which leaves standard output to the results."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(task: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    """Yields the function to call for each finished item."""
+    if not shown:
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = task, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, redirect_stdout=False) as progress:
+        bar, done = progress.add_task(task, total=total), 0
+
+        def advance() -> None:
+            nonlocal done
+            done += 1
+            progress.advance(bar)
+            # A log file shows no live bar, so it gets a line for each tenth.
+            if (
+                not (console.is_terminal or console.is_jupyter)
+                and done < total
+                and 10 * done // total > 10 * (done - 1) // total
+            ):
+                print(f"{task}: {done}/{total}", file=sys.stderr)
+
+        yield advance
