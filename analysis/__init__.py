@@ -1,0 +1,1 @@
+"""Studies on the public API. Run one from the checkout as `python -m analysis.NAME`."""

@@ -1,0 +1,22 @@
+import argparse
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ..common import publish
+from . import peers, scale
+
+PARTS = {
+    "nested": peers.nested,
+    "smc": peers.smc,
+    "saxs": peers.saxs,
+    "startup": scale.startup,
+    "rows": scale.rows,
+    "batch": scale.batch,
+}
+parser = argparse.ArgumentParser(description="Run the benchmarks on an otherwise idle machine.")
+parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+parts = parser.parse_args().only
+with threadpool_limits(1):
+    found = [row for name in parts for row in PARTS[name]()]
+publish("benchmarks", pd.DataFrame(found, columns=["what", "measured", "ratio", "target"]))

@@ -1,0 +1,52 @@
+"""What the studies share: where results go, and how work is spread over cores."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from loky import ProcessPoolExecutor
+from matplotlib.figure import Figure
+
+OUTPUT = Path(__file__).parent / "output"
+# The measured files are not ours to distribute; docs/measured-data.md says where they come from.
+DATA = Path(os.environ.get("PPL_MODELS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+def measured_file(name: str) -> Path:
+    if not (DATA / name).is_file():
+        raise SystemExit(f"{name} is missing; set PPL_MODELS_DATA as docs/measured-data.md says")
+    return DATA / name
+
+
+def output_path(name: str) -> Path:
+    OUTPUT.mkdir(exist_ok=True)
+    return OUTPUT / name
+
+
+def publish(name: str, table: pd.DataFrame) -> None:
+    """Print a table as Markdown and keep a copy."""
+    rows = [list(map(str, table.columns)), ["---"] * table.shape[1], *table.astype(str).to_numpy()]
+    text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    output_path(f"{name}.md").write_text(text, encoding="utf-8")
+    print(f"\n{name}\n{text}", flush=True)
+
+
+@contextmanager
+def figure(name: str, rows: int, columns: int) -> Iterator[Any]:
+    """Yields a grid of axes, and saves it."""
+    page = Figure(figsize=(5.8 * columns, 3.1 * rows), layout="constrained")
+    yield page.subplots(rows, columns)
+    page.savefig(output_path(f"{name}.png"), dpi=90, metadata={"Software": None})
+
+
+def percent(share: float, digits: int = 0) -> str:
+    return f"{100 * share:.{digits}f} %"
+
+
+def in_parallel(function: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> list[Any]:
+    with ProcessPoolExecutor(env=ONE_THREAD) as executor:
+        return list(executor.map(function, *zip(*cases, strict=True)))

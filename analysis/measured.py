@@ -1,0 +1,105 @@
+"""Measured data, beside published values and other programs' estimates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import ppl_models as ppl
+
+from .common import measured_file, output_path, publish
+
+Case = tuple[str, ppl.Result, dict[str, str]]
+CROSS_SECTIONS = {"x_is": "angle", "y_is": "cross-section"}
+
+
+def read(name: str, **options: object) -> ppl.Data:
+    return ppl.read_data(measured_file(name), **options)
+
+
+def nuclei() -> Iterator[Case]:
+    def fit(data: ppl.Data) -> ppl.Result:
+        return ppl.fit(data, kernel="form-factor", charge=1)
+
+    carbon = {"rms_radius": "2.4702(22), Angeli and Marinova 2013"}
+    yield "carbon, form factor", fit(read("nuclear/carbon12_form_factor.csv")), carbon
+    raw = read("nuclear/carbon12_cross_sections.txt", columns=[1, 3, 4])
+    target = {"energy": 374.5, "atomic_number": 6, "mass_number": 12}
+    yield (
+        "carbon, cross sections",
+        fit(ppl.form_factor_data(raw, **CROSS_SECTIONS, **target)),
+        carbon,
+    )
+    name = "nuclear/argon40_cross_sections.txt"
+    raw = read(name, columns=[2, 3, 4, 5], percent_errors=True)
+    target = {"energy": read(name, columns=[1, 2]).x, "atomic_number": 18, "mass_number": 40}
+    argon = fit(ppl.form_factor_data(raw, **CROSS_SECTIONS, **target))
+    yield "argon", argon, {"rms_radius": "none within the Born approximation"}
+    proton = ppl.form_factor_data(
+        read("nuclear/proton_mainz.dat", columns=[1, 2, 3]), x_is="q2-gev"
+    )
+    yield "proton", fit(proton), {"rms_radius": "0.879(8), A1 collaboration"}
+
+
+def solutions() -> Iterator[Case]:
+    files = {
+        "glucose isomerase": (
+            "glucose_isomerase.dat",
+            {"rg": "33.36(11) GNOM, 33.19(13) BIFT", "i0": "0.0611", "dmax": "about 101"},
+        ),
+        "lysozyme": ("lys_saxs.dat", {"rg": "13.91(5) Guinier, 13.91(4) BIFT"}),
+        "X4 Xyl": ("X4_Xyl-SS-Gt_clean.dat", {"rg": "none"}),
+        "apoferritin, neutrons": ("apoferritin.txt", {"rg": "none"}),
+    }
+    for name, (file, references) in files.items():
+        background = name.endswith("neutrons")
+        result = ppl.fit(read(f"saxs/{file}"), kernel="saxs", unit="1/Å", background=background)
+        yield name, result, references
+
+
+def relaxation() -> Iterator[Case]:
+    recovery = ppl.Kernel(
+        lambda t, T: 2 * np.exp(-t / T) - 1, (0.01, 1e4), log_axis=True, positive=True
+    )
+    result = ppl.fit(read("nmr/bunter_t1.csv"), kernel=recovery)
+    yield "sandstone T1 (ms)", result, {"log_mean": "17.435 instrument, 16.5 NNLS"}
+    yield (
+        "graphene T2",
+        ppl.fit(read("nmr/CPMG_graphene.csv"), kernel="laplace"),
+        {"log_mean": "none"},
+    )
+
+
+def filip() -> dict[str, str]:
+    data = read("nist/Filip.dat", columns=[2, 1])
+    weak = ppl.Hyperpriors(coefficients=ppl.Gamma(1, 1e12))
+    result = ppl.fit(data, kernel="curve", min_order=11, max_order=11, decays="flat", priors=weak)
+    residual_sd = np.linalg.norm(data.y - result.fitted_values) / np.sqrt(len(data) - 11)
+    cells = "Filip, degree 10", "residual SD", f"{residual_sd:.9e}", "3.348010513e-03, NIST", "–"
+    return dict(zip(("data", "quantity", "found", "reference", "warnings"), cells, strict=True))
+
+
+def main() -> None:
+    rows = []
+    for cases in (nuclei, solutions, relaxation):
+        for name, result, references in cases():
+            result.write(output_path(name.replace(",", "").replace(" ", "-")))
+            print(name, *result.warnings, sep="\n  ")
+            for quantity, reference in references.items():
+                found = result.quantities[quantity]
+                unit = "" if found.unit.startswith("unit") else found.unit
+                digits = max(1 - int(np.floor(np.log10(found.sd))), 0)
+                rows.append(
+                    {
+                        "data": name,
+                        "quantity": quantity,
+                        "found": f"{found.mean:.{digits}f} ± {found.sd:.{digits}f} {unit}".strip(),
+                        "reference": reference,
+                        "warnings": str(len(result.warnings)),
+                    }
+                )
+    publish("measured", pd.DataFrame([*rows, filip()]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The experiments of Mohammad-Djafari (1999), and the tables that it lacks."""
