@@ -1,0 +1,66 @@
+"""A real Dask scheduler on loopback, with two worker processes."""
+
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import ppl_models as ppl
+from examples import QUICK, nucleus
+
+distributed = pytest.importorskip("distributed")
+OPTIONS = {"kernel": "form-factor", **QUICK}
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(
+        **settings, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
+    ) as local:
+        flags = "--nthreads 1 --no-nanny --no-dashboard --host 127.0.0.1".split()
+        command = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            local.scheduler_address,
+            *flags,
+        ]
+        workers = [subprocess.Popen(command, cwd=tmp_path) for _ in range(2)]
+        try:
+            with distributed.Client(local, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=120)
+            yield local.scheduler_address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_losing_a_worker_midway_changes_no_result(cluster, tmp_path):
+    address, workers = cluster
+    q, _, sigma = nucleus()
+    curves, journal = (
+        np.array([nucleus(seed)[1] for seed in range(100)]),
+        tmp_path / "t.csv.journal",
+    )
+    options = {"x": q, "sigma": sigma, **OPTIONS}
+    with ThreadPoolExecutor() as thread:
+        running = thread.submit(
+            ppl.fit_batch, curves, scheduler=address, out=tmp_path / "t.csv", **options
+        )
+        while not running.done() and not (
+            journal.exists() and journal.read_text().count("\n") > 10
+        ):
+            time.sleep(0.005)
+        workers[0].kill()
+        assert not running.done()
+        assert_frame_equal(running.result(), ppl.fit_batch(curves, **options), check_exact=True)
+    assert journal.read_text().count("\n") == 100
+
+    remote, local = (ppl.fit(*nucleus(), **OPTIONS).check(scheduler=s)[0] for s in (address, None))
+    assert remote.smc.log_evidence == local.smc.log_evidence

@@ -1,0 +1,97 @@
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+from html import escape, unescape
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import ppl_models as ppl
+from examples import parabola
+
+NAME = '<b id="x">a&b $\\frac$ {{7*7}}.csv'
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    data = ppl.Data(*parabola(), source=NAME, names=(NAME, NAME), unit="=1+1", warnings=(NAME,))
+    directory = tmp_path_factory.mktemp("report")
+    ppl.fit(data, kernel="curve", max_order=5, draws=400).write(directory)
+    return directory
+
+
+def test_the_page_is_whole_and_in_order(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        "Answer",
+        "Evidence",
+        "Function",
+        "Fit and residuals",
+        "Comparison",
+        "SMC check",
+        "Prior sensitivity",
+        "Predictive checks",
+        "Settings, seed and versions",
+    ]
+    assert set(re.findall('(?:src|href)="(.{5})', page)) == {"data:"}
+    assert "Stacking weights are not probabilities" in page
+
+
+def test_names_stay_text(folder):
+    for page in (
+        (folder / "report.html").read_text("utf-8"),
+        ppl.load(folder / "result.nc")._repr_html_(),
+    ):
+        assert "<b id" not in page and NAME in unescape(page)
+
+
+def test_the_solution_csv_holds_the_band(folder):
+    header, *rows = csv.reader((folder / "solution.csv").read_text().splitlines())
+    band = ppl.load(folder / "result.nc").solution
+    assert header == ["r (=1+1)", "mean", "lower", "upper"]
+    assert np.array_equal(np.array(rows, float).T, [band.at, band.mean, band.lower, band.upper])
+
+
+def test_the_report_command_rebuilds_the_same_page(folder, run, tmp_path):
+    assert run("report", folder / "result.nc", "--out", "again.html").status == 0
+    assert (tmp_path / "again.html").read_bytes() == (folder / "report.html").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["evidence", "solution", "fit", "residuals", "predictive"])
+def test_plots_draw_on_the_axes_given(fitted, name):
+    ax = Figure().subplots()
+    assert getattr(ppl, f"plot_{name}")(fitted, ax) is ax
+    assert ax.has_data() and ax.get_xlabel() and ax.get_ylabel()
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+def test_a_browser_shows_it_at_desktop_and_phone_width(folder, tmp_path):
+    # The page forbids scripts, so a surrounding page measures it.
+    page = escape((folder / "report.html").read_text("utf-8"))
+    frames = "".join(f'<iframe width="{width}" srcdoc="{page}"></iframe>' for width in (1280, 375))
+    script = """onload = () => document.body.textContent = JSON.stringify(
+        [...document.querySelectorAll("iframe")].map(({contentDocument: page}) => ({
+            overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+            pictures: [...page.images].filter(image => image.naturalWidth).length,
+            title: page.querySelector("h1").textContent})))"""
+    (tmp_path / "frames.html").write_text(
+        f'<meta charset="utf-8">{frames}<script>{script}</script>', "utf-8"
+    )
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync --dump-dom"
+    ).split()
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [
+        "chromium",
+        *flags,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        (tmp_path / "frames.html").as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    found = json.loads(unescape(re.search("<body>(.*)</body>", shown)[1]))
+    assert found == [{"overflow": 0, "pictures": 4, "title": NAME}] * 2
