@@ -111,9 +111,8 @@ def unpack(
     )
     families = user_code.unpack_families(metadata, groups)
     constraints = user_code.unpack_constraints(options.pop("constraints"))
-    settings = Settings(
-        **options | {"priors": priors, "families": families, "constraints": constraints}
-    )
+    options.update(priors=priors, families=families, constraints=constraints)
+    settings = Settings(**options)
     problem = Problem(data, user_code.unpack_kernel(metadata, kernel), settings)
     space = Space(families, tuple(metadata["decays"]), **groups["series"])
     user_code.restore_matrices(problem, space, groups, verify=kernel is not None)
