@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .data import Data
+from .data import Data, as_numbers
 from .errors import InputError
 from .files.columns import canonical_unit, choose_columns, stated_unit
+from .files.uncertainty import absolute_errors
 
 
 def as_data(x: Any, y: Any, sigma: Any, covariance: Any, unit: str | None) -> Data:
@@ -22,22 +23,16 @@ def as_data(x: Any, y: Any, sigma: Any, covariance: Any, unit: str | None) -> Da
         data = _from_table(x, y, sigma, covariance)
     elif y is not None:
         _require_aligned(x, y, sigma)
-        data = Data(x, y, sigma, covariance)
+        stated = _unit(getattr(x, "attrs", {}).get("units"), str(getattr(x, "name", "")))
+        data = Data(x, y, sigma, covariance, stated)
     elif hasattr(x, "dims") and len(x.dims) == 1 and x.dims[0] in x.coords:
-        position = x.coords[x.dims[0]]
-        data = Data(
-            position,
-            x,
-            sigma,
-            covariance,
-            position.attrs.get("units"),
-            names=(str(x.dims[0]), str(x.name or "")),
-        )
+        position, names = x.coords[x.dims[0]], (str(x.dims[0]), str(x.name or ""))
+        stated = _unit(position.attrs.get("units"), names[0])
+        data = Data(position, x, sigma, covariance, stated, names=names)
     elif hasattr(x, "iloc") and type(x.index).__name__ != "RangeIndex":
         _require_aligned(x, sigma)
-        data = Data(
-            x.index, x, sigma, covariance, names=(str(x.index.name or ""), str(x.name or ""))
-        )
+        names = str(x.index.name or ""), str(x.name or "")
+        data = Data(x.index, x, sigma, covariance, stated_unit(names[0]), names=names)
     else:
         raise InputError("y is missing; give x and y, a table, or a series indexed by x")
     return data if unit is None else replace(data, unit=canonical_unit(str(unit)))
@@ -54,33 +49,49 @@ def _require_aligned(*arrays: Any) -> None:
 
 def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
     """Columns are chosen as in a file; `y` and `sigma` may name them."""
-    unit = None
+    units = {}
     if hasattr(table, "data_vars"):
         if len(table.dims) != 1:
             raise InputError("a Dataset must have one dimension, x; select one curve first")
-        unit = table[next(iter(table.dims))].attrs.get("units")
-        table = table.to_dataframe().reset_index()
-    elif table.index.name is not None:
-        table = table.reset_index()
-    names = [str(name) for name in table.columns]
-    numeric = [i for i, kind in enumerate(table.dtypes) if kind.kind in "fiu"]
-    sample = np.full((min(len(table), 50), len(names)), np.nan)
-    sample[:, numeric] = table.iloc[:50, numeric].to_numpy(dtype=float, na_value=np.nan)
+        units = {str(name): array.attrs.get("units") for name, array in table.variables.items()}
+        table = table.to_dataframe()
+        table = table.reset_index(drop=str(table.index.name) not in units)
+    else:
+        _require_aligned(table, sigma)
+        # An unnamed index of whole numbers only labels the rows.
+        if any(table.index.names) or table.index.dtype.kind == "f":
+            table = table.reset_index(drop=table.index.name in table.columns)
     if y is not None and not isinstance(y, str):
         raise InputError("with a table, y must be the name of a column; or pass x and y as arrays")
-    choice = choose_columns(names, sample, None, y, sigma if isinstance(sigma, str) else None)
-    note, cautions = choice.describe(names), choice.warnings
-    if isinstance(sigma, str) or (sigma is None and covariance is None and choice.errors):
-        sigma = table.iloc[:, choice.errors[0]]
-    elif sigma is not None or covariance is not None:
-        note, cautions = replace(choice, errors=()).describe(names), ()
+    if not len(table):
+        raise InputError("the table is empty; give at least one row")
+    names = [str(name) for name in table.columns]
+    numeric = [i for i, kind in enumerate(table.dtypes) if kind.kind in "fiu"]
+    values = np.full(table.shape, np.nan)
+    values[:, numeric] = table.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+    in_table = isinstance(sigma, str) or (sigma is None and covariance is None)
+    choice = choose_columns(names, values, None, y, sigma if in_table else ())
+    x_values, y_values = table.iloc[:, choice.x], table.iloc[:, choice.y]
+    for i, what in ((choice.y, "y"), *((i, "sigma") for i in choice.errors)):
+        values[:, i] = as_numbers(table.iloc[:, i], what)
+    errors, relative = absolute_errors(values, names, choice)
+    if choice.errors:
+        # A negative part must not vanish in the sum of squares.
+        sigma = np.where(np.all(errors >= 0, axis=1), np.hypot.reduce(errors, 1), errors.min(1))
+    described = choice.describe(names)
+    if not in_table:
+        described = described.removesuffix(", no errors")
     return Data(
-        table.iloc[:, choice.x],
-        table.iloc[:, choice.y],
+        x_values,
+        y_values,
         sigma,
         covariance,
-        unit=unit or stated_unit(names[choice.x]),
+        unit=_unit(units.get(names[choice.x]), names[choice.x]),
         names=(names[choice.x], names[choice.y]),
-        notes=(f"Used {len(table)} rows: {note}.",),
-        warnings=cautions,
+        notes=(f"Used {len(table)} rows: {described}{relative}.",),
+        warnings=choice.warnings,
     )
+
+
+def _unit(attribute: Any, name: str) -> str | None:
+    return canonical_unit(str(attribute)) if attribute else stated_unit(name)

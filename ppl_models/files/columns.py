@@ -63,7 +63,7 @@ def role(name: str) -> str | None:
     of_x = rf"(d|delta|δ|sigma|sig|err)?({'|'.join(_X_NAMES[:3])})(dev|err|error|sigma)?"
     if words[0] != "dsigma" and (
         any(re.search(_ERROR_WORDS, w) for w in words)
-        or re.fullmatch(r"[dsue][yfi]|d[qxt]", "".join(words))
+        or re.fullmatch(r"[dsue][yfi]|d[qxt]|[dδσ]([yfi])\1", "".join(words))
     ):
         about_x = any(re.fullmatch(of_x, w) or w == "dt" for w in words)
         return (
@@ -121,7 +121,7 @@ def find_column(names: Sequence[str], column: Column) -> int:
 
 def choose_columns(
     names: Sequence[str],
-    sample: Array,
+    values: Array,
     x: Column | None,
     y: Column | None,
     errors: Column | Sequence[Column] | None,
@@ -137,7 +137,8 @@ def choose_columns(
     taken = [c for c in (x_column, y_column, *(error_columns or ())) if c is not None]
     if len(set(taken)) < len(taken):
         raise InputError("one column is chosen twice; x, y and the errors need a column each")
-    free = [i for i in range(len(names)) if i not in taken and np.isfinite(sample[:, i]).any()]
+    free = [i for i in range(len(names)) if i not in taken and np.isfinite(values[:, i]).any()]
+    sample = values[:50]
     warnings: list[str] = []
     if x_column is None:
         x_column = _find_x(names, roles, sample, free, y_column is None, warnings)
@@ -204,7 +205,18 @@ def _find_x(
                 f"Took column {first + 1} for x, though it only counts rows; --columns chooses "
                 "otherwise."
             )
-    return next((i for i in free if roles[i] in (None, "x")), first)
+    column = next((i for i in free if roles[i] in (None, "x")), first)
+    if needs_y and roles[column] == "y" and roles.count("y") == 1:
+        raise InputError(
+            f"no column looks like x, and {label(names, column)} is named like y; add x, or "
+            "choose with --columns"
+        )
+    if column != first and roles[column] is None:
+        warnings.append(
+            f"Took {label(names, column)} for x, as {label(names, first)} is not named like one; "
+            "--columns chooses otherwise."
+        )
+    return column
 
 
 def _find_y(

@@ -53,6 +53,9 @@ class Dialect:
                 .replace("–", "-")
                 .strip(" \u200b")
             )
+        if cell.endswith("%") and cell.count("%") == 1:
+            hundredfold = self.number(cell[:-1].rstrip())
+            return None if hundredfold is None else hundredfold / 100
         if negative := _SPREADSHEET_NEGATIVE.fullmatch(cell):
             cell = f"-{negative[1] or negative[2]}"
         if _GROUPED[self.decimal].fullmatch(cell):

@@ -59,7 +59,7 @@ def _splittings(line: str, dialect: Dialect, sample: Array) -> Iterator[list[str
             yield ["", *cells]
         yield cells + [""] * (text.count(dialect.delimiter) + 1 - len(cells))
         return
-    for separator in (r"\s*\t\s*", r"\s{2,}", r"\s+(?![\s(\[])", r"\s+", r"\s*[,;]\s*"):
+    for separator in (r"\s*\t\s*", r"\s{2,}", r"\s+(?![\s(\[]|%(?!\S))", r"\s+", r"\s*[,;]\s*"):
         cells = [cell.strip('"') for cell in re.split(separator, text.strip())]
         yield cells[1:] if cells[0].endswith(":") else cells
         if len(cells) == sample.shape[1] - 1 and is_counter(sample[:, 0]) and '"' in text:

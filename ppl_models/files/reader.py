@@ -15,6 +15,7 @@ from .columns import Choice, Column, choose_columns, find_column, label, role, s
 from .dialect import Dialect
 from .sources import read_lines
 from .table import Table, find_table, is_range, list_lines
+from .uncertainty import absolute_errors
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _GNOM_HEADER = re.compile(r"\s*S\s+J EXP\s+ERROR\s+J REG\s+I REG")
@@ -102,23 +103,16 @@ def select_data(
     skip_bad_rows: bool = False,
 ) -> tuple[Data, Array]:
     """The data, and the rows of the table that they came from."""
-    sample = table.values[:50].copy()
-    # A column counts as numeric if it has a number anywhere.
-    sample[-1] = np.where(
-        np.isfinite(sample).any(axis=0), sample[-1], np.fmax.reduce(table.values, axis=0)
-    )
     if columns is None:
-        choice = choose_columns(table.names, sample, None, None, None)
+        choice = choose_columns(table.names, table.values, None, None, None)
     elif isinstance(columns, str) or len(columns) < 2:
         raise InputError("columns must list x, y and then any errors, as in 1,2,3 or q,I,sigma")
     else:
-        choice = choose_columns(table.names, sample, columns[0], columns[1], columns[2:])
+        choice = choose_columns(table.names, table.values, columns[0], columns[1], columns[2:])
     x, y = table.values[:, choice.x], table.values[:, choice.y]
-    in_percent = [percent_errors or "%" in table.names[i] for i in choice.errors]
-    if percent_errors and not choice.errors:
-        raise InputError("there is no error column to read as per cent; name it with --columns")
-    errors = table.values[:, list(choice.errors)] * np.where(
-        in_percent, np.abs(y)[:, None] / 100, 1
+    complete = np.isfinite(table.values[:, [choice.y, *choice.errors]]).all(axis=1)
+    errors, relative = absolute_errors(
+        table.values, table.names, choice, percent_errors, table.cells(int(complete.argmax()))
     )
     sigma = np.hypot.reduce(errors, axis=1) if choice.errors else None
     wanted, notes = _in_range(x, x_range), list(table.notes)
@@ -147,7 +141,7 @@ def select_data(
         unit=stated_unit(names[0]),
         source=source,
         names=names,
-        notes=(used + (", as per cent of y." if any(in_percent) else "."), *notes),
+        notes=(f"{used}{relative}.", *notes),
         warnings=tuple(warnings),
     )
     return data, rows

@@ -122,8 +122,15 @@ def _sheet_lines(page: Any) -> tuple[list[str], int]:
     page.reset_dimensions()  # some programs record a wrong size
     text, numeric = io.StringIO(), 0
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for row in page.iter_rows(values_only=True):
-        cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+    for row in page.iter_rows():
+        cells = [_cell_text(cell) for cell in row]
         numeric += sum(cell.lstrip("+-.")[:1].isdigit() for cell in cells) >= 2
         writer.writerow(cells)
     return text.getvalue().split("\n"), numeric
+
+
+def _cell_text(cell: Any) -> str:
+    # Only its format says that an error of 0.02 is 2 % of y. A quoted % is a mere label.
+    if isinstance(cell.value, int | float) and cell.number_format.endswith(("0%", "0 %", "#%")):
+        return f"{100 * cell.value:.15g}%"
+    return "" if cell.value is None else " ".join(str(cell.value).split())

@@ -65,7 +65,7 @@ def find_table(lines: list[str], decimal: str | None, span: tuple[int, int] | No
     )
     sample = [(live[i], lines[live[i] - 1]) for i in sampled]
     dialect = detect(sample, decimal)
-    layout = _Layout.of(dialect, [dialect.split(line) for _, line in sample])
+    layout = _Layout.of(dialect, [line for _, line in sample])
     kinds, values = array("b"), array("d")
     for number in live:
         kind, row = layout.read(lines[number - 1])
@@ -91,7 +91,8 @@ class _Layout:
     solid: list[int]  # the columns that nearly always hold numbers
 
     @classmethod
-    def of(cls, dialect: Dialect, sample: list[list[str]]) -> "_Layout":
+    def of(cls, dialect: Dialect, lines: list[str]) -> "_Layout":
+        sample = [dialect.split(line) for line in lines]
         rows = [cells for cells in sample if dialect.count_numbers(cells) >= 2]
         # Mostly numeric lines outvote titles that happen to hold numbers; later lines win ties.
         votes = Counter[int]()
@@ -100,9 +101,14 @@ class _Layout:
             votes[numeric[-1] + 1] += 1 + 3 * (len(numeric) == sum(map(bool, cells)))
         width = votes.most_common(1)[0][0]
         if dialect.delimiter is not None:
-            # A column that is filled now and then is a column all the same, if a header names it.
-            titled = [len(cells) for cells in sample if not dialect.count_numbers(cells)]
-            width = max([width, *(n for n in titled if any(len(cells) == n for cells in rows))])
+            # A column that is seldom or never filled is one all the same, if a header names it.
+            titled = {len(cells) for cells in sample if not dialect.count_numbers(cells)}
+            lengths = {len(cells) for cells in rows} | {
+                line.count(dialect.delimiter) + 1
+                for line, cells in zip(lines, sample, strict=True)
+                if '"' not in line and dialect.count_numbers(cells) >= 2
+            }
+            width = max([width, *(titled & lengths)])
         counts = [
             sum(dialect.count_numbers(cells[i : i + 1]) for cells in rows) for i in range(width)
         ]
