@@ -1,7 +1,7 @@
 """Fits many curves and writes one table."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,7 +12,8 @@ import numpy as np
 from . import __version__
 from .api import fit
 from .data import Data, as_numbers
-from .errors import InputError
+from .electrons import check_kinds, form_factor_data
+from .errors import InputError, require_choice
 from .families import resolve_families
 from .files.atomic import require_writable_folder, write_files
 from .files.journal import Journal, fingerprint
@@ -39,6 +40,7 @@ class Curve:
     name: str
     source: Path | Data | tuple[Any, Any, Any]
     read_options: Mapping[str, Any]
+    electron_options: Mapping[str, Any]
 
     def identity(self) -> str:
         """Changes with the content, so that a corrected file is fitted again."""
@@ -48,14 +50,18 @@ class Curve:
                 content = hashlib.sha256(read_bytes(content)).hexdigest()
             except InputError as error:
                 content = str(error)
-        return fingerprint([self.name, content, self.read_options])
+        return fingerprint([self.name, content, self.read_options, self.electron_options])
 
     def load(self) -> Data | str:
         """The data, or the reason why there are none."""
         try:
             if isinstance(self.source, Path):
-                return read_data(self.source, **self.read_options)
-            return self.source if isinstance(self.source, Data) else Data(*self.source)
+                data = read_data(self.source, **self.read_options)
+            else:
+                data = self.source if isinstance(self.source, Data) else Data(*self.source)
+            return (
+                form_factor_data(data, **self.electron_options) if self.electron_options else data
+            )
         except InputError as error:
             return str(error)
 
@@ -69,6 +75,7 @@ def fit_batch(
     names: Sequence[str] | None = None,
     out: str | PathLike[str] | None = None,
     read_options: Mapping[str, Any] | None = None,
+    electron_options: Mapping[str, Any] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
@@ -84,13 +91,14 @@ def fit_batch(
         out: A .csv or .xlsx file for the table. Finished rows go to a journal beside it at once,
             and a second run with the same `out` fits only what is missing or has changed.
         read_options: Passed to `read_data`.
+        electron_options: Passed to `form_factor_data`, which then converts each curve.
         jobs: Local processes to use.
         scheduler: The address of a Dask scheduler, in place of local processes.
         **options: Those of `fit`.
     """
     import pandas as pd
 
-    listed = list_curves(curves, x, sigma, names, read_options)
+    listed = list_curves(curves, x, sigma, names, read_options, electron_options)
     rows = run_batch(
         listed, {"kernel": kernel, "unit": unit, **options}, out, jobs, scheduler, progress
     )
@@ -103,7 +111,11 @@ def list_curves(
     sigma: Any = None,
     names: Sequence[str] | None = None,
     read_options: Mapping[str, Any] | None = None,
+    electron_options: Mapping[str, Any] | None = None,
 ) -> list[Curve]:
+    _check_names(read_options, read_data, "read_options")
+    _check_names(electron_options, form_factor_data, "electron_options")
+    check_kinds(**electron_options or {})
     sources: list[Any]
     if x is not None:
         x = as_numbers(x, "x")
@@ -142,9 +154,14 @@ def list_curves(
             "and a name for each"
         )
     return [
-        Curve(str(name), source, read_options or {})
+        Curve(str(name), source, read_options or {}, electron_options or {})
         for name, source in zip(names, sources, strict=True)
     ]
+
+
+def _check_names(options: Mapping[str, Any] | None, taker: Callable[..., Any], what: str) -> None:
+    for name in options or {}:
+        require_choice(name, taker.__kwdefaults__ or {}, f"name in {what}")
 
 
 def run_batch(

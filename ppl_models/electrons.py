@@ -1,5 +1,6 @@
 """From what electron scattering measures to the signed F(q) of the Born approximation."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ HBAR_C = 197.3269804  # MeV fm
 FINE_STRUCTURE = 1 / 137.035999
 ATOMIC_MASS = 931.494102  # MeV
 X_KINDS = ("q", "q2-fm", "q2-gev", "angle")
+_X_UNITS = {"q2-fm": "fm⁻²", "q2-gev": "GeV²", "angle": "degrees"}
 Y_KINDS = ("signed", "magnitude", "squared", "cross-section")
 AREA_UNITS = {"fm2": 1.0, "b": 100.0, "mb": 0.1, "ub": 1e-4, "nb": 1e-7, "cm2": 1e26}
 
@@ -48,14 +50,12 @@ def form_factor_data(
         mask: Ranges of q to leave out; by default, the filled parts of those minima.
     """
     data = as_data(x, y, sigma, None, None)
-    require_choice(x_is, X_KINDS, "kind of x")
-    require_choice(y_is, Y_KINDS, "kind of y")
+    check_kinds(x_is, y_is, area_unit)
+    _check_unit(data.unit, x_is)
     if data.covariance is not None:
         raise InputError(
             "a covariance cannot be converted; convert first, then give that of F to fit"
         )
-    if y_is == "cross-section" and x_is != "angle":
-        raise InputError("cross sections need the scattering angle as x; set --x-is angle")
     if energy is not None and x_is != "angle":
         raise InputError("the energy is used only with angles; set --x-is angle, or leave it out")
     for row in np.flatnonzero(data.x < 0)[:1]:
@@ -68,20 +68,17 @@ def form_factor_data(
     if x_is == "angle":
         q, mott, shift = _kinematics(data.x, energy, atomic_number, mass_number)
         distortion = max(distortion, shift)
+        beam = " to ".join(f"{end:g}" for end in np.unique([np.min(energy), np.max(energy)]))
         notes.append(
-            "q is the effective momentum transfer, with recoil; the Coulomb field raises it by "
-            f"up to {shift:.2%}."
+            f"q is the effective momentum transfer at {beam} MeV on Z = {atomic_number}, A = "
+            f"{mass_number}, with recoil; the Coulomb field raises it by up to {shift:.2%}."
         )
     else:
         q = data.x if x_is == "q" else np.sqrt(data.x) * (1e3 / HBAR_C if x_is == "q2-gev" else 1)
-        notes += (
-            []
-            if x_is == "q"
-            else [f"Converted Q² in {'GeV²' if x_is == 'q2-gev' else 'fm⁻²'} to q in 1/fm."]
-        )
+        notes += [f"Converted Q² in {_X_UNITS[x_is]} to q in 1/fm."] if x_is != "q" else []
     values, errors = data.y, data.sigma
     if y_is == "cross-section":
-        factor = AREA_UNITS[require_choice(area_unit, AREA_UNITS, "area unit")] / mott
+        factor = AREA_UNITS[area_unit] / mott
         values, errors = values * factor, None if errors is None else errors * factor
         if values.max() > 1.5:
             raise InputError(
@@ -138,6 +135,24 @@ def form_factor_data(
         warnings=(*data.warnings, *warnings),
         masked=np.column_stack([q, values])[~keep],
     )
+
+
+def check_kinds(x_is: str = "q", y_is: str = "signed", area_unit: str = "fm2", **_: Any) -> None:
+    """The mistakes that show without any data."""
+    require_choice(x_is, X_KINDS, "kind of x")
+    require_choice(y_is, Y_KINDS, "kind of y")
+    require_choice(area_unit, AREA_UNITS, "area unit")
+    if y_is == "cross-section" and x_is != "angle":
+        raise InputError("cross sections need the scattering angle as x; set --x-is angle")
+
+
+def _check_unit(unit: str | None, x_is: str) -> None:
+    found = re.search("gev|mev|fm|rad", (unit or "").lower().replace("grad", "deg"))
+    if x_is in _X_UNITS and found and found[0] not in _X_UNITS[x_is].lower():
+        raise InputError(
+            f"the data give x in {unit}, but --x-is {x_is} takes it in {_X_UNITS[x_is]}; change "
+            "--x-is, or convert the column"
+        )
 
 
 def _listed(values: Array) -> str:

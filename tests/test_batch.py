@@ -129,3 +129,26 @@ def test_a_mistake_in_the_options_or_the_table_stops_the_run(run, nucleus_file):
     assert nucleus_file.read_bytes() == before
     with pytest.raises(ppl.InputError, match="unknown family"):
         ppl.fit_batch([nucleus_file], kernel="saxs", families="x")
+    with pytest.raises(ppl.InputError, match="unknown name in read_options"):
+        ppl.fit_batch([nucleus_file], kernel="saxs", read_options={"column": 1})
+    with pytest.raises(ppl.InputError, match="unknown kind of x"):
+        ppl.fit_batch([nucleus_file], electron_options={"x_is": "Q"}, **OPTIONS)
+
+
+def test_electron_data_are_converted_as_in_a_single_fit(run, tmp_path):
+    F = np.exp(-0.7 * Q**2)
+    path = write_table(tmp_path / "f.csv", Q**2, F**2, 0.02 * F**2, header="Q2,F2,err")
+    flags = [path, *QUICK_FLAGS, "--x-is", "q2-fm", "--y-is", "squared"]
+    single = run("fit", *flags, "--smc", 0, "--json").json
+    assert run("batch", *flags, "--out", "t.csv").status == 0
+    assert pd.read_csv("t.csv")["log_evidence"][0] == pytest.approx(single["log_evidence"])
+
+
+def test_an_empty_last_curve_gets_its_row(run, tmp_path):
+    rows = "".join(f"{q},{F},\n" for q, F in zip(Q, matrix(1)[0], strict=True))
+    (tmp_path / "m.csv").write_text("q,a,b\n" + rows)
+    run("batch", "m.csv", "--matrix", *QUICK_FLAGS, "--out", "t.csv")
+    assert pd.read_csv("t.csv")[["name", "status"]].values.tolist() == [
+        ["a", "ok"],
+        ["b", "failed"],
+    ]

@@ -89,6 +89,8 @@ def test_a_covariance_file_follows_the_rows_kept(run, nucleus_file, tmp_path):
                 "--jobs 0": "--jobs",
                 "--out data.csv/out": "not a writable folder",
                 "--covariance data.csv": "covariance of 3 data",
+                "--x-is q2-gev --unit GeV2": "leave out --unit",
+                "--covariance out/solution.csv": "would replace the input",
                 "--colour red": "--colour",
             }.items()
         ),

@@ -91,3 +91,12 @@ def test_unsigned_data_passed_as_signed_do_not_go_unnoticed():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ppl.InputError, match=message):
         ppl.form_factor_data(Q, F, **options)
+
+
+@pytest.mark.parametrize(
+    ("unit", "x_is"),
+    [("GeV^2", "q2-fm"), ("fm^-2", "q2-gev"), ("MeV2", "q2-gev"), ("mrad", "angle")],
+)
+def test_a_unit_in_the_header_must_match_the_kind_of_x(unit, x_is):
+    with pytest.raises(ppl.InputError, match="takes it in"):
+        ppl.form_factor_data(ppl.Data(Q, F, unit=unit), x_is=x_is)

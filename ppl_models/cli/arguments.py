@@ -88,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_output(fit)
     _add_reading(fit)
     _add_model(fit)
-    _add_electrons(fit)
+    _add_electrons(fit, energy_column=True)
 
     batch = commands.add_parser("batch", help="fit many curves and write one table")
     batch.add_argument(
@@ -105,6 +105,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_workers(batch)
     _add_reading(batch)
     _add_model(batch)
+    _add_electrons(batch, energy_column=False)
 
     report = commands.add_parser("report", help="rebuild the HTML report from a saved result")
     report.add_argument("file", metavar="FILE", help="a result.nc")
@@ -241,7 +242,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", metavar="S", type=int, help="default 0")
 
 
-def _add_electrons(parser: argparse.ArgumentParser) -> None:
+def _add_electrons(parser: argparse.ArgumentParser, energy_column: bool) -> None:
     group = parser.add_argument_group("electron scattering (form-factor kernel)")
     group.add_argument(
         "--x-is", metavar="KIND", help="q (default), q2-fm, q2-gev or angle (degrees)"
@@ -251,7 +252,10 @@ def _add_electrons(parser: argparse.ArgumentParser) -> None:
     )
     energy = group.add_mutually_exclusive_group()
     energy.add_argument("--energy", metavar="MEV", type=_number, help="of the beam")
-    energy.add_argument("--energy-column", metavar="COLUMN", help="holds the beam energy in MeV")
+    if energy_column:
+        energy.add_argument(
+            "--energy-column", metavar="COLUMN", help="holds the beam energy in MeV"
+        )
     group.add_argument("--atomic-number", metavar="Z", type=int, help="of the target")
     group.add_argument("--mass-number", metavar="A", type=int, help="of the target")
     group.add_argument(

@@ -14,7 +14,7 @@ from ..output import tables
 from ..output.record import plain
 from ..output.text import describe, layout, paragraph, warning_lines
 from ..result import Result
-from .inputs import batch_input, fit_options, read_input
+from .inputs import batch_input, fit_options, given, read_input
 from .main import INTERRUPTED
 
 # The work was done and written, but an SMC check or a curve of a batch failed.
@@ -65,7 +65,10 @@ def demo(arguments: Namespace) -> int:
 
 def _check_output_options(arguments: Namespace, options: dict[str, Any]) -> None:
     if arguments.out:
+        from ..output.folder import require_spared
+
         require_writable_folder(arguments.out)
+        require_spared(given(arguments, ("file", "covariance")).values(), arguments.out)
     if arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
     if not options["priors"].conjugate and (arguments.smc or arguments.nuts):

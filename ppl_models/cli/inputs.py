@@ -18,6 +18,7 @@ _ELECTRONS = (
     "x_is",
     "y_is",
     "energy",
+    "energy_column",
     "atomic_number",
     "mass_number",
     "area_unit",
@@ -48,13 +49,25 @@ def _prior(text: str | None, flag: str) -> Prior | None:
         return None if text is None else parse_prior(text)
 
 
+def _electron_options(arguments: Namespace) -> dict[str, Any]:
+    options = given(arguments, _ELECTRONS)
+    if options and arguments.kernel != "form-factor":
+        raise InputError(
+            f"--{next(iter(options)).replace('_', '-')} applies only to --kernel form-factor; "
+            "leave it out"
+        )
+    if arguments.unit and options.get("x_is", "q") != "q":
+        raise InputError(f"--x-is {options['x_is']} converts x to q in 1/fm; leave out --unit")
+    return options
+
+
 def read_input(arguments: Namespace) -> Data:
-    electrons = given(arguments, _ELECTRONS)
+    electrons = _electron_options(arguments)
     with naming(arguments.file):
         table = read_table(arguments.file, arguments.sheet, arguments.lines, arguments.decimal)
         data, rows = select_data(table, Path(arguments.file).name, **given(arguments, READING[:4]))
-        if arguments.energy_column:
-            electrons["energy"] = other_column(table, arguments.energy_column, rows)
+        if column := electrons.pop("energy_column", None):
+            electrons["energy"] = other_column(table, column, rows)
     if arguments.covariance:
         with naming(arguments.covariance):
             matrix = read_table(arguments.covariance, decimal=arguments.decimal).values
@@ -69,11 +82,6 @@ def read_input(arguments: Namespace) -> Data:
             )
     if not electrons:
         return data
-    if arguments.kernel != "form-factor":
-        raise InputError(
-            f"--{next(iter(electrons)).replace('_', '-')} applies only to --kernel form-factor; "
-            "leave it out"
-        )
     from ..electrons import form_factor_data
 
     return form_factor_data(data, **electrons)
@@ -82,6 +90,7 @@ def read_input(arguments: Namespace) -> Data:
 def batch_input(arguments: Namespace) -> dict[str, Any]:
     """The arguments of `fit_batch` that describe the curves."""
     reading, table = given(arguments, READING), Path(arguments.out).resolve()
+    electrons = _electron_options(arguments)
     if not arguments.matrix:
         if arguments.errors:
             raise InputError("--errors goes with --matrix; other files carry their own errors")
@@ -97,7 +106,7 @@ def batch_input(arguments: Namespace) -> dict[str, Any]:
                 if found is None
                 else [p for p in found if str(p.resolve()).removesuffix(".journal") != str(table)]
             )
-        return {"curves": paths, "read_options": reading}
+        return {"curves": paths, "read_options": reading, "electron_options": electrons}
     if (
         len(arguments.files) != 1
         or arguments.columns
@@ -127,6 +136,7 @@ def batch_input(arguments: Namespace) -> dict[str, Any]:
         "x": x,
         "sigma": sigma,
         "names": names,
-        "unit": arguments.unit or unit,
+        "electron_options": electrons,
+        "unit": arguments.unit or (unit if electrons.get("x_is", "q") == "q" else None),
         "warnings": warnings,
     }

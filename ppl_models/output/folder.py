@@ -1,12 +1,22 @@
 """Everything that `--out` writes."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
+from ..errors import InputError
 from ..files.atomic import Target, write_files
 from ..files.netcdf import encode
 from ..files.spreadsheet import as_csv
 from ..result import Result
 from .report import Truth, pictures, report_page
+
+_SOLUTION = "solution.csv"
+
+
+def require_spared(inputs: Iterable[Target], directory: Target) -> None:
+    for path in inputs:
+        if Path(path).resolve() == Path(directory, _SOLUTION).resolve():
+            raise InputError(f"--out would replace the input {path}; choose another folder")
 
 
 def write_folder(result: Result, directory: Target, truth: Truth = None) -> None:
@@ -20,7 +30,7 @@ def write_folder(result: Result, directory: Target, truth: Truth = None) -> None
     contents = {
         "report.html": report_page(result, images),
         "result.nc": encode(result),
-        "solution.csv": as_csv([header, *rows]),
+        _SOLUTION: as_csv([header, *rows]),
     }
     contents |= {f"{name}.png": image for name, image in images.items()}
     write_files({Path(directory, name): content for name, content in contents.items()})
