@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common import ONE_THREAD, measured_file
 from ..truths import case
-from .timing import Row, against, fastest
+from .timing import Row, against
 
 CARBON = ("--kernel", "form-factor", "--charge", "1", "--smc", "0")
 # A process inherits its parent's peak memory, so a small one stands between.
@@ -36,9 +36,8 @@ _command = partial(_process, "-m", "ppl_models")
 
 def startup() -> Iterator[Row]:
     carbon = partial(_command, "fit", measured_file("nuclear/carbon12_form_factor.csv"), *CARBON)
-    fit, usage, pymc = fastest(
-        carbon, partial(_command, "--help"), partial(_process, "-c", "import pymc"), rounds=7
-    )
+    calls = carbon, partial(_command, "--help"), partial(_process, "-c", "import pymc")
+    fit, usage, pymc = np.min([[call()[0] for call in calls] for _ in range(7)], axis=0)
     for what, seconds in (("carbon fit with `--smc 0`", fit), ("`--help`", usage)):
         yield (
             f"{what}: `import pymc`",
