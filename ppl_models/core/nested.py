@@ -4,21 +4,20 @@ The triangle of [A y; √λ I 0] holds det(AᵀA + λI) and Q(λ) for all orders
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from .arrays import Array, groups, log_sum_exp, slices, take
-from .evidence import DEPTH, SCAN_STEP, hidden_height, safe_step
+from .evidence import DEPTH, SCAN_STEP, hidden_height, integrate, safe_step
 from .laws import Law
-from .spectrum import LOG_2PI
-from .systems import leading
+from .spectrum import LOG_2PI, Spectrum
+from .systems import Systems, leading
 
 # One QR serves this range of ln λ: within it, the matrices left to Cholesky have a condition
 # number below e^ANCHOR_SPAN whatever that of A.
 ANCHOR_SPAN = 12.0
 _MAX_NODES = 1500
-_LOW_ORDERS = 10
+_LOW_ORDERS = 12
 # Larger temporaries come fresh from the system each time, which costs more than factorising them.
 _SMALL_BLOCK = 16_000
 
@@ -28,22 +27,29 @@ def nested_evidence(factor: Array, n_data: int, noise: Law, coefficients: Law) -
 
     Returns None where one grid for all orders would cost more than an SVD for each.
     """
-    order = len(factor) - 1
-    # Low orders need a long grid and high orders a fine one; one grid for both would be wasteful.
-    ends = [0, order] if order < 2 * _LOW_ORDERS else [0, _LOW_ORDERS, order]
-    found = []
-    for first, last in pairwise(ends):
-        tier = slice(first, last)
-        part = _tier(
-            leading(factor, last), tier, n_data, take(noise, tier), take(coefficients, tier)
-        )
-        if part is None:
-            return None
-        found.append(part)
-    return np.concatenate(found)
+    # Low orders would need a long grid, while their SVDs cost next to nothing.
+    count = min(len(factor) - 1, _LOW_ORDERS)
+    low, high = slice(count), slice(count, None)
+    systems = Systems.unconstrained(_each_order(leading(factor, count)), n_data)
+    found = integrate(Spectrum.of(systems, take(noise, low), take(coefficients, low))).log_evidence
+    if count == len(factor) - 1:
+        return found
+    rest = _on_one_grid(factor, high, n_data, take(noise, high), take(coefficients, high))
+    return None if rest is None else np.concatenate([found, rest])
 
 
-def _tier(factor: Array, tier: slice, n_data: int, noise: Law, coefficients: Law) -> Array | None:
+def _each_order(factor: Array) -> Array:
+    """The triangles of orders 1 … k, padded with zeros to one size."""
+    kept = np.tri(len(factor) - 1, len(factor))
+    padded = factor * kept[:, :, None]
+    padded[:, :, :-1] *= kept[:, None, :-1]
+    padded[:, -1, -1] = np.sqrt((1 - kept) @ factor[:, -1] ** 2)
+    return padded
+
+
+def _on_one_grid(
+    factor: Array, tier: slice, n_data: int, noise: Law, coefficients: Law
+) -> Array | None:
     orders = np.arange(1, len(factor))[tier]
     shape = n_data / 2 + noise.shape + coefficients.shape
     sharpness = coefficients.shape + np.minimum(orders, n_data) / 2
