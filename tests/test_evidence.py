@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from references import dense_grid, dense_log_evidence
 from scipy.signal import find_peaks
@@ -80,9 +80,12 @@ problems = st.builds(
 priors = st.builds(gammas, powers, powers, powers, powers)
 
 
-@given(problems, st.none() | priors)
-def test_nested_evidence_is_that_of_each_leading_set(problem, priors):
-    A, y = problem
+@given(problems, st.none() | priors, st.integers(-8, 8))
+# A long plateau towards large λ: barely more data than columns, a huge A, a vague noise prior.
+@example(regression(17, 16), gammas(0.03, 2, 0.02, 20), 8)
+@example(regression(9, 16), gammas(0.03, 2, 0.02, 20), 8)
+def test_nested_evidence_is_that_of_each_leading_set(problem, priors, exponent):
+    A, y = problem[0] * 10.0**exponent, problem[1]
     each = [ppl.log_evidence(A[:, : k + 1], y, priors) for k in range(A.shape[1])]
     assert ppl.nested_log_evidence(A, y, priors) == pytest.approx(each, rel=1e-8, abs=1e-8)
 

@@ -25,8 +25,11 @@ _SMALL_BLOCK = 16_000
 def nested_evidence(factor: Array, n_data: int, noise: Law, coefficients: Law) -> Array | None:
     """ln evidence of orders 1 … k, from the triangle of [A y] and Gamma laws for each order.
 
-    Returns None where one grid for all orders would cost more than an SVD for each.
+    Returns None where one grid for all orders would cost more than an SVD for each, or be less
+    accurate: with no more data than columns, Q(λ) can sink into the triangle's rounding errors.
     """
+    if len(factor) > max(n_data, _LOW_ORDERS + 1):
+        return None
     # Low orders would need a long grid, while their SVDs cost next to nothing.
     count = min(len(factor) - 1, _LOW_ORDERS)
     low, high = slice(count), slice(count, None)
@@ -56,9 +59,10 @@ def _on_one_grid(
     tails = np.cumsum(factor[::-1, -1] ** 2)[::-1]
     log_floor = np.log(noise.rate + tails[orders] / 2)
     anchors: dict[int, tuple[Array, Array]] = {}
-    # Beyond this every order's integrand falls, by at least a half for each unit of t.
-    start = 2 + float(np.max(np.log((noise.rate + tails[0] / 2) / coefficients.rate)))
-    start += math.log(2 * shape)
+    # Beyond `start`, the prior of ψ pulls every log-integrand down by at least `pull` a unit of t.
+    excess = 8 * shape / max(shape - sharpness[-1], 0.5)
+    start = float(np.max(np.log(excess * (noise.rate + tails[0] / 2) / coefficients.rate)))
+    pull = shape * excess / (1 + excess)
 
     def terms(t: Array) -> tuple[Array, Array]:
         """The log-integrand (nodes, orders), and a bound on it to the left of each node."""
@@ -73,19 +77,21 @@ def _on_one_grid(
         return rising - shape * np.log(rate), rising - shape * log_floor
 
     block = np.arange(0, ANCHOR_SPAN, SCAN_STEP)
-    t, values = np.zeros(0), np.zeros((0, len(orders)))
-    while True:
-        new = start - len(t) * SCAN_STEP - block
-        found, bound = terms(new)
-        t, values = np.append(t, new), np.vstack([values, found])
-        if np.all(bound[-1] < values.max(axis=0) - DEPTH + math.log(min(coefficients.shape, 1))):
-            break
+    t = start - block
+    values, bound = terms(t)
+    # The bound is concave, so it climbs no faster beyond the start than just before it.
+    falling = pull - (bound[0] - bound[1]) / SCAN_STEP
+    while np.any(bound[-1] > values.max(axis=0) - DEPTH + math.log(min(coefficients.shape, 1))):
         if len(t) > 100:
             return None
+        new = t[-1] - SCAN_STEP - block
+        found, bound = terms(new)
+        t, values = np.append(t, new), np.vstack([values, found])
+    if falling.min() < 0.25 or not np.isfinite(values).all():
+        return None
     threshold = values.max(axis=0) - DEPTH
     matters = np.flatnonzero(np.any(values > threshold - hidden_height(sharpness), axis=1))
-    falling = (n_data / 2 + noise.shape) / 2
-    upper = t[matters[0]] + SCAN_STEP + max(np.max(values[0] - threshold), 0) / falling
+    upper = t[matters[0]] + SCAN_STEP + max(np.max((values[0] - threshold) / falling), 0)
     lower = max(t[matters[-1]] - SCAN_STEP, t[-1])
     count = int((upper - lower) / safe_step(sharpness[-1])) + 2
     if count > _MAX_NODES:
