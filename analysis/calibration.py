@@ -29,7 +29,7 @@ def ridge_estimate(truth: Case, y: np.ndarray) -> np.ndarray:
 
 
 def trial(name: str, draw: int, options: dict[str, Any]) -> dict[str, Any]:
-    truth = case(name)
+    truth = case(name, draw)
     y = np.random.default_rng([zlib.crc32(name.encode()), draw]).normal(truth.signal, truth.sigma)
     result = ppl.fit(
         truth.x, y, truth.sigma, kernel=truth.kernel, seed=draw, **truth.options, **options

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -205,6 +205,14 @@ def relaxation(*peaks: tuple[float, float, float]) -> Case:
     )
 
 
+def random_spectrum(seed: int, draw: int) -> Case:
+    """One, two or three peaks of any weight, place and width."""
+    rng, count = np.random.default_rng([seed, draw]), 1 + draw % 3
+    weights = rng.dirichlet([3] * count)
+    times, widths = (np.exp(rng.uniform(*np.log(ends), count)) for ends in ((0.5, 400), (0.25, 1)))
+    return relaxation(*zip(weights, times, widths, strict=True))
+
+
 def projection(profile: Function) -> Case:
     x, r, chord = np.linspace(0, 5, 40), np.linspace(0, 5, 101), np.linspace(0, 25, 5001)
     signal = 2 * simpson(profile(np.hypot(x[:, None], chord)), x=chord)
@@ -245,7 +253,7 @@ def curve(function: Function) -> Case:
 
 _LATE_START = np.linspace(0.9, 2.9, 24)
 # The default families and decay profiles were chosen on these.
-DEVELOPMENT: dict[str, Callable[[], Case]] = {
+DEVELOPMENT: dict[str, Callable[..., Case]] = {
     "Helm": lambda: nucleus(helm(3.0, 0.9)),
     "Fermi, wine bottle": lambda: nucleus(fermi(4.1, 0.5, 0.15)),
     "Fermi, soft": lambda: nucleus(fermi(2.1, 0.55)),
@@ -257,6 +265,13 @@ DEVELOPMENT: dict[str, Callable[[], Case]] = {
     "Fermi, q from 0.9": lambda: nucleus(fermi(3.1, 0.52), _LATE_START),
     "Fermi, soft, q from 0.9": lambda: nucleus(fermi(2.1, 0.55), _LATE_START),
     "sech², q from 0.9": lambda: nucleus(lambda r: np.cosh(r / 1.3) ** -2.0, _LATE_START),
+    "rounded exponential": lambda: nucleus(lambda r: (1 + r / 0.5) * np.exp(-r / 0.5)),
+    "exponential, wide": lambda: nucleus(lambda r: np.exp(-r / 0.85)),
+    "two exponentials": lambda: nucleus(lambda r: np.exp(-r / 0.3) + np.exp(-r / 0.55) / 3),
+    "exp(−r^1.5)": lambda: nucleus(lambda r: np.exp(-((r / 1.4) ** 1.5))),
+    "Gaussian with a skin": lambda: nucleus(
+        lambda r: np.exp(-((r / 1.6) ** 2)) + 0.05 / np.cosh(r / 0.95)
+    ),
     "rod": lambda: cylinder(12, 100),
     "disc": lambda: cylinder(40, 20),
     "hollow sphere": lambda: shell(25, 40),
@@ -266,11 +281,17 @@ DEVELOPMENT: dict[str, Callable[[], Case]] = {
     "a weak second peak": lambda: relaxation((0.95, 5, 0.4), (0.05, 300, 0.4)),
     "one broad peak": lambda: relaxation((1, 20, 1.0)),
     "two close peaks": lambda: relaxation((0.7, 3, 0.5), (0.3, 40, 0.4)),
+    "two broad peaks": lambda: relaxation((0.5, 2, 0.9), (0.5, 90, 0.8)),
+    "a fast and a slow peak": lambda: relaxation((0.3, 0.6, 0.4), (0.7, 60, 0.7)),
+    "two narrow peaks": lambda: relaxation((0.6, 2.5, 0.3), (0.4, 250, 0.3)),
+    "a skewed peak": lambda: relaxation((0.6, 80, 0.5), (0.3, 20, 0.8), (0.1, 3, 1.0)),
+    "three even peaks": lambda: relaxation((0.3, 0.8, 0.4), (0.4, 12, 0.4), (0.3, 200, 0.4)),
+    "random peaks, first set": partial(random_spectrum, 77),
     "Lorentzian²": lambda: projection(lambda r: (1 + (r / 2) ** 2) ** -4.0),
     "exp(sin)": lambda: curve(lambda x: np.exp(np.sin(3 * x))),
 }
 # These are the ones reported.
-HELD_OUT: dict[str, Callable[[], Case]] = {
+HELD_OUT: dict[str, Callable[..., Case]] = {
     "symmetrised Fermi": lambda: nucleus(
         lambda r: 1 / (np.cosh(2.518 / 0.626) + np.cosh(r / 0.626))
     ),
@@ -280,16 +301,29 @@ HELD_OUT: dict[str, Callable[[], Case]] = {
     "Fermi": lambda: nucleus(fermi(3.55, 0.56)),
     "Gaussian": lambda: nucleus(lambda r: np.exp(-((r / 1.9) ** 2))),
     "exponential (cusp)": lambda: nucleus(lambda r: np.exp(-r / 0.6)),
+    "stretched exponential": lambda: nucleus(lambda r: np.exp(-((r / 0.9) ** 1.2))),
+    "Fermi core with a halo": lambda: nucleus(
+        lambda r: fermi(2.0, 0.45)(r) + 0.02 * np.exp(-r / 1.1)
+    ),
     "sphere": lambda: ellipsoid(35, 35),
     "ellipsoid": lambda: ellipsoid(20, 50),
     "dumbbell": lambda: dumbbell(18, 55),
     "one narrow peak": lambda: relaxation((1, 8, 0.35)),
     "two far peaks": lambda: relaxation((0.4, 1, 0.6), (0.6, 150, 0.6)),
+    "a narrow and a broad peak": lambda: relaxation((0.55, 1.5, 0.3), (0.45, 70, 1.0)),
+    "three peaks": lambda: relaxation((0.2, 1.2, 0.5), (0.3, 25, 0.3), (0.5, 300, 0.5)),
+    "random peaks": partial(random_spectrum, 78),
     "hollow plasma": lambda: projection(lambda r: np.exp(-(((r**2 - 3) / 3.5) ** 2))),
     "Runge": lambda: curve(lambda x: 1 / (1 + 12 * x**2)),
 }
 
 
+def case(name: str, draw: int = 0) -> Case:
+    """A random truth is new for each draw."""
+    build = (DEVELOPMENT | HELD_OUT)[name]
+    return build(draw) if name.startswith("random") else _built(build)
+
+
 @cache
-def case(name: str) -> Case:
-    return (DEVELOPMENT | HELD_OUT)[name]()
+def _built(build: Callable[[], Case]) -> Case:
+    return build()

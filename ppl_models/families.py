@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -126,6 +127,16 @@ def _laguerre(u: Array, order: int) -> Array:
     return np.array(values[1:]).T
 
 
+def _rounded_laguerre(u: Array, order: int) -> Array:
+    """Without the cusp itself, whose height data of limited q leave wide open."""
+    return _laguerre(np.hypot(u, 0.04) - 0.04, order)
+
+
+def _halo(u: Array, order: int) -> Array:
+    """A faint exponential halo, then oscillator functions for a compact core."""
+    return np.column_stack([0.03 * sech(9 * u), _oscillator(1.6 * u, order)[:, :-1]])
+
+
 def _spline_family(name: str, dropped: tuple[int, int], decays: tuple[str, ...]) -> Family:
     """B-splines on even knots, cubic where the order allows, less some at each end."""
 
@@ -157,12 +168,13 @@ PAPER = (
     Family("lorentzian", _of_phase(lambda t: 1 / (1 + t**2)), non_negative=True),
 )
 _GENERAL = ("flat", "power-1", "power-2", "exponential-2")
-_CENTRES = [f"0.{tenth}" for tenth in range(1, 10)]
-# One peak, narrow or broad, or two narrow ones, anywhere on the interval.
-_BUMPS = (
-    *(f"bump-{width}-{centre}" for width in ("0.05", "0.12") for centre in _CENTRES),
-    *(f"bump-0.05-{a}-{b}" for i, a in enumerate(_CENTRES) for b in _CENTRES[i + 2 :]),
+# Where the function lives, and nothing of its shape: profiles with peaks force their own on it.
+# One window of any width, or two narrow ones, with ends in twentieths of the interval.
+_WINDOW_ENDS = (
+    *combinations(range(21), 2),
+    *((a, b, c, d) for a, b, c, d in combinations(range(1, 20, 2), 4) if max(b - a, d - c) <= 4),
 )
+_WINDOWS = tuple("window" + "".join(f"-{end / 20:g}" for end in ends) for ends in _WINDOW_ENDS)
 FAMILIES = {
     family.name: family
     for family in (
@@ -170,6 +182,8 @@ FAMILIES = {
         Family("oscillator", _oscillator, decays=_SMOOTH),
         Family("sech-polynomial", _sech_polynomials(4, 3.5), decays=_FAST),
         Family("laguerre", _laguerre, decays=_SMOOTH),
+        Family("rounded-laguerre", _rounded_laguerre, decays=_FAST),
+        Family("halo", _halo, decays=("power-1", "power-2", "power-3"), min_order=2),
         Family("bessel-gauss-taper", _tapered_bessel(lambda u: np.exp(-12 * u**2)), decays=_SMOOTH),
         Family("bessel-sech-taper", _tapered_bessel(lambda u: sech(7 * u)), decays=_SMOOTH),
         Family("bessel-fermi-taper", _tapered_bessel(_fermi_taper), decays=_SMOOTH),
@@ -180,7 +194,7 @@ FAMILIES = {
         Family("legendre", lambda u, k: legendre.legvander(2 * u - 1, k - 1), decays=_GENERAL),
         Family("chebyshev", lambda u, k: chebyshev.chebvander(2 * u - 1, k - 1), decays=_GENERAL),
         _spline_family("b-spline", (0, 0), ("flat",)),
-        _spline_family("peak-spline", (0, 0), ("flat", *_BUMPS)),
+        _spline_family("peak-spline", (0, 0), _WINDOWS),
         _spline_family("pinned-spline", (1, 1), ("taper-1", "taper-2", "taper-4")),
     )
 }

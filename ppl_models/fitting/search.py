@@ -61,6 +61,9 @@ def search(problem: Problem, settings: Settings) -> Fitted:
     families = resolve_families(
         kernel._families if settings.families is None else settings.families
     )
+    if settings.families is None and kernel._family_prior:
+        weights = {**kernel._family_prior, **(settings.family_prior or {})}
+        settings = replace(settings, family_prior=weights)
     if settings.order_prior is None:
         settings = replace(
             settings, order_prior="triangular" if families == PAPER else kernel._order_prior

@@ -52,6 +52,7 @@ class Kernel:
     # Whether the end of the interval is unknown, and so averaged over.
     _pilot: tuple[str, str] | None = None
     _order_prior = "uniform"
+    _family_prior: Mapping[str, float] = {}  # of the default families; others have weight 1
     _extrapolates = False
     _is_smooth = True  # worth trying to interpolate in r
     _has_charge = False
@@ -117,7 +118,7 @@ class Kernel:
 
     def _max_order(self, x: Array, cutoff: float) -> int:
         """Enough functions for the detail that the data can show."""
-        return 24
+        return 36 if self._log_axis else 24
 
     def _first_scale(self, data: Data) -> float:
         """The prior scale of a constant first function, relative to the others."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+from types import MappingProxyType
 
 import numpy as np
 
@@ -67,7 +68,10 @@ class FormFactor(_Fourier):
         "sech-polynomial",
         "bessel-gauss-taper",
         "bessel-fermi-taper",
+        "rounded-laguerre",
     )
+    # Peaked densities are the rarer kind; at full weight they blur the centre of smooth ones.
+    _family_prior = MappingProxyType({"rounded-laguerre": 0.3})
     _pilot = ("oscillator", "power-2")
     _has_charge = True
 
