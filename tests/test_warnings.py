@@ -69,3 +69,11 @@ def test_units_are_never_assumed_in_silence():
     assert (
         stated.quantities["rg"].unit == "nm" and not stated.notes and not warned(stated, "--unit")
     )
+
+
+@pytest.mark.parametrize(("time", "unseen"), [(0.8, True), (10, False), (150, True)])
+def test_a_spectrum_beyond_the_times_measured(time, unseen):
+    t = np.geomspace(1, 100, 30)
+    y = np.random.default_rng(0).normal(np.exp(-t / time), 0.01)
+    result = ppl.fit(t, y, 0.01, kernel="laplace", min_order=16, max_order=16, draws=400)
+    assert warned(result, "beyond the times measured") == unseen

@@ -137,6 +137,10 @@ class Kernel:
     def _advice(self, data: Data) -> list[str]:
         return []
 
+    def _advice_on_answer(self, data: Data, parts: Curves) -> list[str]:
+        """The sum of `parts` is the posterior mean of the function."""
+        return []
+
 
 class BuiltIn(Kernel):
     """A kernel defined by class attributes, and saved by its name."""
