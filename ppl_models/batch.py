@@ -15,7 +15,7 @@ from .data import Data, as_numbers
 from .electrons import check_kinds, form_factor_data
 from .errors import InputError, require_choice
 from .families import resolve_families
-from .files.atomic import require_writable_folder, write_files
+from .files.atomic import require_separate_table, require_writable_folder, write_files
 from .files.journal import Journal, fingerprint
 from .files.reader import read_data
 from .files.sources import read_bytes
@@ -216,8 +216,7 @@ def run_batch(
 def _check_table_path(out: Path, curves: list[Curve]) -> None:
     if out.suffix.lower() not in (".csv", ".xlsx") or out.is_dir():
         raise InputError(f"the table {out} must be a .csv or .xlsx file; change --out")
-    if out.resolve() in {c.source.resolve() for c in curves if isinstance(c.source, Path)}:
-        raise InputError(f"the table {out} is also among the inputs; write it somewhere else")
+    require_separate_table(out, (c.source for c in curves if isinstance(c.source, Path)))
     require_writable_folder(out.parent)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .data import Data, as_numbers
 from .errors import InputError
 from .files.columns import canonical_unit, choose_columns, stated_unit
-from .files.uncertainty import absolute_errors
+from .files.uncertainty import combined_errors
 
 
 def as_data(x: Any, y: Any, sigma: Any, covariance: Any, unit: str | None) -> Data:
@@ -74,12 +74,11 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
     x_values, y_values = table.iloc[:, choice.x], table.iloc[:, choice.y]
     for i, what in ((choice.y, "y"), *((i, "sigma") for i in choice.errors)):
         values[:, i] = as_numbers(table.iloc[:, i], what)
-    errors, relative = absolute_errors(values, names, choice)
-    if choice.errors:
-        # A negative part must not vanish in the sum of squares.
-        sigma = np.where(np.all(errors >= 0, axis=1), np.hypot.reduce(errors, 1), errors.min(1))
     described = choice.describe(names)
-    if not in_table:
+    if in_table:
+        sigma, relative = combined_errors(values, names, choice)
+        described += relative
+    else:
         described = described.removesuffix(", no errors")
     return Data(
         x_values,
@@ -88,7 +87,7 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
         covariance,
         unit=_unit(units.get(names[choice.x]), names[choice.x]),
         names=(names[choice.x], names[choice.y]),
-        notes=(f"Used {len(table)} rows: {described}{relative}.",),
+        notes=(f"Used {len(table)} rows: {described}.",),
         warnings=choice.warnings,
     )
 

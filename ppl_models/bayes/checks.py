@@ -11,7 +11,7 @@ from ..fitting.search import Fitted
 from ..fitting.single import Single
 from ..fitting.table import Candidate
 from ..parallel import run_tasks
-from .estimate import CONCLUSIVE_ERROR, FALSE_ALARM, SmcEstimate, thinned, tolerated_errors
+from .estimate import CONCLUSIVE_ERROR, SmcEstimate, thinned, tolerated_errors
 from .regression import Regression
 from .sampling import PARTICLES, run_smc
 
@@ -88,7 +88,6 @@ def overall(checks: Sequence[Check]) -> dict[str, Any]:
         "rms": float(np.sqrt(np.mean(scores**2))),
         "largest": float(np.abs(scores).max()),
         "limit": tolerated_errors(len(checks[0].smc.phi), len(scores)),
-        "false_alarm": FALSE_ALARM,
         "biased": bool(biased),
         "agrees": not biased and all(check.agrees for check in checks),
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data import Data
 from ..errors import InputError
+from ..files.atomic import require_separate_table
 from ..files.reader import naming, other_column, read_matrix, read_table, select_data
 from ..fitting.settings import Settings
 from ..priors import Hyperpriors, Prior, parse_prior
@@ -116,10 +117,7 @@ def batch_input(arguments: Namespace) -> dict[str, Any]:
         raise InputError(
             "--matrix takes one file, and not --columns, --percent-errors or --skip-bad-rows"
         )
-    if table in [Path(name).resolve() for name in (arguments.files[0], arguments.errors) if name]:
-        raise InputError(
-            f"the table {arguments.out} is also among the inputs; write it somewhere else"
-        )
+    require_separate_table(arguments.out, filter(None, (arguments.files[0], arguments.errors)))
     layout = given(arguments, ("x_range", "sheet", "lines", "decimal"))
     x, curves, names, unit, warnings = read_matrix(arguments.files[0], **layout)
     sigma = None

@@ -197,7 +197,7 @@ def draw_cone_prior(
     law = spectrum.coefficients
     typical_psi = law.shape / law.rate
     spread = spectrum.directions / np.sqrt(typical_psi)[:, None, None]
-    tilted = Tilted.of(cone @ spread, (cone @ spectrum.offset[:, :, None])[:, :, 0], law.shape)
+    tilted = Tilted.of(cone @ spread, matvec(cone, spectrum.offset), law.shape)
     x, psi = np.full((len(members), cone.shape[2]), np.nan), np.full(len(members), np.nan)
     for member, positions in groups(members):
         one = take(tilted, slice(member, member + 1))

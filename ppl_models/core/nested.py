@@ -55,12 +55,12 @@ def _on_one_grid(
 ) -> Array | None:
     orders = np.arange(1, len(factor))[tier]
     shape = n_data / 2 + noise.shape + coefficients.shape
-    sharpness = coefficients.shape + np.minimum(orders, n_data) / 2
+    sharpness = coefficients.shape + orders / 2
     tails = np.cumsum(factor[::-1, -1] ** 2)[::-1]
     log_floor = np.log(noise.rate + tails[orders] / 2)
     anchors: dict[int, tuple[Array, Array]] = {}
     # Beyond `start`, the prior of ψ pulls every log-integrand down by at least `pull` a unit of t.
-    excess = 8 * shape / max(shape - sharpness[-1], 0.5)
+    excess = 8 * shape / (shape - sharpness[-1])
     start = float(np.max(np.log(excess * (noise.rate + tails[0] / 2) / coefficients.rate)))
     pull = shape * excess / (1 + excess)
 

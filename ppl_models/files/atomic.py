@@ -4,7 +4,7 @@ import os
 import secrets
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -58,6 +58,11 @@ def require_writable_folder(directory: Target) -> None:
         raise InputError(
             f"cannot write into {directory}: {existing} is not a writable folder; choose another"
         )
+
+
+def require_separate_table(table: Target, inputs: Iterable[Target]) -> None:
+    if Path(table).resolve() in {Path(path).resolve() for path in inputs}:
+        raise InputError(f"the table {table} is also among the inputs; write it somewhere else")
 
 
 @contextmanager

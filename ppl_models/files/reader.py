@@ -15,7 +15,7 @@ from .columns import Choice, Column, choose_columns, find_column, label, role, s
 from .dialect import Dialect
 from .sources import read_lines
 from .table import Table, find_table, is_range, list_lines
-from .uncertainty import absolute_errors
+from .uncertainty import combined_errors
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _GNOM_HEADER = re.compile(r"\s*S\s+J EXP\s+ERROR\s+J REG\s+I REG")
@@ -111,10 +111,9 @@ def select_data(
         choice = choose_columns(table.names, table.values, columns[0], columns[1], columns[2:])
     x, y = table.values[:, choice.x], table.values[:, choice.y]
     complete = np.isfinite(table.values[:, [choice.y, *choice.errors]]).all(axis=1)
-    errors, relative = absolute_errors(
+    sigma, relative = combined_errors(
         table.values, table.names, choice, percent_errors, table.cells(int(complete.argmax()))
     )
-    sigma = np.hypot.reduce(errors, axis=1) if choice.errors else None
     wanted, notes = _in_range(x, x_range), list(table.notes)
     if x_range is not None:
         notes.append(
@@ -122,7 +121,7 @@ def select_data(
         )
     usable = np.isfinite(x) & np.isfinite(y)
     if sigma is not None:
-        usable &= np.isfinite(sigma) & (sigma > 0) & np.all(errors >= 0, axis=1)
+        usable &= np.isfinite(sigma) & (sigma > 0)
     warnings = [
         *table.warnings,
         *choice.warnings,

@@ -15,16 +15,18 @@ _RELATIVE = re.compile(
 _PERCENT = re.compile(r"%|per ?cent|(?<![a-z])pct(?![a-z])")
 
 
-def absolute_errors(
+def combined_errors(
     values: Array,
     names: Sequence[str],
     choice: Choice,
     percent: bool = False,
     first_row: Sequence[str] = (),
-) -> tuple[Array, str]:
-    """The chosen error columns of `values`, and words that say which were taken as relative."""
-    if percent and not choice.errors:
-        raise InputError("there is no error column to read as per cent; name it with --columns")
+) -> tuple[Array | None, str]:
+    """The chosen error columns in quadrature, and words that say which were taken as relative."""
+    if not choice.errors:
+        if percent:
+            raise InputError("there is no error column to read as per cent; name it with --columns")
+        return None, ""
     errors, size, readings = values[:, list(choice.errors)], np.abs(values[:, choice.y]), []
     # A cell such as 2% has been read as 0.02 already.
     divided = {i for i, cell in enumerate(first_row) if cell.endswith("%")}
@@ -40,7 +42,9 @@ def absolute_errors(
         elif is_percent:
             errors[:, place] *= 100.0 ** ((i in divided) - (choice.y in divided))
             readings.append(f", {which}as percentage points (--percent-errors: per cent of y)")
-    return errors, "".join(readings)
+    # A negative part must not vanish in the sum of squares.
+    sigma = np.where(np.all(errors >= 0, axis=1), np.hypot.reduce(errors, 1), errors.min(1))
+    return sigma, "".join(readings)
 
 
 def _named(names: Sequence[str], pattern: re.Pattern[str]) -> set[int]:

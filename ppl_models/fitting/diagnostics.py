@@ -25,7 +25,7 @@ def diagnose(fitted: Fitted, signal: Array) -> list[str]:
     return [
         *data.warnings,
         *kernel._advice(data),
-        *kernel._advice_on_answer(data, fitted.ensemble.mean_curves(fitted.models)),
+        *kernel._advice_on_answer(data, fitted.ensemble.curves(fitted.models, centred=True)),
         *_fit_quality(fitted, data, signal),
         *_edges(fitted),
         *_positivity(fitted),

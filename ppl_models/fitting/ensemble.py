@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, join, systematic_sample, take
+from ..core.arrays import Array, join, matvec, systematic_sample, take
 from ..core.posterior import Draws, draw_given, draw_posterior
 from ..curves import Curves, evaluate
 from ..errors import InputError
@@ -145,5 +145,5 @@ def _prior_draws(models: Models, batch: Batch, members: Array, rng: np.random.Ge
 
         x, psi = draw_cone_prior(spectrum, models.cones(batch.series), members, rng)
     factor = batch.systems.factor[members]
-    misses = (factor[:, :, :-1] @ x[:, :, None])[:, :, 0] - factor[:, :, -1]
+    misses = matvec(factor[:, :, :-1], x) - factor[:, :, -1]
     return Draws(members, phi, psi, x, x, np.sum(misses**2, axis=1))

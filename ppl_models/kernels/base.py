@@ -137,8 +137,8 @@ class Kernel:
     def _advice(self, data: Data) -> list[str]:
         return []
 
-    def _advice_on_answer(self, data: Data, parts: Curves) -> list[str]:
-        """The sum of `parts` is the posterior mean of the function."""
+    def _advice_on_answer(self, data: Data, draws: Curves) -> list[str]:
+        """The average of `draws` is the posterior mean of the function."""
         return []
 
 

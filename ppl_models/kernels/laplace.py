@@ -30,10 +30,10 @@ class Laplace(BuiltIn):
         # Faster components have died before the first point; slower ones look like a constant.
         return float(x[x > 0].min()) / 2, 4 * float(x.max())
 
-    def _advice_on_answer(self, data: Data, parts: Curves) -> list[str]:
+    def _advice_on_answer(self, data: Data, draws: Curves) -> list[str]:
         first, last = data.x[data.x > 0].min(), data.x.max()
-        outside = parts.integral(lambda r: (r < first) | (r > last)).sum()
-        whole = parts.integral().sum()
+        outside = draws.integral(lambda r: (r < first) | (r > last)).mean()
+        whole = draws.integral().mean()
         if whole <= 0 or outside < _UNSEEN_SHARE * whole:
             return []
         return [
