@@ -38,7 +38,7 @@ class Curve:
     """A file or a row of a matrix. It is checked only when its turn comes, so it fails alone."""
 
     name: str
-    source: Path | Data | tuple[Any, Any, Any]
+    source: Path | Data | dict[str, Any]
     read_options: Mapping[str, Any]
     electron_options: Mapping[str, Any]
 
@@ -58,7 +58,7 @@ class Curve:
             if isinstance(self.source, Path):
                 data = read_data(self.source, **self.read_options)
             else:
-                data = self.source if isinstance(self.source, Data) else Data(*self.source)
+                data = self.source if isinstance(self.source, Data) else Data(**self.source)
             return (
                 form_factor_data(data, **self.electron_options) if self.electron_options else data
             )
@@ -112,6 +112,7 @@ def list_curves(
     names: Sequence[str] | None = None,
     read_options: Mapping[str, Any] | None = None,
     electron_options: Mapping[str, Any] | None = None,
+    x_unit: str | None = None,
 ) -> list[Curve]:
     _check_names(read_options, read_data, "read_options")
     _check_names(electron_options, form_factor_data, "electron_options")
@@ -135,7 +136,10 @@ def list_curves(
                 f"the matrix has shape {matrix.shape}; it needs a row of {len(x)} values for each "
                 "curve"
             )
-        sources = [(x, y, error) for y, error in zip(matrix, errors, strict=True)]
+        sources = [
+            {"x": x, "y": y, "sigma": error, "unit": x_unit}
+            for y, error in zip(matrix, errors, strict=True)
+        ]
     else:
         given = [curves] if isinstance(curves, str | PathLike | Data) else list(curves)
         if sigma is not None or not all(isinstance(c, str | PathLike | Data) for c in given):

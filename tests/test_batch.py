@@ -152,3 +152,19 @@ def test_an_empty_last_curve_gets_its_row(run, tmp_path):
         ["a", "ok"],
         ["b", "failed"],
     ]
+
+
+@pytest.mark.parametrize(("x_is", "status"), [("q2-gev", "ok"), ("q2-fm", "failed")])
+def test_a_matrixs_unit_is_checked_as_a_files_is(run, tmp_path, x_is, status):
+    write_table(tmp_path / "m.csv", (0.1973 * Q) ** 2, *matrix(2), header="Q2 (GeV^2),a,b")
+    run("batch", "m.csv", "--matrix", *QUICK_FLAGS, "--x-is", x_is, "--out", "t.csv")
+    row = pd.read_csv("t.csv").iloc[0]
+    assert row["status"] == status
+    assert row["rms_radius_unit"] == "fm" if status == "ok" else "takes it in" in row["reason"]
+
+
+def test_a_matrixs_unit_labels_its_rows(run, tmp_path):
+    write_table(tmp_path / "m.csv", Q, *matrix(2), header="q (1/nm),a,b")
+    for flags, unit in (([], "nm"), (["--unit", "1/A"], "Å")):
+        run("batch", "m.csv", "--matrix", *QUICK_FLAGS, *flags, "--out", "t.csv")
+        assert list(pd.read_csv("t.csv")["rms_radius_unit"]) == [unit] * 2

@@ -168,11 +168,7 @@ def batch(arguments: Namespace) -> int:
     source = batch_input(arguments)
     for warning in source.pop("warnings", []):
         print(warning_lines([warning]), file=sys.stderr)
-    options = {
-        "kernel": arguments.kernel,
-        "unit": source.pop("unit", arguments.unit),
-        **fit_options(arguments),
-    }
+    options = {"kernel": arguments.kernel, "unit": arguments.unit, **fit_options(arguments)}
     try:
         rows = run_batch(
             list_curves(**source), options, arguments.out, arguments.jobs, arguments.scheduler, True

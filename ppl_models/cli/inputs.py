@@ -89,7 +89,7 @@ def read_input(arguments: Namespace) -> Data:
 
 
 def batch_input(arguments: Namespace) -> dict[str, Any]:
-    """The arguments of `fit_batch` that describe the curves."""
+    """The arguments of `list_curves`, and any warnings."""
     reading, table = given(arguments, READING), Path(arguments.out).resolve()
     electrons = _electron_options(arguments)
     if not arguments.matrix:
@@ -135,6 +135,6 @@ def batch_input(arguments: Namespace) -> dict[str, Any]:
         "sigma": sigma,
         "names": names,
         "electron_options": electrons,
-        "unit": arguments.unit or (unit if electrons.get("x_is", "q") == "q" else None),
+        "x_unit": unit,
         "warnings": warnings,
     }
