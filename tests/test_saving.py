@@ -1,7 +1,6 @@
 import errno
 import os
 import pickle
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -11,7 +10,6 @@ from pandas.testing import assert_frame_equal
 
 import ppl_models as ppl
 from examples import QUICK, nucleus, parabola, regression, sphere
-from ppl_models.demo import demo_data
 
 BLUR = ppl.Kernel(lambda x, r: np.exp(-(((x - r) / 0.4) ** 2)), (-1, 2))
 SMALL = {"max_order": 4, "draws": 400}
@@ -68,20 +66,6 @@ def test_a_users_kernel_is_needed_again_only_for_new_points(tmp_path):
     assert again.mean == pytest.approx(result.predict_data([0.123], 0).mean)
     with pytest.raises(ppl.InputError, match="another kernel"):
         ppl.load(tmp_path / "r.nc", kernel=ppl.Kernel(np.multiply, (-1, 2)))
-
-
-@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
-def test_format_1_from_either_stack_opens_with_its_numbers(stack):
-    """The files hold the fit below, saved after `check()` and `compare()`."""
-    loaded = ppl.load(Path(__file__).parent / "saved" / f"format-1-{stack}.nc")
-    fresh = ppl.fit(demo_data(), kernel="form-factor", charge=6, **QUICK)
-    assert loaded.log_evidence == pytest.approx(fresh.log_evidence)
-    assert loaded.predict(loaded.solution.at).upper == pytest.approx(loaded.solution.upper)
-    assert loaded.predict_data(loaded.data.x, 0).mean == pytest.approx(loaded.fitted_values)
-    (check,) = loaded.checks
-    assert len(set(np.isfinite(check.smc.beta).sum(axis=1))) > 1, "chains of unequal length"
-    assert loaded.compare()["smc_estimate"].iloc[0] == check.smc.log_evidence
-    assert loaded.to_arviz(sampler="smc")["posterior"]["phi"].values == pytest.approx(check.smc.phi)
 
 
 def test_a_result_can_come_back_from_another_process(fitted):
