@@ -15,8 +15,8 @@ from hypothesis import settings
 
 import ppl_models as ppl
 from examples import nucleus, write_table
-from ppl_models.bayes.sampling import run_smc
 from ppl_models.cli.main import main
+from ppl_models.sampling.samplers import run_smc
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -49,7 +49,7 @@ def run(capsys, tmp_path, monkeypatch):
 def quick_smc(monkeypatch):
     """Smaller checks, for tests of what surrounds SMC and not of its accuracy."""
     monkeypatch.setattr(
-        "ppl_models.bayes.checks.run_smc", partial(run_smc, particles=400, chains=3)
+        "ppl_models.sampling.checks.run_smc", partial(run_smc, particles=400, chains=3)
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import ppl_models as ppl
-from ppl_models import demo
+from ppl_models.fields.electrons import demo
 
 from ..common import figure
 from .simulation import (

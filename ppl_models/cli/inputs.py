@@ -1,74 +1,66 @@
 """From parsed arguments to data and options."""
 
 from argparse import Namespace
-from dataclasses import fields, replace
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..data import Data
-from ..errors import InputError
-from ..files.atomic import require_separate_table
-from ..files.reader import naming, other_column, read_matrix, read_table, select_data
-from ..fitting.settings import Settings
-from ..priors import Hyperpriors, Prior, parse_prior
-
-READING = ("columns", "x_range", "percent_errors", "skip_bad_rows", "sheet", "lines", "decimal")
-_ELECTRONS = (
-    "x_is",
-    "y_is",
-    "energy",
-    "energy_column",
-    "atomic_number",
-    "mass_number",
-    "area_unit",
-    "minima",
-    "mask",
-)
+from ..batch.entries import Entry, list_entries
+from ..core.priors import Hyperpriors, parse_prior
+from ..fields import FIELD_FLAGS
+from ..fields.registry import CONVERTERS, FIELD_OPTIONS
+from ..model.data import Data
+from ..reading.reader import other_column, read_matrix, read_table, select_data
+from ..storage.atomic import require_separate_table
+from ..support.errors import InputError, naming
+from ..support.flags import Flag
+from .arguments import LAYOUT_FLAGS, MODEL_FLAGS, SELECTION_FLAGS
 
 
-def given(arguments: Namespace, names: Any) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+def given(arguments: Namespace, names: Iterable[Flag | str]) -> dict[str, Any]:
+    keys = (name if isinstance(name, str) else name.keyword for name in names)
+    return {key: value for key in keys if (value := getattr(arguments, key, None)) is not None}
 
 
 def fit_options(arguments: Namespace) -> dict[str, Any]:
-    options = given(arguments, [field.name for field in fields(Settings)])
-    if "positive" in options:
-        options["positive"] = {"yes": True, "no": False}.get(
-            options["positive"], options["positive"]
-        )
-    priors = (
-        _prior(arguments.noise_prior, "--noise-prior"),
-        _prior(arguments.coefficient_prior, "--coefficient-prior"),
-    )
+    options = given(arguments, [*MODEL_FLAGS, *FIELD_OPTIONS])
+    if options.get("positive") in ("yes", "no"):
+        options["positive"] = options["positive"] == "yes"
+    priors = []
+    for name in ("noise", "coefficient"):
+        text = options.pop(f"{name}_prior", None)
+        with naming(f"--{name}-prior"):
+            priors.append(None if text is None else parse_prior(text))
     return options | {"priors": Hyperpriors(*priors)}
 
 
-def _prior(text: str | None, flag: str) -> Prior | None:
-    with naming(flag):
-        return None if text is None else parse_prior(text)
-
-
-def _electron_options(arguments: Namespace) -> dict[str, Any]:
-    options = given(arguments, _ELECTRONS)
-    if options and arguments.kernel != "form-factor":
-        raise InputError(
-            f"--{next(iter(options)).replace('_', '-')} applies only to --kernel form-factor; "
-            "leave it out"
-        )
-    if arguments.unit and options.get("x_is", "q") != "q":
-        raise InputError(f"--x-is {options['x_is']} converts x to q in 1/fm; leave out --unit")
-    return options
+def _conversion(arguments: Namespace) -> tuple[partial[Data] | None, dict[str, str]]:
+    """What the field's flags ask to be done to the data, and its options that name a column."""
+    convert, columns = None, {}
+    for kernel, flags in FIELD_FLAGS.items():
+        names = [flag.keyword for flag in flags if flag.keyword not in FIELD_OPTIONS]
+        options, twins = given(arguments, names), given(arguments, (f"{n}_column" for n in names))
+        for name in options | twins:
+            if kernel != arguments.kernel:
+                flag = f"--{name.replace('_', '-')}"
+                raise InputError(f"{flag} applies only to --kernel {kernel}; leave it out")
+        if options or twins:
+            convert = CONVERTERS[kernel](options, arguments.unit)
+            columns = {name.removesuffix("_column"): column for name, column in twins.items()}
+    return convert, columns
 
 
 def read_input(arguments: Namespace) -> Data:
-    electrons = _electron_options(arguments)
+    convert, columns = _conversion(arguments)
     with naming(arguments.file):
         table = read_table(arguments.file, arguments.sheet, arguments.lines, arguments.decimal)
-        data, rows = select_data(table, Path(arguments.file).name, **given(arguments, READING[:4]))
-        if column := electrons.pop("energy_column", None):
-            electrons["energy"] = other_column(table, column, rows)
+        selection = given(arguments, SELECTION_FLAGS)
+        data, rows = select_data(table, Path(arguments.file).name, **selection)
+        by_row = {name: other_column(table, column, rows) for name, column in columns.items()}
     if arguments.covariance:
         with naming(arguments.covariance):
             matrix = read_table(arguments.covariance, decimal=arguments.decimal).values
@@ -81,44 +73,25 @@ def read_input(arguments: Namespace) -> Data:
             data = replace(
                 data, sigma=None, covariance=matrix[np.ix_(rows, rows)], notes=(*data.notes, note)
             )
-    if not electrons:
-        return data
-    from ..electrons import form_factor_data
-
-    return form_factor_data(data, **electrons)
+    return convert(data, **by_row) if convert else data
 
 
-def batch_input(arguments: Namespace) -> dict[str, Any]:
-    """The arguments of `list_curves`, and any warnings."""
-    reading, table = given(arguments, READING), Path(arguments.out).resolve()
-    electrons = _electron_options(arguments)
+def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
+    """The curves, and any warnings."""
+    convert = _conversion(arguments)[0]
     if not arguments.matrix:
         if arguments.errors:
             raise InputError("--errors goes with --matrix; other files carry their own errors")
-        paths = []
-        for path in map(Path, arguments.files):
-            found = (
-                [p for p in sorted(path.iterdir()) if p.is_file() and not p.name.startswith(".")]
-                if path.is_dir()
-                else None
-            )
-            paths += (
-                [path]
-                if found is None
-                else [p for p in found if str(p.resolve()).removesuffix(".journal") != str(table)]
-            )
-        return {"curves": paths, "read_options": reading, "electron_options": electrons}
-    if (
-        len(arguments.files) != 1
-        or arguments.columns
-        or arguments.percent_errors
-        or arguments.skip_bad_rows
-    ):
+        paths = [file for path in arguments.files for file in _files(Path(path), arguments.out)]
+        reading = given(arguments, (*SELECTION_FLAGS, *LAYOUT_FLAGS))
+        return list_entries(paths, read_options=reading, convert=convert), []
+    refused = arguments.columns, arguments.percent_errors, arguments.skip_bad_rows
+    if len(arguments.files) != 1 or any(refused):
         raise InputError(
             "--matrix takes one file, and not --columns, --percent-errors or --skip-bad-rows"
         )
     require_separate_table(arguments.out, filter(None, (arguments.files[0], arguments.errors)))
-    layout = given(arguments, ("x_range", "sheet", "lines", "decimal"))
+    layout = given(arguments, ("x_range", *LAYOUT_FLAGS))
     x, curves, names, unit, warnings = read_matrix(arguments.files[0], **layout)
     sigma = None
     if arguments.errors:
@@ -129,12 +102,13 @@ def batch_input(arguments: Namespace) -> dict[str, Any]:
                 "each curve"
             )
         warnings += more
-    return {
-        "curves": curves,
-        "x": x,
-        "sigma": sigma,
-        "names": names,
-        "electron_options": electrons,
-        "x_unit": unit,
-        "warnings": warnings,
-    }
+    return list_entries(curves, x, sigma, names, convert=convert, x_unit=unit), warnings
+
+
+def _files(path: Path, table: str) -> list[Path]:
+    """A file, or those in a folder but for the batch's own table and journal."""
+    if not path.is_dir():
+        return [path]
+    own = str(Path(table).resolve())
+    visible = (p for p in sorted(path.iterdir()) if p.is_file() and not p.name.startswith("."))
+    return [p for p in visible if str(p.resolve()).removesuffix(".journal") != own]

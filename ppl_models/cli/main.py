@@ -5,11 +5,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .arguments import build_parser
-
-BAD_INPUT = 2
-INTERRUPTED = 130
+from .status import BAD_INPUT, INTERRUPTED, SYSTEM_FAILURE
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,12 +26,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     except MemoryError:
-        return _fail("out of memory; lower --max-order or --draws, or bin the data", 1)
+        return _fail("out of memory; lower --max-order or --draws, or bin the data", SYSTEM_FAILURE)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+        return SYSTEM_FAILURE
     except OSError as error:
-        return _fail(f"{error}; check the disk's space and permissions", 1)
+        return _fail(f"{error}; check the disk's space and permissions", SYSTEM_FAILURE)
 
 
 def _fail(message: str, code: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Batch = TypeVar("Batch")
+Stacked = TypeVar("Stacked")
 
 
 def log_sum_exp(values: Array, axis: int | None = None) -> Array:
@@ -55,26 +55,31 @@ def systematic_sample(weights: Array, count: int, rng: np.random.Generator) -> A
     return np.minimum(np.searchsorted(cumulative, positions, side="right"), len(weights) - 1)
 
 
-def take(batch: Batch, index: Array | slice | int) -> Batch:
-    """Select members of a dataclass whose arrays all run over one batch on their first axis."""
-    record: Any = batch
+def take(stack: Stacked, index: Array | slice | int) -> Stacked:
+    """Select members of a dataclass whose arrays all run over one stack on their first axis."""
+    record: Any = stack
     changes: dict[str, Any] = {}
     for field in fields(record):
         value: Any = getattr(record, field.name)
         if isinstance(value, np.ndarray):
             changes[field.name] = value[index]
-        elif is_dataclass(value):
+        elif is_dataclass(value) and not field.metadata.get("shared"):
             changes[field.name] = take(value, index)
-    selected: Batch = replace(record, **changes)
+    selected: Stacked = replace(record, **changes)
     return selected
 
 
-def join(batches: list[Batch]) -> Batch:
-    """Concatenate dataclasses that hold only arrays."""
-    first: Any = batches[0]
-    names = [field.name for field in fields(first)]
-    joined: Batch = replace(
-        first, **{name: np.concatenate([getattr(b, name) for b in batches]) for name in names}
+def arrays_of(record: Any) -> dict[str, Array]:
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def join(parts: list[Stacked]) -> Stacked:
+    """Concatenate the arrays of dataclasses that agree in all else."""
+    first: Any = parts[0]
+    names = list(arrays_of(first))
+    joined: Stacked = replace(
+        first, **{name: np.concatenate([getattr(b, name) for b in parts]) for name in names}
     )
     return joined
 

@@ -1,6 +1,6 @@
 """Priors truncated to a cone G x ≥ 0, whose evidence is Z · P(cone | y) / P(cone).
 
-A cone is given as rows G of shape (batch, c, k).
+A cone is given as rows G of shape (stack, c, k).
 """
 
 import math
@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from . import evidence
 from .arrays import (
@@ -22,8 +21,8 @@ from .arrays import (
     systematic_sample,
     take,
 )
-from .posterior import Draws
-from .spectrum import Spectrum
+from .linear import LinearModels
+from .posterior import ModelDraws
 from .tilting import Tilted
 
 SAMPLES_PER_RATIO = 32
@@ -62,7 +61,7 @@ class Sampled:
                 error[member] = math.sqrt(np.mean(jumps**2) / 2 / len(sets))
         return estimate, error
 
-    def resample(self, members: Array, rng: np.random.Generator) -> Draws:
+    def resample(self, members: Array, rng: np.random.Generator) -> ModelDraws:
         """One equally weighted draw for each entry of `members`."""
         size = self.log_weights.shape[1]
         sets, within = np.empty((2, len(members)), int)
@@ -73,11 +72,11 @@ class Sampled:
             sets[positions], within[positions] = owned[member][chosen // size], chosen % size
         at = (sets, within)
         x = self.x[at]
-        return Draws(members, self.phi[at], self.psi[at], x, x, self.squared_error[at])
+        return ModelDraws(members, self.phi[at], self.psi[at], x, x, self.squared_error[at])
 
 
 def locate(
-    spectrum: Spectrum, cone: Array, start: Array, floor: Array | float = -np.inf
+    models: LinearModels, cone: Array, start: Array, floor: Array | float = -np.inf
 ) -> Located:
     """Move t from `start` towards its mode, as the cone can shift it far.
 
@@ -86,12 +85,12 @@ def locate(
     centre = start.copy()
     log_mass, width = np.empty((2, len(centre)))
     floor = np.broadcast_to(floor, centre.shape)
-    moving = np.arange(len(spectrum))
+    moving = np.arange(len(models))
     for _ in range(10):
         onward = np.empty(len(moving), bool)
         for s in _chunks(len(moving), cone):
             at = moving[s]
-            height, step, width[at] = _climb(take(spectrum, at), cone[at], centre[at])
+            height, step, width[at] = _climb(take(models, at), cone[at], centre[at])
             remaining = (step / width[at]) ** 2 / 2
             log_mass[at] = height + np.minimum(remaining, 2) + np.log(2.5 * width[at])
             centre[at] += step
@@ -102,29 +101,29 @@ def locate(
     return Located(log_mass, centre, width)
 
 
-def _climb(spectrum: Spectrum, cone: Array, t: Array) -> tuple[Array, Array, Array]:
+def _climb(models: LinearModels, cone: Array, t: Array) -> tuple[Array, Array, Array]:
     """About ln p(y, t, cone), MacKay's step to a better t, and the SD of t."""
-    tilted, mean, spread, typical_phi = _tilt(spectrum, cone, t)
+    tilted, mean, spread, typical_phi = _tilt(models, cone, t)
     v, variance = mean + spread * tilted.mean, spread**2 * np.diagonal(tilted.covariance, 0, 1, 2)
-    coefficients, noise = spectrum.coefficients, spectrum.noise
+    coefficients, noise = models.coefficients, models.noise
     psi_now = typical_phi * tilted.scale**2 * np.exp(t)
     determined = np.sum(np.clip(1 - psi_now[:, None] * variance, 0, 1), axis=1)
-    psi_shape, phi_shape = coefficients.shape + determined / 2, noise.shape + spectrum.n_data / 2
+    psi_shape, phi_shape = coefficients.shape + determined / 2, noise.shape + models.n_data / 2
     psi = psi_shape / (coefficients.rate + np.sum(v**2, axis=1) / 2)
-    misfit = spectrum.squared_error(v) + np.sum(spectrum.singular**2 * variance, axis=1)
+    misfit = models.squared_error(v) + np.sum(models.singular**2 * variance, axis=1)
     phi = phi_shape / (noise.rate + misfit / 2)
-    height = evidence.log_integrand(spectrum, t[:, None])[:, 0] + tilted.log_saddle
+    height = evidence.log_integrand(models, t[:, None])[:, 0] + tilted.log_saddle
     return height, np.log(psi) - np.log(phi) - t, 1.15 * np.sqrt(1 / psi_shape + 1.5 / phi_shape)
 
 
-def _tilt(spectrum: Spectrum, cone: Array, t: Array) -> tuple[Tilted, Array, Array, Array]:
+def _tilt(models: LinearModels, cone: Array, t: Array) -> tuple[Tilted, Array, Array, Array]:
     """The sampler of u, where the coordinates are mean + spread · u, and the φ that it assumes."""
-    typical_phi = spectrum.phi_shape / spectrum.phi_rate(t[:, None])[:, 0]
-    mean, spread = spectrum.given_ratio(t)
+    typical_phi = models.phi_shape / models.phi_rate(t[:, None])[:, 0]
+    mean, spread = models.given_ratio(t)
     spread = spread / np.sqrt(typical_phi)[:, None]
-    rows = cone @ (spectrum.directions * spread[:, None])
+    rows = cone @ (models.directions * spread[:, None])
     return (
-        Tilted.of(rows, matvec(cone, spectrum.place(mean)), spectrum.phi_shape),
+        Tilted.of(rows, matvec(cone, models.place(mean)), models.phi_shape),
         mean,
         spread,
         typical_phi,
@@ -136,14 +135,16 @@ def _chunks(count: int, cone: Array) -> Iterator[slice]:
 
 
 def sample(
-    spectrum: Spectrum,
+    models: LinearModels,
     cone: Array,
     located: Located,
     sets: Array,
     rng: np.random.Generator,
 ) -> Sampled:
     """Importance samples at `sets` stratified values of t for each member."""
-    member = np.repeat(np.arange(len(spectrum)), sets)
+    from scipy.special import stdtrit
+
+    member = np.repeat(np.arange(len(models)), sets)
     stratum = np.arange(len(member)) - np.repeat(np.cumsum(sets) - sets, sets)
     level = np.clip((stratum + rng.random(len(member))) / sets[member], 1e-12, 1 - 1e-12)
     # Student's t with four degrees of freedom: its tails outlast those of the posterior.
@@ -154,7 +155,7 @@ def sample(
     log_proposal[np.abs(standard) > 40] = np.inf
     parts = []
     for s in _chunks(len(t), cone):
-        part = take(spectrum, member[s])
+        part = take(models, member[s])
         tilted, mean, spread, typical_phi = _tilt(part, cone[member[s]], t[s])
         u, relative_phi, log_weights = tilted.sample(SAMPLES_PER_RATIO, rng)
         log_weights += evidence.log_integrand(part, t[s, None]) - log_proposal[s, None]
@@ -191,19 +192,19 @@ def prior_probability(cone: Array, effective_samples: float) -> tuple[float, flo
 
 
 def draw_cone_prior(
-    spectrum: Spectrum, cone: Array, members: Array, rng: np.random.Generator
+    models: LinearModels, cone: Array, members: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """x and ψ from the truncated prior, given the constraints; NaN where the cone was not found."""
-    law = spectrum.coefficients
+    law = models.coefficients
     typical_psi = law.shape / law.rate
-    spread = spectrum.directions / np.sqrt(typical_psi)[:, None, None]
-    tilted = Tilted.of(cone @ spread, matvec(cone, spectrum.offset), law.shape)
+    spread = models.directions / np.sqrt(typical_psi)[:, None, None]
+    tilted = Tilted.of(cone @ spread, matvec(cone, models.offset), law.shape)
     x, psi = np.full((len(members), cone.shape[2]), np.nan), np.full(len(members), np.nan)
     for member, positions in groups(members):
         one = take(tilted, slice(member, member + 1))
         u, relative_psi, log_weights = (a[0] for a in one.sample(64 + 16 * len(positions), rng))
         if np.isfinite(log_weights).any():
             chosen = systematic_sample(normalised(log_weights), len(positions), rng)
-            x[positions] = spectrum.offset[member] + (spread[member] @ u[:, chosen]).T
+            x[positions] = models.offset[member] + (spread[member] @ u[:, chosen]).T
             psi[positions] = typical_psi[member] * relative_psi[chosen]
     return x, psi

@@ -1,4 +1,4 @@
-"""The paper's estimators and the Laplace approximation, all on the shared `Spectrum`.
+"""The paper's estimators and the Laplace approximation, all on the shared `LinearModels`.
 
 Each returns a score to maximise over candidates: a fully normalised log-density or ln evidence.
 """
@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import bounded, posterior
 from .arrays import Array, bounded_exp, log_sum_exp, normalised, slices, take
-from .spectrum import LOG_2PI, Spectrum
+from .linear import LOG_2PI, LinearModels
 
 PAPER_RATIOS = math.log(10) * np.arange(-8.0, 5.0)
 PRIOR_SAMPLES = 200
@@ -41,54 +41,52 @@ class Estimates:
         )
 
 
-def marginal_density(spectrum: Spectrum, log_phi: Array, log_psi: Array) -> Array:
+def marginal_density(models: LinearModels, log_phi: Array, log_psi: Array) -> Array:
     """−J₂ = ln p(y, φ, ψ)."""
-    return spectrum.log_likelihood(log_phi, log_psi) + spectrum.log_hyperprior(log_phi, log_psi)
+    return models.log_likelihood(log_phi, log_psi) + models.log_hyperprior(log_phi, log_psi)
 
 
-def joint_density(spectrum: Spectrum, log_phi: Array, log_psi: Array) -> Array:
+def joint_density(models: LinearModels, log_phi: Array, log_psi: Array) -> Array:
     """−J₄ = ln p(y, x̂, φ, ψ), with the (k/2) ln 2π that the paper drops."""
-    misfit = spectrum.ridge_terms(log_psi - log_phi)[1]
-    normal = spectrum.n_data * (log_phi - LOG_2PI) + spectrum.singular.shape[1] * (
-        log_psi - LOG_2PI
-    )
-    return (normal - np.exp(log_phi) * misfit) / 2 + spectrum.log_hyperprior(log_phi, log_psi)
+    misfit = models.ridge_terms(log_psi - log_phi)[1]
+    normal = models.n_data * (log_phi - LOG_2PI) + models.singular.shape[1] * (log_psi - LOG_2PI)
+    return (normal - np.exp(log_phi) * misfit) / 2 + models.log_hyperprior(log_phi, log_psi)
 
 
-def exact(spectrum: Spectrum) -> Estimates:
-    integral = posterior.integrate(spectrum)
+def exact(models: LinearModels) -> Estimates:
+    integral = posterior.integrate(models)
     log_phi = np.log(integral.phi)
     found = Estimates.at(integral.log_evidence, log_phi, log_phi + integral.mean)
     return replace(found, error=integral.error)
 
 
-def fixed(spectrum: Spectrum) -> Estimates:
-    log_phi = np.full((len(spectrum), 1), math.log(spectrum.noise.lower))
-    log_psi = np.full((len(spectrum), 1), math.log(spectrum.coefficients.lower))
-    score = marginal_density(spectrum, log_phi, log_psi)
+def fixed(models: LinearModels) -> Estimates:
+    log_phi = np.full((len(models), 1), math.log(models.noise.lower))
+    log_psi = np.full((len(models), 1), math.log(models.coefficients.lower))
+    score = marginal_density(models, log_phi, log_psi)
     return Estimates.at(score[:, 0], log_phi[:, 0], log_psi[:, 0])
 
 
-def marginal_map(spectrum: Spectrum) -> Estimates:
+def marginal_map(models: LinearModels) -> Estimates:
     """The minimum of J₂. Its score is ln p(y | φ̂, ψ̂), since J₂ itself changes with the units."""
-    found = _maximise(spectrum, marginal_density, spectrum.phi_shape - 2)
-    score = spectrum.log_likelihood(found.log_phi[:, None], found.log_psi[:, None])[:, 0]
+    found = _maximise(models, marginal_density, models.phi_shape - 2)
+    score = models.log_likelihood(found.log_phi[:, None], found.log_psi[:, None])[:, 0]
     return replace(found, score=score)
 
 
-def joint_map_iterated(spectrum: Spectrum) -> Estimates:
+def joint_map_iterated(models: LinearModels) -> Estimates:
     """Algorithm 1: minimise J₃ over x, φ and ψ in turn. It finds a local minimum."""
-    noise, coefficients = spectrum.noise, spectrum.coefficients
-    phi_count = spectrum.n_data / 2 + noise.shape - 1
-    psi_count = spectrum.singular.shape[1] / 2 + coefficients.shape - 1
-    phi_low, phi_high, psi_low, psi_high = bounded.log_bounds(spectrum)
-    lowest, highest = bounded.ratio_range(spectrum, 90.0)
-    largest = spectrum.singular.max(axis=1, initial=0)
+    noise, coefficients = models.noise, models.coefficients
+    phi_count = models.n_data / 2 + noise.shape - 1
+    psi_count = models.singular.shape[1] / 2 + coefficients.shape - 1
+    phi_low, phi_high, psi_low, psi_high = bounded.log_bounds(models)
+    lowest, highest = bounded.ratio_range(models, 90.0)
+    largest = models.singular.max(axis=1, initial=0)
     t = 2 * np.log(np.where(largest > 0, 1e-3 * largest, 1))
     log_phi, log_psi = np.zeros((2, len(t)))
     moving = np.arange(len(t))
     for _ in range(_MAX_ITERATIONS):
-        part = take(spectrum, moving)
+        part = take(models, moving)
         mean = part.given_ratio(t[moving])[0]
         phi_rate = part.noise.rate + part.squared_error(mean) / 2
         psi_rate = part.coefficients.rate + np.sum(mean**2, axis=1) / 2
@@ -100,46 +98,46 @@ def joint_map_iterated(spectrum: Spectrum) -> Estimates:
         if not len(moving):
             break
     log_psi = log_phi + t
-    score = joint_density(spectrum, log_phi[:, None], log_psi[:, None])[:, 0]
+    score = joint_density(models, log_phi[:, None], log_psi[:, None])[:, 0]
     found = Estimates.at(score, log_phi, log_psi)
     found.converged[moving] = False
     escaped = (t <= lowest) | (t >= highest) | (min(phi_count, psi_count) <= 0)
-    return replace(found, on_boundary=escaped | _at_bounds(spectrum, log_phi, log_psi))
+    return replace(found, on_boundary=escaped | _at_bounds(models, log_phi, log_psi))
 
 
-def joint_map_grid(spectrum: Spectrum, refine: bool) -> Estimates:
+def joint_map_grid(models: LinearModels, refine: bool) -> Estimates:
     """Algorithm 2: minimise J₅ over λ = 1e-8, 1e-7, … 1e4, or anywhere between them."""
-    phi_count = spectrum.phi_shape + spectrum.singular.shape[1] / 2 - 2
-    low, high = bounded.ratio_range(spectrum, _FAR)
+    phi_count = models.phi_shape + models.singular.shape[1] / 2 - 2
+    low, high = bounded.ratio_range(models, _FAR)
     ratios = np.linspace(PAPER_RATIOS[0], PAPER_RATIOS[-1], 121) if refine else PAPER_RATIOS
     grid = np.clip(ratios, low[:, None], high[:, None])
-    return _maximise(spectrum, joint_density, phi_count, grid, refine)
+    return _maximise(models, joint_density, phi_count, grid, refine)
 
 
-def laplace(spectrum: Spectrum) -> Estimates:
+def laplace(models: LinearModels) -> Estimates:
     """A Gaussian in (ln φ, ln ψ) fitted at the mode, with x integrated out exactly."""
-    posterior.require_proper(spectrum)
-    shape = spectrum.phi_shape
-    mode = _maximise(spectrum, lambda s, a, b: marginal_density(s, a, b) + a + b, shape)
+    posterior.require_proper(models)
+    shape = models.phi_shape
+    mode = _maximise(models, lambda s, a, b: marginal_density(s, a, b) + a + b, shape)
     ratio = bounded_exp(mode.log_psi - mode.log_phi)
-    shrunk = ratio[:, None] / (spectrum.singular**2 + ratio[:, None])
-    slopes, half_power = shrunk * (1 - shrunk), spectrum.projected**2 / 2
-    phi, prior = np.exp(mode.log_phi), spectrum.coefficients.rate * ratio
+    shrunk = ratio[:, None] / (models.singular**2 + ratio[:, None])
+    slopes, half_power = shrunk * (1 - shrunk), models.projected**2 / 2
+    phi, prior = np.exp(mode.log_phi), models.coefficients.rate * ratio
     cross = phi * (prior + np.sum(half_power * slopes, axis=1))
     along_t = phi * (prior + np.sum(half_power * slopes * (1 - 2 * shrunk), axis=1))
-    along_phi = phi * spectrum.phi_rate(np.log(ratio)[:, None])[:, 0]
+    along_phi = phi * models.phi_rate(np.log(ratio)[:, None])[:, 0]
     determinant = along_phi * (along_t + slopes.sum(axis=1) / 2) - cross**2
     peaked = determinant > 0
     score = mode.score + LOG_2PI - np.log(np.where(peaked, determinant, np.inf)) / 2
     return replace(mode, score=score, converged=peaked)
 
 
-def prior_sampling(spectrum: Spectrum, seed: int, samples: int) -> Estimates:
+def prior_sampling(models: LinearModels, seed: int, samples: int) -> Estimates:
     """The paper's marginal algorithm: the mean likelihood over every pair of prior draws."""
-    posterior.require_proper(spectrum)
-    log_evidence, log_phi, log_psi, variance, effective = np.zeros((5, len(spectrum)))
-    for i in range(len(spectrum)):
-        one = take(spectrum, slice(i, i + 1))
+    posterior.require_proper(models)
+    log_evidence, log_phi, log_psi, variance, effective = np.zeros((5, len(models)))
+    for i in range(len(models)):
+        one = take(models, slice(i, i + 1))
         # Candidates share their random numbers, as in the paper.
         rng = np.random.default_rng(seed)
         phis, psis = (law.log_draws(rng, samples)[0] for law in (one.noise, one.coefficients))
@@ -161,29 +159,29 @@ def prior_sampling(spectrum: Spectrum, seed: int, samples: int) -> Estimates:
     return replace(found, error=np.sqrt(variance), effective_samples=effective)
 
 
-_PLAIN: dict[str, Callable[[Spectrum], Estimates]] = {
+_PLAIN: dict[str, Callable[[LinearModels], Estimates]] = {
     "exact": exact,
     "fixed": fixed,
     "marginal-map": marginal_map,
     "joint-map-1": joint_map_iterated,
-    "joint-map-2": lambda spectrum: joint_map_grid(spectrum, refine=True),
-    "joint-map-2-grid": lambda spectrum: joint_map_grid(spectrum, refine=False),
+    "joint-map-2": lambda models: joint_map_grid(models, refine=True),
+    "joint-map-2-grid": lambda models: joint_map_grid(models, refine=False),
     "laplace": laplace,
 }
 METHODS = (*_PLAIN, "prior-sampling")
 EVIDENCE_METHODS = ("exact", "fixed", "laplace", "prior-sampling")
 
 
-def run(method: str, spectrum: Spectrum, seed: int, samples: int) -> Estimates:
-    pinned = [law.lower == law.upper for law in (spectrum.noise, spectrum.coefficients)]
+def run(method: str, models: LinearModels, seed: int, samples: int) -> Estimates:
+    pinned = [law.lower == law.upper for law in (models.noise, models.coefficients)]
     if pinned != [method == "fixed"] * 2:
         raise InputError(
             "method 'fixed' and Fixed priors go together: fix both φ and ψ and choose that method, "
             "or use neither"
         )
     if method == "prior-sampling":
-        return prior_sampling(spectrum, seed, samples)
-    return _PLAIN[method](spectrum)
+        return prior_sampling(models, seed, samples)
+    return _PLAIN[method](models)
 
 
 def cautions(
@@ -211,29 +209,29 @@ def _log_mode(count: float, rate: Array) -> Array:
     return (math.log(count) if count > 0 else -_FAR) - np.log(np.maximum(rate, 1e-250))
 
 
-def _at_bounds(spectrum: Spectrum, log_phi: Array, log_psi: Array) -> Array:
+def _at_bounds(models: LinearModels, log_phi: Array, log_psi: Array) -> Array:
     values = np.array([log_phi, log_phi, log_psi, log_psi]).T
-    return np.any(np.abs(values - bounded.log_bounds(spectrum)) < 1e-6, axis=1)
+    return np.any(np.abs(values - bounded.log_bounds(models)) < 1e-6, axis=1)
 
 
 def _maximise(
-    spectrum: Spectrum,
-    density: Callable[[Spectrum, Array, Array], Array],
+    models: LinearModels,
+    density: Callable[[LinearModels, Array, Array], Array],
     phi_count: float,
     grid: Array | None = None,
     refine: bool = True,
 ) -> Estimates:
     """The global maximum over t, with φ at its best value φ^phi_count exp(−rate φ) for each t."""
 
-    def profile(part: Spectrum, t: Array) -> tuple[Array, Array]:
+    def profile(part: LinearModels, t: Array) -> tuple[Array, Array]:
         log_phi = np.clip(_log_mode(phi_count, part.phi_rate(t)), *bounded.log_phi_range(part, t))
         with np.errstate(over="ignore", invalid="ignore"):
             return np.nan_to_num(density(part, log_phi, log_phi + t), nan=-1e300), log_phi
 
     if grid is None:
-        grid = np.linspace(*bounded.ratio_range(spectrum, 90.0), 801, axis=1)
+        grid = np.linspace(*bounded.ratio_range(models, 90.0), 801, axis=1)
     members = np.arange(len(grid))[:, None]
-    values = np.concatenate([profile(take(spectrum, s), grid[s])[0] for s in slices(len(grid), 16)])
+    values = np.concatenate([profile(take(models, s), grid[s])[0] for s in slices(len(grid), 16)])
     padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
     is_peak = (values >= padded[:, :-2]) & (values >= padded[:, 2:])
     peaks = np.argsort(np.where(is_peak, -values, np.inf), axis=1, kind="stable")[:, :3]
@@ -244,15 +242,13 @@ def _maximise(
         # Sixfold sections, for all members at once.
         for _ in range(12):
             trial = np.linspace(low, high, 13, axis=2)
-            best = (
-                profile(spectrum, trial.reshape(len(t), -1))[0].reshape(trial.shape).argmax(axis=2)
-            )
+            best = profile(models, trial.reshape(len(t), -1))[0].reshape(trial.shape).argmax(axis=2)
             t = np.take_along_axis(trial, best[..., None], axis=2)[..., 0]
             step = (high - low) / 12
             low, high = np.maximum(t - step, low), np.minimum(t + step, high)
-    heights, log_phis = profile(spectrum, t)
+    heights, log_phis = profile(models, t)
     winner = (members[:, 0], heights.argmax(axis=1))
     score, log_phi, log_psi = heights[winner], log_phis[winner], (log_phis + t)[winner]
     at_end = values[:, [0, -1]].max(axis=1) > score - 1e-9 * (1 + np.abs(score))
-    on_boundary = at_end | _at_bounds(spectrum, log_phi, log_psi) | (phi_count <= 0)
+    on_boundary = at_end | _at_bounds(models, log_phi, log_psi) | (phi_count <= 0)
     return replace(Estimates.at(score, log_phi, log_psi), on_boundary=on_boundary)

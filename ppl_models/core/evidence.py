@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, log_sum_exp, slices, take
-from .spectrum import Spectrum
+from .linear import LinearModels
 
 # The integral leaves out what lies this far, in ln, below the integrand's peak.
 DEPTH = 27.0
@@ -29,22 +29,22 @@ class Integral:
     phi: Array  # posterior mean
 
 
-def log_integrand(spectrum: Spectrum, t: Array) -> Array:
-    """ln p(y, t), at t of shape (batch, n)."""
-    return _integrand_and_rate(spectrum, t)[0]
+def log_integrand(models: LinearModels, t: Array) -> Array:
+    """ln p(y, t), at t of shape (stack, n)."""
+    return _integrand_and_rate(models, t)[0]
 
 
-def _integrand_and_rate(spectrum: Spectrum, t: Array) -> tuple[Array, Array]:
-    log_det, misfit = spectrum.ridge_terms(t)
-    rate = spectrum.phi_rate(t, misfit)
-    constant = spectrum.log_constant[:, None] + math.lgamma(spectrum.phi_shape)
-    shaped = spectrum.coefficients.shape * t - log_det / 2 - spectrum.phi_shape * np.log(rate)
+def _integrand_and_rate(models: LinearModels, t: Array) -> tuple[Array, Array]:
+    log_det, misfit = models.ridge_terms(t)
+    rate = models.phi_rate(t, misfit)
+    constant = models.log_constant[:, None] + math.lgamma(models.phi_shape)
+    shaped = models.coefficients.shape * t - log_det / 2 - models.phi_shape * np.log(rate)
     return constant + shaped, rate
 
 
-def sharpness(spectrum: Spectrum) -> Array:
+def sharpness(models: LinearModels) -> Array:
     """κ = α₂ + rank/2. The log-integrand f obeys −f″ ≤ κ − f′, so no peak is narrower than κ^-½."""
-    return spectrum.coefficients.shape + np.count_nonzero(spectrum.singular, axis=1) / 2
+    return models.coefficients.shape + np.count_nonzero(models.singular, axis=1) / 2
 
 
 def safe_step(kappa: Array) -> Array:
@@ -57,12 +57,12 @@ def hidden_height(kappa: Array, step: Array | float = SCAN_STEP) -> Array:
     return kappa * (np.expm1(step / 2) - step / 2)
 
 
-def integrate(spectrum: Spectrum) -> Integral:
-    lower, upper = _window(spectrum)
-    nodes = np.ceil((upper - lower) / safe_step(sharpness(spectrum))).astype(int) + 1
-    log_evidence, error, mean, sd, phi = np.empty((5, len(spectrum)))
-    for members in _similar_counts(nodes, spectrum.singular.shape[1]):
-        part, count = take(spectrum, members), int(nodes[members].max())
+def integrate(models: LinearModels) -> Integral:
+    lower, upper = _window(models)
+    nodes = np.ceil((upper - lower) / safe_step(sharpness(models))).astype(int) + 1
+    log_evidence, error, mean, sd, phi = np.empty((5, len(models)))
+    for members in _similar_counts(nodes, models.singular.shape[1]):
+        part, count = take(models, members), int(nodes[members].max())
         for _ in range(4):
             t = np.linspace(lower[members], upper[members], count, axis=1)
             values, rate = _integrand_and_rate(part, t)
@@ -77,7 +77,7 @@ def integrate(spectrum: Spectrum) -> Integral:
         error[members] = coarse_error**2
         mean[members] = np.sum(weights * t, axis=1)
         sd[members] = np.sqrt(np.sum(weights * (t - mean[members, None]) ** 2, axis=1))
-        phi[members] = spectrum.phi_shape * np.sum(weights / rate, axis=1)
+        phi[members] = models.phi_shape * np.sum(weights / rate, axis=1)
     return Integral(log_evidence, error, lower, upper, mean, sd, phi)
 
 
@@ -90,28 +90,28 @@ def _similar_counts(nodes: Array, dimension: int) -> Iterator[Array]:
         ranking = ranking[size:]
 
 
-def _stationary_range(spectrum: Spectrum) -> tuple[Array, Array]:
+def _stationary_range(models: LinearModels) -> tuple[Array, Array]:
     """The integrand rises to the left of this range and falls to the right of it."""
-    noise, coefficients, shape = spectrum.noise, spectrum.coefficients, spectrum.phi_shape
-    seen = spectrum.singular > 0
+    noise, coefficients, shape = models.noise, models.coefficients, models.phi_shape
+    seen = models.singular > 0
     least_squares = np.divide(
-        spectrum.projected, spectrum.singular, out=np.zeros(seen.shape), where=seen
+        models.projected, models.singular, out=np.zeros(seen.shape), where=seen
     )
-    floor = noise.rate + spectrum.residual / 2
-    ceiling = floor + np.sum(spectrum.projected**2, axis=1) / 2
+    floor = noise.rate + models.residual / 2
+    ceiling = floor + np.sum(models.projected**2, axis=1) / 2
     steepest = coefficients.rate + np.sum(least_squares**2, axis=1) / 2
-    spare = noise.shape + (spectrum.n_data - seen.sum(axis=1)) / 2
+    spare = noise.shape + (models.n_data - seen.sum(axis=1)) / 2
     left = np.log(floor) - np.log(steepest) + math.log(coefficients.shape / shape)
-    right = np.log(ceiling) - np.log(coefficients.rate) + np.log(sharpness(spectrum) / spare)
+    right = np.log(ceiling) - np.log(coefficients.rate) + np.log(sharpness(models) / spare)
     return left, right
 
 
-def _window(spectrum: Spectrum) -> tuple[Array, Array]:
+def _window(models: LinearModels) -> tuple[Array, Array]:
     """The smallest range of t outside which the integrand is negligible, every mode included."""
-    left, right = _stationary_range(spectrum)
+    left, right = _stationary_range(models)
     count = int(np.ceil(np.max(right - left) / SCAN_STEP)) + 2
     # With nothing seen, the left tail decays only as λ^α₂.
-    far = 128 + (DEPTH + 20) / spectrum.coefficients.shape
+    far = 128 + (DEPTH + 20) / models.coefficients.shape
     t = np.concatenate(
         [
             left[:, None] - np.append(_TAIL, far)[::-1],
@@ -120,9 +120,9 @@ def _window(spectrum: Spectrum) -> tuple[Array, Array]:
         ],
         axis=1,
     )
-    size = _CACHED_VALUES // (t.shape[1] * (spectrum.singular.shape[1] + 4))
-    values = np.concatenate([log_integrand(take(spectrum, s), t[s]) for s in slices(len(t), size)])
-    hidden = hidden_height(sharpness(spectrum))
+    size = _CACHED_VALUES // (t.shape[1] * (models.singular.shape[1] + 4))
+    values = np.concatenate([log_integrand(take(models, s), t[s]) for s in slices(len(t), size)])
+    hidden = hidden_height(sharpness(models))
     threshold = values.max(axis=1) - DEPTH
     matters = values > threshold[:, None]
     inner = slice(len(_TAIL) + 1, -len(_TAIL))

@@ -1,12 +1,12 @@
-"""Every hyperprior as one truncated Gamma kernel, with a rate for each member of a batch."""
+"""Every hyperprior as one truncated Gamma kernel, with a rate for each member of a stack."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..priors import Fixed, Gamma, Prior, Uniform
 from .arrays import Array, log_sum_exp, normalised
+from .priors import Fixed, Gamma, Prior, Uniform
 
 STATED_ERRORS_PRIOR = Gamma(2.0, 2.0)
 # Nearly flat in ln φ, yet its draws do not underflow.
@@ -47,12 +47,12 @@ class Law:
         return self.proper and self.upper == math.inf
 
     def log_density(self, log_value: Array) -> Array:
-        """At values (batch, n) inside the bounds."""
+        """At values (stack, n) inside the bounds."""
         decay = self.rate[:, None] * np.exp(log_value)
         return self.log_norm[:, None] + (self.shape - 1) * log_value - decay
 
     def log_draws(self, rng: np.random.Generator, count: int) -> Array:
-        """Logarithms of draws, (batch, count)."""
+        """Logarithms of draws, (stack, count)."""
         if self.is_gamma:
             standard = log_gamma_draws(rng, self.shape, (len(self.rate), count))
             return standard - np.log(self.rate)[:, None]
@@ -101,3 +101,21 @@ def unknown_noise_prior(y: Array) -> Gamma:
     size = float(np.sqrt(np.mean(y**2)))
     spread = max(float(np.std(y)), 1e-7 * size) or 1.0
     return Gamma(UNKNOWN_NOISE_SHAPE, UNKNOWN_NOISE_SHAPE * (SMALLEST_RELATIVE_NOISE * spread) ** 2)
+
+
+def coefficient_law(prior: Prior | None, factor: Array, rows: Array, values: Array) -> Law:
+    """The stated prior of ψ, or one whose scale lets A x reach the size of y."""
+    if prior is not None:
+        return Law.of(prior, len(factor))
+    signal = np.sum(factor[:, :, -1] ** 2, axis=1)
+    gain = np.sum(factor[:, :, :-1] ** 2, axis=(1, 2))
+    # Where the data see nothing, the constraints set the scale; without them it has no effect.
+    blind = gain == 0
+    signal[blind], gain[blind] = np.sum(values**2), np.sum(rows[blind] ** 2, axis=(1, 2))
+    return default_coefficient_law(signal, gain)
+
+
+def default_coefficient_law(signal: Array, gain: Array) -> Law:
+    """ψ ~ Gamma(½, v/2) with v = ‖y‖²/‖A‖², so that neither units nor normalisation matter."""
+    variance = np.divide(signal, gain, out=np.ones_like(gain), where=(gain > 0) & (signal > 0))
+    return Law.gamma(COEFFICIENT_SHAPE, COEFFICIENT_SHAPE * variance)

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import evidence, posterior
 from .arrays import Array, log_sum_exp, slices
-from .spectrum import LOG_2PI, Spectrum
+from .linear import LOG_2PI, LinearModels
 
 _MARGIN = 5.0
 # A downdate that keeps less than this fraction of a term has lost too many digits.
@@ -15,38 +15,38 @@ _SAFE_FRACTION = 1e-4
 
 
 def leave_one_out(
-    spectrum: Spectrum, rows: Array, values: Array, without: Callable[[int], Spectrum]
+    models: LinearModels, rows: Array, values: Array, without: Callable[[int], LinearModels]
 ) -> Array:
     """ln p(y_i | the rest) of a single whitened model, for each row a_i with its value y_i.
 
     Given λ, leaving out a datum with leverage h and residual e adds ln(1 − h) to the
     log-determinant and takes e²/(1 − h) from Q. Where that cancels, `without(i)` is integrated.
     """
-    whole = posterior.integrate(spectrum)
+    whole = posterior.integrate(models)
     found = np.full(len(values), np.nan)
-    if spectrum.conjugate:
-        step = evidence.safe_step(evidence.sharpness(spectrum))[0]
+    if models.conjugate:
+        step = evidence.safe_step(evidence.sharpness(models))[0]
         t = np.arange(whole.lower[0] - _MARGIN, whole.upper[0] + _MARGIN, step)
         for s in slices(len(values), 500_000 // len(t)):
-            found[s] = _downdated(spectrum, t, rows[s], values[s]) + math.log(step)
+            found[s] = _downdated(models, t, rows[s], values[s]) + math.log(step)
     for i in np.flatnonzero(np.isnan(found)):
         found[i] = posterior.integrate(without(int(i))).log_evidence[0]
     return whole.log_evidence[0] - found
 
 
-def _downdated(spectrum: Spectrum, t: Array, rows: Array, values: Array) -> Array:
+def _downdated(models: LinearModels, t: Array, rows: Array, values: Array) -> Array:
     """ln Σ_t p(y without i, t); NaN where rounding or the ends of the grid would show."""
-    singular, shape = spectrum.singular[0], spectrum.phi_shape
-    loadings = rows @ spectrum.directions[0]
-    rate = spectrum.phi_rate(t[None])[0]
+    singular, shape = models.singular[0], models.phi_shape
+    loadings = rows @ models.directions[0]
+    rate = models.phi_rate(t[None])[0]
     with np.errstate(all="ignore"):
         precision = singular[:, None] ** 2 + np.exp(t)
-        means = (singular * spectrum.projected[0])[:, None] / precision
-        residual = (values - rows @ spectrum.offset[0])[:, None] - loadings @ means
+        means = (singular * models.projected[0])[:, None] / precision
+        residual = (values - rows @ models.offset[0])[:, None] - loadings @ means
         free = 1 - loadings**2 @ (1 / precision)
         kept = 1 - residual**2 / (2 * free * rate)
         change = np.log(rate / free) / 2 - (shape - 0.5) * np.log(kept)
-        integrand = evidence.log_integrand(spectrum, t[None]) + change
+        integrand = evidence.log_integrand(models, t[None]) + change
         total = log_sum_exp(integrand, axis=1)
         safe = np.minimum(free, kept).min(axis=1) > _SAFE_FRACTION
         safe &= integrand[:, [0, -1]].max(axis=1) < total - 22

@@ -10,8 +10,8 @@ import numpy as np
 from .arrays import Array, groups, log_sum_exp, slices, take
 from .evidence import DEPTH, SCAN_STEP, hidden_height, integrate, safe_step
 from .laws import Law
-from .spectrum import LOG_2PI, Spectrum
-from .systems import Systems, leading
+from .linear import LOG_2PI, LinearModels
+from .triangles import leading
 
 # One QR serves this range of ln λ: within it, the matrices left to Cholesky have a condition
 # number below e^ANCHOR_SPAN whatever that of A.
@@ -33,8 +33,9 @@ def nested_evidence(factor: Array, n_data: int, noise: Law, coefficients: Law) -
     # Low orders would need a long grid, while their SVDs cost next to nothing.
     count = min(len(factor) - 1, _LOW_ORDERS)
     low, high = slice(count), slice(count, None)
-    systems = Systems.unconstrained(_each_order(leading(factor, count)), n_data)
-    found = integrate(Spectrum.of(systems, take(noise, low), take(coefficients, low))).log_evidence
+    factors = _each_order(leading(factor, count))
+    models = LinearModels.of(factors, n_data, take(noise, low), take(coefficients, low))
+    found = integrate(models).log_evidence
     if count == len(factor) - 1:
         return found
     rest = _on_one_grid(factor, high, n_data, take(noise, high), take(coefficients, high))

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import bounded, evidence
 from .arrays import Array, bounded_exp, matvec, normalised, slices, take
 from .evidence import Integral
 from .laws import log_gamma_draws
-from .spectrum import Spectrum
+from .linear import LinearModels
 
 
 @dataclass(frozen=True)
-class Draws:
+class ModelDraws:
     member: Array  # (n,), the model that each draw belongs to
     phi: Array
     psi: Array
@@ -23,64 +23,64 @@ class Draws:
     squared_error: Array  # ‖y − Ax‖², whitened
 
 
-def require_proper(spectrum: Spectrum) -> None:
-    if not (spectrum.noise.proper and spectrum.coefficients.proper):
+def require_proper(models: LinearModels) -> None:
+    if not (models.noise.proper and models.coefficients.proper):
         raise InputError(
             "the Jeffreys prior is improper: its arbitrary constant leaves the evidence undefined. "
             "Use a Gamma or Uniform prior, or a method that only finds a mode, such as marginal-map"
         )
 
 
-def integrate(spectrum: Spectrum) -> Integral:
+def integrate(models: LinearModels) -> Integral:
     """The exact evidence under any proper hyperpriors."""
-    require_proper(spectrum)
-    return evidence.integrate(spectrum) if spectrum.conjugate else bounded.integrate(spectrum)
+    require_proper(models)
+    return evidence.integrate(models) if models.conjugate else bounded.integrate(models)
 
 
-def draw_posterior(spectrum: Spectrum, members: Array, rng: np.random.Generator) -> Draws:
+def draw_posterior(models: LinearModels, members: Array, rng: np.random.Generator) -> ModelDraws:
     """One draw for each entry of `members`."""
-    integral = integrate(spectrum)
-    if spectrum.conjugate:
-        t = _draw_ratio(spectrum, integral, members, rng)
-        rate = take(spectrum, members).phi_rate(t[:, None])[:, 0]
-        log_phi = log_gamma_draws(rng, spectrum.phi_shape, t.shape) - np.log(rate)
+    integral = integrate(models)
+    if models.conjugate:
+        t = _draw_ratio(models, integral, members, rng)
+        rate = take(models, members).phi_rate(t[:, None])[:, 0]
+        log_phi = log_gamma_draws(rng, models.phi_shape, t.shape) - np.log(rate)
     else:
-        t, log_phi = bounded.draw_hyperparameters(spectrum, integral, members, rng)
-    return draw_given(spectrum, members, log_phi, log_phi + t, rng)
+        t, log_phi = bounded.draw_hyperparameters(models, integral, members, rng)
+    return draw_given(models, members, log_phi, log_phi + t, rng)
 
 
 def draw_given(
-    spectrum: Spectrum, members: Array, log_phi: Array, log_psi: Array, rng: np.random.Generator
-) -> Draws:
+    models: LinearModels, members: Array, log_phi: Array, log_psi: Array, rng: np.random.Generator
+) -> ModelDraws:
     """Draws of x given the hyperparameters: the Gaussian whose mean minimises J₁."""
-    x, centre = np.empty((2, len(members), spectrum.offset.shape[1]))
+    x, centre = np.empty((2, len(members), models.offset.shape[1]))
     squared_error = np.empty(len(members))
     noise = rng.standard_normal(x.shape)
     for s in slices(len(members), 2_000_000 // x.shape[1] ** 2):
-        part = take(spectrum, members[s])
+        part = take(models, members[s])
         mean, spread = part.given_ratio(log_psi[s] - log_phi[s])
         # Rotating the noise makes the draws independent of the signs that the SVD chose.
         deviation = spread * matvec(part.directions.mT, noise[s])
         coordinates = mean + deviation * bounded_exp(-log_phi[s] / 2)[:, None]
         x[s], centre[s] = part.place(coordinates), part.place(mean)
         squared_error[s] = part.squared_error(coordinates)
-    return Draws(members, bounded_exp(log_phi), bounded_exp(log_psi), x, centre, squared_error)
+    return ModelDraws(members, bounded_exp(log_phi), bounded_exp(log_psi), x, centre, squared_error)
 
 
-def _cells(spectrum: Spectrum, integral: Integral) -> int:
-    step = evidence.safe_step(evidence.sharpness(spectrum))
+def _cells(models: LinearModels, integral: Integral) -> int:
+    step = evidence.safe_step(evidence.sharpness(models))
     return int(np.max((integral.upper - integral.lower) / step)) + 1
 
 
 def _draw_ratio(
-    spectrum: Spectrum, integral: Integral, members: Array, rng: np.random.Generator
+    models: LinearModels, integral: Integral, members: Array, rng: np.random.Generator
 ) -> Array:
     """Rejection sampling under a staircase that the curvature bound keeps above the density."""
-    cells = _cells(spectrum, integral)
+    cells = _cells(models, integral)
     grid = np.linspace(integral.lower, integral.upper, cells + 1, axis=1)
     step = grid[:, 1] - grid[:, 0]
-    values = evidence.log_integrand(spectrum, grid)
-    excess = evidence.hidden_height(evidence.sharpness(spectrum), step)
+    values = evidence.log_integrand(models, grid)
+    excess = evidence.hidden_height(evidence.sharpness(models), step)
     roof = np.maximum(values[:, 1:], values[:, :-1]) + excess[:, None]
     # Adding each member's number lets one sorted search serve them all.
     cumulative = np.cumsum(normalised(roof, axis=1), axis=1) + np.arange(len(grid))[:, None]
@@ -92,35 +92,35 @@ def _draw_ratio(
         found = np.searchsorted(cumulative.ravel(), owner + choice)
         cell = np.clip(found - owner * cells, 0, cells - 1)
         t[waiting] = grid[owner, cell] + position * step[owner]
-        density = evidence.log_integrand(take(spectrum, owner), t[waiting, None])[:, 0]
+        density = evidence.log_integrand(take(models, owner), t[waiting, None])[:, 0]
         waiting = waiting[np.log1p(-trial) > density - roof[owner, cell]]
     return t
 
 
-def moments(spectrum: Spectrum) -> tuple[Array, Array, float, float]:
+def moments(models: LinearModels) -> tuple[Array, Array, float, float]:
     """Posterior mean and covariance of x, and the means of φ and ψ, for a single model."""
-    integral = integrate(spectrum)
-    count = max(_cells(spectrum, integral), 4000)
+    integral = integrate(models)
+    count = max(_cells(models, integral), 4000)
     t = np.linspace(integral.lower, integral.upper, count, axis=1)
-    shape, rank = spectrum.phi_shape, np.count_nonzero(spectrum.singular)
-    if spectrum.conjugate:
-        weights = normalised(evidence.log_integrand(spectrum, t)[0])
-        rate = spectrum.phi_rate(t)[0]
+    shape, rank = models.phi_shape, np.count_nonzero(models.singular)
+    if models.conjugate:
+        weights = normalised(evidence.log_integrand(models, t)[0])
+        rate = models.phi_rate(t)[0]
         phi_mass, variance_mass = weights * shape / rate, weights * rate / max(shape - 1, 1e-300)
     else:
-        values = [bounded.log_integrand(spectrum, t, power)[0] for power in (0, 1, -1)]
+        values = [bounded.log_integrand(models, t, power)[0] for power in (0, 1, -1)]
         weights, phi_mass, variance_mass = np.exp(values - values[0].max())
         weights, phi_mass, variance_mass = (
             np.array([weights, phi_mass, variance_mass]) / weights.sum()
         )
-    means, spreads = take(spectrum, np.zeros(count, int)).given_ratio(t[0])
+    means, spreads = take(models, np.zeros(count, int)).given_ratio(t[0])
     mean = weights @ means
-    directions = spectrum.directions[0]
-    heavy_tail = rank < len(mean) and spectrum.coefficients.shape + rank / 2 <= 1
-    if spectrum.conjugate and (shape <= 1 or heavy_tail):
+    directions = models.directions[0]
+    heavy_tail = rank < len(mean) and models.coefficients.shape + rank / 2 <= 1
+    if models.conjugate and (shape <= 1 or heavy_tail):
         covariance = np.full((len(directions),) * 2, np.inf)
     else:
         inner = np.diag(variance_mass @ spreads**2) + (weights * (means - mean).T) @ (means - mean)
         covariance = directions @ inner @ directions.T
     psi = float(phi_mass @ bounded_exp(t[0]))
-    return spectrum.place(mean[None])[0], covariance, float(phi_mass.sum()), psi
+    return models.place(mean[None])[0], covariance, float(phi_mass.sum()), psi

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .arrays import Array, slices
 
 NODES = 24

@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 from .arrays import Array, matvec
 from .laws import log_gamma_draws
@@ -22,16 +21,16 @@ _NEVER_BINDING = 1e6
 class Tilted:
     """A sampler of u = z/η given margin + rows · u ≥ 0, with z ~ N(0, I), η² ~ Gamma(n, n)."""
 
-    rows: Array  # (batch, c, d)
-    margin: Array  # (batch, c)
+    rows: Array  # (stack, c, d)
+    margin: Array  # (stack, c)
     shape: float
-    pivoted: Array  # (batch, c), the constraints that the sampler meets by construction
-    rotation: Array  # (batch, d, d); in its coordinates they read lower · z ≥ η · bounds
+    pivoted: Array  # (stack, c), the constraints that the sampler meets by construction
+    rotation: Array  # (stack, d, d); in its coordinates they read lower · z ≥ η · bounds
     lower: Array
     bounds: Array
     shift: Array
     scale: Array
-    log_saddle: Array  # (batch,), close above ln P(the pivoted constraints hold)
+    log_saddle: Array  # (stack,), close above ln P(the pivoted constraints hold)
     # The saddle point and its curvature, as a mean and covariance of u inside the region.
     mean: Array
     covariance: Array
@@ -52,22 +51,24 @@ class Tilted:
         )  # fmt: skip
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """u (batch, d, count), η², and ln of weights whose mean is the region's probability."""
-        batch, dimension = self.bounds.shape
+        """u (stack, d, count), η², and ln of weights whose mean is the region's probability."""
+        from scipy.special import log_ndtr, ndtri_exp
+
+        stack, dimension = self.bounds.shape
         shape, proposal_shape = self.shape, _SCALE_SHAPE_FRACTION * self.shape
-        log_relative = log_gamma_draws(rng, proposal_shape, (batch, count))
+        log_relative = log_gamma_draws(rng, proposal_shape, (stack, count))
         log_relative = np.maximum(log_relative - math.log(proposal_shape), -300)
         log_square = log_relative + 2 * np.log(self.scale)[:, None]
         log_weights = _log_unit_gamma(log_square, shape) - _log_unit_gamma(
             log_relative, proposal_shape
         )
         relative, scale = np.exp(log_relative / 2), np.exp(log_square / 2)
-        z = np.empty((batch, dimension, count))
+        z = np.empty((stack, dimension, count))
         for i in range(dimension):
             shift = self.shift[:, i, None] * relative
             earlier = (self.lower[:, i, None, :i] @ z[:, :i])[:, 0]
             log_tail = log_ndtr(earlier + shift - self.bounds[:, i, None] * scale)
-            deviation = -ndtri_exp(log_tail - rng.standard_exponential((batch, count)))
+            deviation = -ndtri_exp(log_tail - rng.standard_exponential((stack, count)))
             z[:, i] = shift + deviation
             log_weights += log_tail - shift * (shift / 2 + deviation)
         u = self.rotation.mT @ z / scale[:, None]
@@ -84,6 +85,8 @@ def _log_unit_gamma(log_value: Array, shape: float) -> Array:
 
 def _truncated(bound: Array) -> tuple[Array, Array, Array]:
     """Mean of a standard normal above `bound`, its distance from the bound, and its variance."""
+    from scipy.special import erfcx
+
     mean = math.sqrt(2 / math.pi) / erfcx(np.maximum(bound, -30) / math.sqrt(2))
     slack = mean - bound
     variance = 1 - mean * slack
@@ -107,22 +110,22 @@ def _pivot(
     rows: Array, margin: Array, guess: Array | None
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Triangularise d constraints, taking at each step the one least likely to hold."""
-    batch, n_constraints, dimension = rows.shape
+    stack, n_constraints, dimension = rows.shape
     lengths = np.linalg.norm(rows, axis=2)
     lengths[lengths == 0] = 1
     rest, level = rows / lengths[:, :, None], margin / lengths
     if n_constraints != dimension:
         # Constraints that never bind complete the directions that the real ones leave open.
         rest = np.concatenate(
-            [rest, np.broadcast_to(np.eye(dimension), (batch,) + (dimension,) * 2)], 1
+            [rest, np.broadcast_to(np.eye(dimension), (stack,) + (dimension,) * 2)], 1
         )
-        level = np.concatenate([level, np.full((batch, dimension), _NEVER_BINDING)], axis=1)
-    members = np.arange(batch)
+        level = np.concatenate([level, np.full((stack, dimension), _NEVER_BINDING)], axis=1)
+    members = np.arange(stack)
     expected, used = level.copy(), np.zeros(level.shape, bool)
     if guess is not None:
         expected += matvec(rest, guess)
-    rotation, lower = np.zeros((2, batch, dimension, dimension))
-    bounds, start = np.zeros((2, batch, dimension))
+    rotation, lower = np.zeros((2, stack, dimension, dimension))
+    bounds, start = np.zeros((2, stack, dimension))
     loadings = np.zeros(rest.shape)
     # Without this, rounding would order equal constraints, and a change of units would show.
     tie_break = 1e-5 * np.arange(level.shape[1])
@@ -158,14 +161,16 @@ def _saddle_point(
     Minimising over the shifts leaves a concave function of (z, η) with a barrier at each
     constraint, which Newton's method climbs from inside.
     """
-    batch, dimension = bounds.shape
+    from scipy.special import erfcx, log_ndtr
+
+    stack, dimension = bounds.shape
     jacobian = np.concatenate([lower, -bounds[:, :, None]], axis=2)
-    z = np.zeros((batch, dimension))
+    z = np.zeros((stack, dimension))
     for i in range(dimension):
         z[:, i] = slack[:, i] + bounds[:, i] - np.sum(lower[:, i, :i] * z[:, :i], axis=1)
-    point, slack = np.column_stack([z, np.ones(batch)]), slack.copy()
+    point, slack = np.column_stack([z, np.ones(stack)]), slack.copy()
     diagonal = np.arange(dimension + 1)
-    active = np.arange(batch)
+    active = np.arange(stack)
     for _ in range(100):
         rows, here, room = jacobian[active], point[active], slack[active]
         mean, _, variance = _truncated(_bound_for(room, 1))

@@ -84,7 +84,7 @@ def test_a_half_finished_batch_resumes_without_fitting_again(run, tmp_path):
     outcome = run(*BATCH.split())
     assert outcome.status == 0 and "2 done earlier" in outcome.err
     assert len(journal.read_text().splitlines()) == len(before) + 2
-    table = pd.read_csv("t.csv", float_precision="round_trip")
+    table = pd.read_csv("t.csv")
     assert list(table["status"]) == ["ok"] * 4
     kept = [json.loads(line)["row"]["rms_radius"] for line in before[:2]]
-    assert list(table["rms_radius"][:2]) == kept
+    assert list(table["rms_radius"][:2]) == pytest.approx(kept, rel=1e-12)

@@ -1,0 +1,1 @@
+"""The public calls: each checks its arguments, and leaves the work to the layers below."""

@@ -1,0 +1,164 @@
+"""Fitting, simulating and loading: the calls that most users start from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..fields.curve import Designs
+from ..fields.registry import resolve_field
+from ..model.components import Component
+from ..model.curves import Basis, Curves
+from ..model.data import Data, as_numbers, require_same_length
+from ..model.families import Family, FamilyLike, resolve_families, tabulated
+from ..model.field import Field
+from ..model.problem import Problem, locate_axis
+from ..model.settings import Settings
+from ..model.transform import Transform
+from ..reading.objects import as_data
+from ..record import Record
+from ..search.posterior import search
+from ..storage.netcdf import decode
+from ..support.errors import InputError, require_count
+from ..support.limits import MAX_ORDER
+from .options import Options, configure, spelled_out
+from .result import Result
+
+
+@spelled_out
+def fit(
+    x: Any,
+    y: Any = None,
+    sigma: Any = None,
+    *,
+    kernel: str | Field,
+    covariance: Any = None,
+    unit: str | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Recover a function from data, averaging over bases, orders and cut-offs by their evidence.
+
+    Args:
+        x: Where the data were measured; or all the data, as `Data` or a pandas or xarray object.
+        y: The measured values.
+        sigma: Their standard deviations. Without these or a covariance, the noise is unknown.
+        kernel: "form-factor", "saxs", "laplace", "abel", "curve", a `Kernel` or a `Field`.
+        covariance: The full covariance of the errors, in place of `sigma`.
+        unit: The unit of x. It labels the results and converts nothing.
+        charge: For "form-factor": F(0) in the data's own normalisation, imposed exactly.
+        constraints: Exact linear conditions on the function.
+        components: Further terms of the model, each reported as a quantity.
+        background: Add a constant to the data's model.
+        families: Names, "paper", `Family` objects or functions b(j, u).
+        decays: Decay profiles of the coefficients' prior, in place of each family's own.
+        min_order: The lowest order tried (1).
+        max_order: The highest; by default it grows while probability piles up at it.
+        cutoff: Where the function ends, or a range to average over; by default from the data.
+        interval: Where the function lives, for kernels without a cut-off.
+        positive: True keeps the coefficients of a non-negative family positive, and otherwise the
+            function. "function" and "coefficients" choose for all families.
+        priors: Of the precisions φ and ψ; by default they take their scale from the data.
+        order_prior: p(k): "uniform", "triangular" or "quadratic".
+        family_prior: p(l), as weights by name; others keep 1.
+        method: "exact", or one of the paper's estimators (docs/method.md).
+        prior_samples: Draws of each of φ and ψ for "prior-sampling" (200).
+        draws: Posterior draws (4000).
+        seed: Of everything random (0).
+
+    An option that is left out or None takes the kernel's default.
+
+    Raises:
+        InputError: If the data or an option cannot be used.
+    """
+    return Result(fit_record(as_data(x, y, sigma, covariance, unit), kernel, options))
+
+
+def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record:
+    field, settings = configure(kernel, options)
+    return Record.of(search(Problem(data, field, settings), settings))
+
+
+def load(
+    path: str | PathLike[str], *, kernel: Field | None = None, components: Sequence[Component] = ()
+) -> Result:
+    """Open a saved result.
+
+    A user's kernel and components are saved only as their values at the data. Pass them again to
+    predict data at other points.
+    """
+    return Result(decode(path, kernel, components))
+
+
+@spelled_out
+def fit_designs(
+    designs: Mapping[str, Any],
+    y: Any,
+    sigma: Any = None,
+    *,
+    nested: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """Compare ready design matrices; with `nested`, every leading set of their columns too.
+
+    The solution is A x, row by row. Other arguments are those of `fit`.
+    """
+    if not isinstance(designs, Mapping) or not designs:
+        raise InputError("designs must map names to matrices, as in {'line': A}")
+    y = as_numbers(y, "y")
+    families = [_design_family(str(name), matrix, y, nested) for name, matrix in designs.items()]
+    for name in ("kernel", "families", "cutoff", "interval"):
+        if name in options:
+            raise InputError(f"{name} has no meaning for ready design matrices; leave it out")
+    options = {"max_order": max(family.max_order or 1 for family in families), **options}
+    options["families"] = families
+    return fit(np.arange(1.0, len(y) + 1), y, sigma, kernel=Designs(), **options)
+
+
+def _design_family(name: str, values: Any, y: Array, nested: bool) -> Family:
+    matrix = as_numbers(values, f"design {name!r}", 2)
+    require_same_length(**{f"design {name!r}": matrix, "y": y})
+    columns = require_count(
+        matrix.shape[1], f"the number of columns of design {name!r}", 1, MAX_ORDER
+    )
+    rows = tabulated(matrix, 1)
+    return Family(
+        name,
+        lambda u, order: rows(u)[:, :order],
+        min_order=1 if nested else columns,
+        max_order=columns,
+    )
+
+
+def simulate(
+    x: Any,
+    coefficients: Any,
+    *,
+    kernel: str | Field,
+    family: FamilyLike,
+    cutoff: float | None = None,
+    interval: tuple[float, float] | None = None,
+    sigma: Any = None,
+    seed: int = 0,
+) -> tuple[Data, Curves]:
+    """Data from one candidate, with Gaussian noise of SD `sigma` if given, and the true function.
+
+    The order is the number of coefficients. The function is a `Curves` of one: `f(r)[0]`.
+    """
+    x, coefficients = as_numbers(x, "x"), as_numbers(coefficients, "coefficients")
+    field, settings = resolve_field(kernel), Settings(cutoff=cutoff, interval=interval, seed=seed)
+    families, axis = resolve_families(family), locate_axis(field, x, settings)
+    if (
+        len(families) != 1
+        or isinstance(settings.cutoff, tuple)
+        or (cutoff is None and axis.cutoffs)
+    ):
+        raise InputError("simulate needs one family and one cutoff")
+    basis = Basis(families[0], require_count(len(coefficients), "the order", 1, MAX_ORDER))
+    cutoff = axis.end if cutoff is None else float(cutoff)
+    data = Data(x, Transform(field, axis, x).design(basis, cutoff) @ coefficients, sigma)
+    if data.sigma is not None:
+        data = replace(data, y=np.random.default_rng(seed).normal(data.y, data.sigma))
+    return data, Curves.of(axis, basis, np.array([cutoff]), coefficients[None])

@@ -1,0 +1,226 @@
+"""What a fit returns."""
+
+import warnings
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..model.curves import Functional, evaluate
+from ..model.data import as_numbers, require_same_length
+from ..record import Record, Rows
+from ..report.folder import write_folder
+from ..report.page import notebook_view
+from ..report.plain import as_dict
+from ..report.text import describe
+from ..sampling.checks import Check
+from ..sampling.inference_data import convert, summarise
+from ..sampling.regression import Regression
+from ..sampling.samples import Sample
+from ..search.predictive import predict_data
+from ..search.scores import Candidate
+from ..search.summaries import LEVEL, Band, Summary
+from ..search.variant import Variant
+from ..storage.atomic import write_files
+from ..storage.netcdf import encode
+from ..support.errors import InputError, require_choice, require_count
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pymc as pm
+
+
+class Result:
+    """The posterior over candidates and their average. Made by `fit` or `load`.
+
+    Attributes:
+        data: What was fitted.
+        solution: The function with its 95 % band.
+        fitted_values: The posterior mean of the noise-free data, in the order of `data`.
+        noise_scale: E[φ]^-½: the factor on the stated errors, or the noise SD if none were stated.
+        log_evidence: ln p(y) over all candidates; None for a method that only finds modes.
+        best: The paper's choice: the most probable family, then its most probable order.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._scores, self._draws = record, record.scores, record.posterior.draws
+        self.data, self.solution, self.best = record.data, record.solution, record.scores.best
+        self.fitted_values, self.noise_scale = record.fitted_values, record.noise_scale
+        self.log_evidence = record.log_evidence
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """Every family at every order, most probable first."""
+        return self._scores.candidates
+
+    @property
+    def family_probabilities(self) -> dict[str, float]:
+        """p(l | y), most probable first."""
+        return self._scores.family_probabilities
+
+    def order_probabilities(self, family: str | None = None) -> dict[int, float]:
+        """p(k | y, l), by default for the best family."""
+        name = require_choice(family or self.best.family, self.family_probabilities, "family")
+        return self._scores.order_probabilities(name)
+
+    def candidate(self, family: str, order: int) -> Candidate:
+        if order not in self.order_probabilities(family):
+            tried = ", ".join(map(str, self.order_probabilities(family)))
+            raise InputError(f"order {order!r} of {family} was not tried; choose from {tried}")
+        return next(c for c in self.candidates if (c.family, c.order) == (family, order))
+
+    @property
+    def quantities(self) -> dict[str, Summary]:
+        return self._record.quantities
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the data's x and of the function's argument r; empty if unknown."""
+        return self._record.units
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read, converted and assumed."""
+        return self._record.notes
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._record.warnings
+
+    @property
+    def checks(self) -> list[Check]:
+        """The SMC checks made so far."""
+        return self._record.checks
+
+    def predict(self, r: Any, level: float = LEVEL) -> Band:
+        """The function at any points."""
+        return self._draws.band(as_numbers(np.atleast_1d(r), "r"), level)
+
+    def predict_data(self, x: Any, sigma: Any = None, level: float = LEVEL) -> Band:
+        """New measurements at x, with stated errors `sigma`; `sigma=0` leaves out the noise."""
+        points = as_numbers(np.atleast_1d(x), "x")
+        if sigma is None and self.data.has_errors:
+            raise InputError(
+                "the data had stated errors, so give sigma for the new points, or sigma=0 for none"
+            )
+        sigma = 1.0 if sigma is None else sigma
+        errors = as_numbers(np.full(len(points), sigma) if np.ndim(sigma) == 0 else sigma, "sigma")
+        require_same_length(x=points, sigma=errors)
+        if errors.min() < 0:
+            raise InputError(
+                f"sigma is negative in row {errors.argmin() + 1}; errors are at least zero"
+            )
+        return predict_data(self._record.posterior, points, errors, level)
+
+    def functional(self, function: Functional, level: float = LEVEL) -> Summary:
+        """Any number computed from the function, such as `lambda f: f.integral(lambda r: r)`."""
+        draws = evaluate(function, self._draws.curves(), "the functional")
+        if share := np.isnan(draws).mean():
+            message = f"the functional is undefined in {share:.1%} of the draws, which are left out"
+            warnings.warn(message, stacklevel=2)
+        return Summary.of(draws, level)
+
+    def pymc_model(self, candidate: Candidate | None = None) -> "pm.Model":
+        """The PyMC model of a candidate, by default the best."""
+        regression = Regression.of(self._sampleable(candidate or self.best))
+        from ..sampling.model import build_model
+
+        return build_model(regression)
+
+    def check(
+        self,
+        count: int | str = 1,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> list[Check]:
+        """Check by SMC the best candidate and the next most probable, `count` in all, or "all".
+
+        Each check is kept as it finishes, so an interrupt loses only those still running.
+        """
+        most = None if count == "all" else require_count(count, 'count, if not "all",', 0)
+        return self._record.check(self._scores.leading()[:most], jobs, scheduler, progress)
+
+    def to_arviz(self, candidate: Candidate | None = None, sampler: str = "exact") -> Any:
+        """ArviZ's container for a candidate or, by default, for the average over all of them.
+
+        `sampler` is "exact", "smc" or "nuts". The last two default to the best candidate.
+        """
+        return convert(self._sample(candidate, sampler), self._scores, self.solution.at[::4])
+
+    def summary(self, candidate: Candidate | None = None, sampler: str = "exact") -> "pd.DataFrame":
+        """`az.summary` of the draws that `to_arviz` gives; for NUTS, `attrs["divergences"]` too."""
+        return summarise(self._sample(candidate, sampler))
+
+    def exact_loo(self, candidate: Candidate | None = None) -> Array:
+        """ln p(y_i | all other data) for each datum under a candidate, by default the best."""
+        return Variant(self._scores, candidate or self.best).exact_loo()
+
+    def compare(self, count: int = 5) -> "pd.DataFrame":
+        """The leading candidates by evidence, SMC and leave-one-out (columns: docs/api.md)."""
+        self._record.compare(require_count(count, "count"))
+        return _frame(self._record.comparison, "candidate")
+
+    def sensitivity(self) -> "pd.DataFrame":
+        """The ranking and quantities with each hyperprior's scale × and ÷ 100, and another p(k)."""
+        return _frame(self._record.study("sensitivity"), "prior")
+
+    def predictive_checks(self) -> "pd.DataFrame":
+        """Prior and posterior predictive p-values; those near 0 or 1 show a poor model."""
+        return _frame(self._record.study("predictive"), ["predictive", "statistic"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return as_dict(self._record)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file that `load` opens whole."""
+        write_files({path: encode(self._record)})
+
+    def write(self, directory: str | PathLike[str]) -> None:
+        """Write what `--out` does: the report, its plots, solution.csv and result.nc."""
+        write_folder(self._record, directory)
+
+    def __str__(self) -> str:
+        return describe(self._record)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {len(self.data)} points; best {self.best}; {len(self.warnings)} warnings>"
+        )
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self._record)
+
+    def _sampleable(self, candidate: Candidate) -> Variant:
+        variant = Variant(self._scores, candidate)
+        if not variant.has_pymc_model:
+            raise InputError(
+                "PyMC has a model for positive coefficients, but not for a positive function or "
+                "for positivity with constraints; use the exact draws, or fit with positive=False"
+            )
+        return variant
+
+    def _sample(self, candidate: Candidate | None, sampler: str) -> Sample:
+        if require_choice(sampler, ("exact", "smc", "nuts"), "sampler") == "exact":
+            return (
+                Sample.exact(Variant(self._scores, candidate)) if candidate else Sample(self._draws)
+            )
+        candidate = candidate or self.best
+        variant = self._sampleable(candidate)
+        if sampler == "smc":
+            return Sample.smc(variant, self._record.check([candidate])[0].smc)
+        return Sample.nuts(variant)
+
+
+def record_of(result: Result) -> Record:
+    """For the public plots. An attribute would make the record look public too."""
+    return result._record  # noqa: SLF001
+
+
+def _frame(rows: Rows, index: str | list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows).set_index(index)

@@ -1,0 +1,1 @@
+"""Many curves, fitted one by one into one table."""

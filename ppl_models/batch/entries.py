@@ -1,0 +1,106 @@
+"""What a batch is to fit: files, `Data` objects or the rows of a matrix."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.data import Data, as_numbers
+from ..reading.reader import read_data
+from ..reading.sources import read_bytes
+from ..storage.journal import fingerprint
+from ..support.errors import InputError, require_choice
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file or a row of a matrix. It is checked only when its turn comes, so it fails alone."""
+
+    name: str
+    source: Path | Data | dict[str, Any]
+    read_options: Mapping[str, Any]
+    convert: partial[Data] | None
+
+    def identity(self) -> str:
+        """Changes with the content, so that a corrected file is fitted again."""
+        content: Any = self.source
+        if isinstance(content, Path):
+            try:
+                content = hashlib.sha256(read_bytes(content)).hexdigest()
+            except InputError as error:
+                content = str(error)
+        conversion = self.convert.keywords if self.convert else {}
+        return fingerprint([self.name, content, self.read_options, conversion])
+
+    def load(self) -> Data | str:
+        """The data, or the reason why there are none."""
+        try:
+            if isinstance(self.source, Path):
+                data = read_data(self.source, **self.read_options)
+            else:
+                data = self.source if isinstance(self.source, Data) else Data(**self.source)
+            return self.convert(data) if self.convert else data
+        except InputError as error:
+            return str(error)
+
+
+def list_entries(
+    curves: Any,
+    x: Any = None,
+    sigma: Any = None,
+    names: Sequence[str] | None = None,
+    read_options: Mapping[str, Any] | None = None,
+    convert: partial[Data] | None = None,
+    x_unit: str | None = None,
+) -> list[Entry]:
+    for name in read_options or {}:
+        require_choice(name, read_data.__kwdefaults__ or {}, "name in read_options")
+    sources: list[Any]
+    if x is not None:
+        x = as_numbers(x, "x")
+        try:
+            matrix = np.asarray(curves, dtype=float)
+            errors = (
+                [None] * len(matrix)
+                if sigma is None
+                else np.broadcast_to(np.asarray(sigma, float), matrix.shape)
+            )
+        except (TypeError, ValueError):
+            raise InputError(
+                "with x, curves must be a matrix of numbers, and sigma one of its shape or one row"
+            ) from None
+        if matrix.ndim != 2 or matrix.shape[1] != len(x):
+            raise InputError(
+                f"the matrix has shape {matrix.shape}; it needs a row of {len(x)} values for each "
+                "curve"
+            )
+        sources = [
+            {"x": x, "y": y, "sigma": error, "unit": x_unit}
+            for y, error in zip(matrix, errors, strict=True)
+        ]
+    else:
+        given = [curves] if isinstance(curves, str | PathLike | Data) else list(curves)
+        if sigma is not None or not all(isinstance(c, str | PathLike | Data) for c in given):
+            raise InputError(
+                "curves must be paths or Data objects; for a matrix and its sigma, give x too"
+            )
+        sources = [c if isinstance(c, Data) else Path(c) for c in given]
+    if names is None:
+        names = [
+            str(s) if isinstance(s, Path) else getattr(s, "source", "") or f"curve {i + 1}"
+            for i, s in enumerate(sources)
+        ]
+    if not sources or len(names) != len(sources):
+        raise InputError(
+            f"there are {len(sources)} curves and {len(names)} names; give at least one curve, "
+            "and a name for each"
+        )
+    return [
+        Entry(str(name), source, read_options or {}, convert)
+        for name, source in zip(names, sources, strict=True)
+    ]

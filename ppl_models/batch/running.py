@@ -1,0 +1,156 @@
+"""Fits many curves and writes one table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from ..api.fitting import fit
+from ..api.options import Options, configure, shared_options, spelled_out
+from ..fields.electrons.conversion import converter
+from ..fields.registry import options_of
+from ..model.data import Data
+from ..model.field import Field
+from ..model.settings import Settings
+from ..report.plain import plain
+from ..storage.atomic import require_separate_table, require_writable_folder, write_files
+from ..storage.journal import Journal, fingerprint, run_key
+from ..storage.spreadsheet import as_csv, as_xlsx
+from ..support.errors import InputError
+from ..support.parallel import checked_jobs, run_tasks
+from ..support.progress import progress_bar
+from .entries import Entry, list_entries
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+_FIRST_COLUMNS = ["name", "status", "reason", "n_points"]
+
+
+@spelled_out
+def fit_batch(
+    curves: Any,
+    *,
+    kernel: str | Field,
+    x: Any = None,
+    sigma: Any = None,
+    names: Sequence[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    read_options: Mapping[str, Any] | None = None,
+    electron_options: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+    unit: str | None = None,
+    **options: Unpack[Options],
+) -> "pd.DataFrame":
+    """Fit each curve as `fit` would, and return a table with a row for each.
+
+    Args:
+        curves: Paths or `Data` objects; or, with `x`, a matrix with one curve in each row.
+        sigma: The matrix's errors: of its shape, or one row for all curves.
+        names: For the rows of the table; by default the paths or the row numbers.
+        out: A .csv or .xlsx file for the table. Finished rows go to a journal beside it at once,
+            and a second run with the same `out` fits only what is missing or has changed.
+        read_options: Passed to `read_data`.
+        electron_options: Passed to `form_factor_data`, which then converts each curve.
+        jobs: Local processes to use.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+
+    The other options are those of `fit`.
+    """
+    import pandas as pd
+
+    convert = converter(electron_options) if electron_options else None
+    listed = list_entries(curves, x, sigma, names, read_options, convert)
+    rows = run_batch(
+        listed, {"kernel": kernel, "unit": unit, **options}, out, jobs, scheduler, progress
+    )
+    return pd.DataFrame(rows, columns=_columns(rows))
+
+
+def run_batch(
+    curves: list[Entry],
+    options: dict[str, Any],
+    out: str | PathLike[str] | None,
+    jobs: int,
+    scheduler: str | None,
+    progress: bool,
+) -> list[Row]:
+    given = {n: v for n, v in options.items() if v is not None and n not in ("kernel", "unit")}
+    # A mistake in the options is not each file's fault.
+    field, _ = configure(options["kernel"], given)
+    if out is not None:
+        _check_table_path(Path(out), curves)
+    checked = options_of(field) | vars(Settings(**shared_options(given)))
+    common = run_key(options["kernel"], options.get("unit"), checked, given)
+    keys = [fingerprint([common, curve.identity()]) for curve in curves]
+    with Journal(None if out is None else Path(f"{out}.journal")) as journal:
+        pending = list(
+            {key: c for key, c in zip(keys, curves, strict=True) if key not in journal.rows}.items()
+        )
+
+        def tasks() -> Iterator[tuple[Data | str, dict[str, Any]]]:
+            # Files are read here, since a cluster's workers may not see them.
+            return ((curve.load(), options) for _, curve in pending)
+
+        kept = len(set(keys)) - len(pending)
+        with progress_bar(
+            f"Fitting{f' ({kept} done earlier)' * bool(kept)}", len(pending), progress
+        ) as advance:
+            for index, row in run_tasks(
+                _fit_one, tasks(), min(checked_jobs(jobs), len(pending)), scheduler
+            ):
+                key, curve = pending[index]
+                journal.add(key, {"name": curve.name, **row})
+                advance()
+        rows = [journal.rows[key] for key in keys]
+    if out is not None:
+        columns = _columns(rows)
+        table: list[list[Any]] = [
+            columns,
+            *([row.get(column) for column in columns] for row in rows),
+        ]
+        write_files({out: as_xlsx(table) if Path(out).suffix.lower() == ".xlsx" else as_csv(table)})
+    return rows
+
+
+def _check_table_path(out: Path, curves: list[Entry]) -> None:
+    if out.suffix.lower() not in (".csv", ".xlsx") or out.is_dir():
+        raise InputError(f"the table {out} must be a .csv or .xlsx file; change --out")
+    require_separate_table(out, (c.source for c in curves if isinstance(c.source, Path)))
+    require_writable_folder(out.parent)
+
+
+def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
+    data, options = task
+    if isinstance(data, str):
+        return {"status": "failed", "reason": data}
+    try:
+        result = fit(data, **options)
+    except Exception as error:  # one curve must not end a run of thousands
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return {"status": "failed", "reason": reason, "n_points": len(data)}
+    best = result.best
+    row: Row = {"status": "ok", "reason": "", "n_points": len(data)}
+    for name, summary in result.quantities.items():
+        row |= {
+            name: summary.mean,
+            **{f"{name}_{key}": getattr(summary, key) for key in ("sd", "lower", "upper", "unit")},
+        }
+    row |= {
+        "family": best.family,
+        "order": best.order,
+        "cutoff": best.cutoff,
+        "probability": best.probability,
+    }
+    row |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
+    found: Row = plain(
+        row | {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
+    )
+    return found
+
+
+def _columns(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys([*_FIRST_COLUMNS, *(name for row in rows for name in row)]))

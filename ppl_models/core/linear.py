@@ -1,0 +1,143 @@
+"""The singular-value form of the model, which the exact path and every estimator share."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array, bounded_exp, matvec
+from .laws import Law
+from .subspace import Subspace
+
+LOG_2PI = math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class LinearModels:
+    """A stack of models with x = offset + directions · v, whose d coordinates v decouple.
+
+    Throughout, t stands for ln λ = ln(ψ/φ). A constraint is a datum without noise: its
+    probability is folded into `coefficients`, which is then p(ψ) p(constraints | ψ).
+    """
+
+    singular: Array  # (stack, d)
+    projected: Array  # (stack, d), z = Uᵀy
+    residual: Array  # (stack,), the squared part of y that no x can reach
+    directions: Array  # (stack, k, d)
+    offset: Array  # (stack, k)
+    solvable: Array  # (stack,), False where no x meets the constraints
+    n_data: int
+    noise: Law
+    coefficients: Law
+
+    @classmethod
+    def of(
+        cls,
+        factor: Array,
+        n_data: int,
+        noise: Law,
+        coefficients: Law,
+        constraints: tuple[Array, Array] | None = None,
+    ) -> "LinearModels":
+        """From triangles of [A y], and the C (stack, c, k) and d (c,) of C x = d."""
+        design, y = factor[:, :-1, :-1], factor[:, :-1, -1]
+        count, order = y.shape
+        if constraints and len(constraints[1]):
+            space = Subspace.of(constraints[0], np.tile(constraints[1], (count, 1)))
+            offset, solvable = space.offset, space.solvable
+            left, singular, right = np.linalg.svd(design @ space.null)
+            y, directions = y - matvec(design, offset), space.null @ right.mT
+            coefficients = _given_constraints(coefficients, space)
+        else:
+            offset, solvable = np.zeros((count, order)), np.ones(count, bool)
+            left, singular, directions = _graded_svd(design)
+        rotated = matvec(left.mT, y)
+        free = singular.shape[1]
+        unseen = singular <= 1e-50 * singular[:, :1]
+        unseen[:, n_data:] = True
+        residual = (
+            factor[:, -1, -1] ** 2
+            + np.sum(rotated[:, free:] ** 2, axis=1)
+            + np.sum(rotated[:, :free] ** 2, axis=1, where=unseen)
+        )
+        singular, projected = (np.where(unseen, 0.0, a) for a in (singular, rotated[:, :free]))
+        return cls(
+            singular, projected, residual, directions, offset, solvable, n_data, noise, coefficients
+        )
+
+    def __len__(self) -> int:
+        return len(self.residual)
+
+    @property
+    def conjugate(self) -> bool:
+        return self.noise.is_gamma and self.coefficients.is_gamma
+
+    @property
+    def phi_shape(self) -> float:
+        """Given λ, φ is Gamma with this shape and the rate `phi_rate`."""
+        return self.n_data / 2 + self.noise.shape + self.coefficients.shape
+
+    @property
+    def log_constant(self) -> Array:
+        return self.noise.log_norm + self.coefficients.log_norm - self.n_data / 2 * LOG_2PI
+
+    def ridge_terms(self, t: Array) -> tuple[Array, Array]:
+        """ln det(I + AᵀA/λ) and Q(λ) = min ‖y − Ax‖² + λ‖x‖², at t of shape (stack, n)."""
+        with np.errstate(over="ignore"):
+            growth = self.singular[:, :, None] ** 2 * bounded_exp(-t)[:, None, :]
+            growth += 1
+            # One logarithm of a product costs far less than a sum of logarithms.
+            log_det = np.log(growth.prod(axis=1))
+        overflowed = np.isinf(log_det)
+        if overflowed.any():
+            log_det[overflowed] = np.log(growth.mT[overflowed]).sum(axis=1)
+        np.reciprocal(growth, out=growth)
+        return log_det, self.residual[:, None] + (self.projected[:, None, :] ** 2 @ growth)[:, 0]
+
+    def phi_rate(self, t: Array, misfit: Array | None = None) -> Array:
+        if misfit is None:
+            misfit = self.ridge_terms(t)[1]
+        with np.errstate(over="ignore"):
+            prior = self.noise.rate[:, None] + self.coefficients.rate[:, None] * bounded_exp(t)
+        return prior + misfit / 2
+
+    def log_likelihood(self, log_phi: Array, log_psi: Array) -> Array:
+        """ln p(y | φ, ψ), with x integrated out."""
+        log_det, misfit = self.ridge_terms(log_psi - log_phi)
+        return (self.n_data * (log_phi - LOG_2PI) - log_det - np.exp(log_phi) * misfit) / 2
+
+    def log_hyperprior(self, log_phi: Array, log_psi: Array) -> Array:
+        return self.noise.log_density(log_phi) + self.coefficients.log_density(log_psi)
+
+    def given_ratio(self, t: Array) -> tuple[Array, Array]:
+        """Mean of v, and its SD times √φ, at one t for each member."""
+        precision = self.singular**2 + bounded_exp(t)[:, None]
+        return self.singular * self.projected / precision, precision**-0.5
+
+    def place(self, coordinates: Array) -> Array:
+        """x for the coordinates v."""
+        return self.offset + matvec(self.directions, coordinates)
+
+    def squared_error(self, coordinates: Array) -> Array:
+        """‖y − Ax‖² for the coordinates v."""
+        return self.residual + np.sum((self.projected - self.singular * coordinates) ** 2, axis=1)
+
+
+def _graded_svd(design: Array) -> tuple[Array, Array, Array]:
+    """Longest columns first, which keeps small singular values accurate when scales differ."""
+    members = np.arange(len(design))[:, None]
+    ranking = np.argsort(-np.sum(design**2, axis=1), axis=1)
+    left, singular, right = np.linalg.svd(design.mT[members, ranking].mT)
+    directions = np.empty_like(right)
+    directions[members, ranking] = right.mT
+    return left, singular, directions
+
+
+def _given_constraints(law: Law, space: Subspace) -> Law:
+    count = space.gains.shape[1]
+    return replace(
+        law,
+        shape=law.shape + count / 2,
+        rate=law.rate + np.sum(space.offset**2, axis=1) / 2,
+        log_norm=law.log_norm - np.log(space.gains).sum(axis=1) - count / 2 * LOG_2PI,
+    )

@@ -1,0 +1,13 @@
+"""The built-in fields, one file or folder each. Light to import, since --help reads it."""
+
+from ..support.flags import Flag
+from . import electrons
+
+# Each field's own flags: options of its class, or else of its converter in the registry.
+FIELD_FLAGS: dict[str, tuple[Flag, ...]] = {
+    "form-factor": electrons.FLAGS,
+    "saxs": (),
+    "laplace": (),
+    "abel": (),
+    "curve": (),
+}

@@ -1,0 +1,47 @@
+"""Plain curve fitting, where the question is the degree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..model.axis import Axis
+from ..model.curves import Basis
+from ..model.data import Data
+from ..model.field import BuiltIn
+
+
+@dataclass
+class Curve(BuiltIn):
+    """y(x) = f(x). A polynomial of order k has degree k − 1."""
+
+    name = "curve"
+    labels = ("x", "y", "x", "f(x)")
+    quantities = {"mean_value": (lambda f: f.integral() / f.axis.length(f.cutoff), "y")}
+    defaults = {"families": "legendre"}
+
+    def axis(self, x: Array) -> Axis:
+        return Axis(float(x.min()), float(x.max()), extrapolates=True)
+
+    def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float) -> Array:
+        return basis(axis.fraction(x, cutoff))
+
+    def constant_scale(self, data: Data) -> float:
+        # Otherwise a large offset would set the prior scale of the slope and curvature too.
+        size = abs(float(np.mean(data.y)))
+        return max(1.0, size / max(float(np.std(data.y)), 1e-12 * size))
+
+    def units(self, data: Data) -> tuple[str, str, str]:
+        return data.unit or "", data.unit or "", ""
+
+
+class Designs(Curve):
+    """Ready design matrices: a curve over the row number, whose families are tables."""
+
+    name = "designs"
+    labels = ("row", "y", "row", "A x")
+    quantities = {}
+    continuous = False
+
+    def axis(self, x: Array) -> Axis:
+        return Axis(1.0, max(float(x.max()), 2.0), extrapolates=True)

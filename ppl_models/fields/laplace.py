@@ -1,0 +1,43 @@
+"""Relaxation and light-scattering decays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..model.axis import Axis
+from ..model.curves import Curves
+from ..model.data import Data
+from ..model.field import BuiltIn
+from ..model.kernel import log_mean, total
+
+_UNSEEN_SHARE = 0.15
+
+
+@dataclass
+class Laplace(BuiltIn):
+    """y(t) = ∫ exp(−t/T) f(T) d ln T."""
+
+    name = "laplace"
+    labels = ("t", "y(t)", "T", "f(T) per unit of ln T")
+    quantities = {"total": (total, "y"), "log_mean": (log_mean, "r")}
+    defaults = {"families": "peak-spline", "positive": True}
+    negative_x = False
+
+    def axis(self, x: Array) -> Axis:
+        # Faster components have died before the first point; slower ones look like a constant.
+        return Axis(float(x[x > 0].min()) / 2, 4 * float(x.max()), log=True)
+
+    def response(self, x: Array, r: Array) -> Array:
+        return np.exp(-x / r)
+
+    def advice(self, data: Data, f: Curves) -> Iterable[str]:
+        first, last = data.x[data.x > 0].min(), data.x.max()
+        outside, whole = f.integral(lambda r: (r < first) | (r > last)).mean(), f.integral().mean()
+        if whole > 0 and outside >= _UNSEEN_SHARE * whole:
+            yield (
+                f"{min(outside / whole, 1):.0%} of the spectrum lies beyond the times measured "
+                f"({first:.3g} to {last:.3g}), so total and log_mean rest on the prior there. "
+                "Compare with a wider --interval; if the decay levels off, add --background."
+            )

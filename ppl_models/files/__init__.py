@@ -1,1 +1,0 @@
-"""Reading measurements and writing results."""

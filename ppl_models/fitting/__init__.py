@@ -1,1 +1,0 @@
-"""From data and a kernel to scored candidates and their average."""

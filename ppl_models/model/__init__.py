@@ -1,0 +1,1 @@
+"""What is fitted: data, field, families, components, constraints and settings."""

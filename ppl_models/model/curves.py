@@ -1,0 +1,148 @@
+"""Functions written in a basis, and the two things to do with them: evaluate and integrate."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, groups
+from ..core.quadrature import TOLERANCE, integrate_rows, resolving_edges, rule_pair
+from ..support.errors import InputError
+from .axis import Axis
+from .families import Family
+
+
+class Basis(NamedTuple):
+    """The first `size` functions of a family."""
+
+    family: Family
+    size: int
+
+    def __call__(self, u: Array) -> Array:
+        """Values with one more axis than u."""
+        return self.family(u.ravel(), self.size).reshape(*u.shape, self.size)
+
+
+@lru_cache(maxsize=512)
+def basis_edges(basis: Basis) -> Array:
+    """Panels of [0, 1] on each of which the basis is as good as a polynomial."""
+    breaks = basis.family.breaks
+    edges = np.linspace(0, 1, 5) if breaks is None else np.union1d([0, 1], breaks(basis.size))
+    return resolving_edges(basis.__call__, edges, f"family {basis.family.name!r}")
+
+
+@lru_cache(maxsize=128)
+def _weighted_basis(basis: Basis) -> tuple[Array, Array]:
+    """Nodes, and the basis there times the weights of a rule and of its check: (2, nodes, size)."""
+    edges = basis_edges(basis)
+    nodes, weights = rule_pair()
+    widths = np.diff(edges)[:, None]
+    u = (edges[:-1, None] + widths * nodes).ravel()
+    return u, (weights[:, None] * widths).reshape(2, -1, 1) * basis(u)
+
+
+@lru_cache(maxsize=1024)
+def on_grid(basis: Basis) -> Array:
+    """The basis where the function is kept non-negative. Many bases vanish at the very ends."""
+    return basis(np.clip(np.linspace(0, 1, max(129, 8 * basis.size + 1)), 1e-4, 1 - 1e-4))
+
+
+class Term(NamedTuple):
+    """What one basis adds to some of many functions."""
+
+    basis: Basis
+    members: Array
+    cutoffs: Array  # one for each member
+    coefficients: Array  # (members, basis.size)
+
+    def by_cutoff(self) -> Iterator[tuple[float, Array, Array]]:
+        """Each cut-off in use, with the functions that use it and their coefficients."""
+        for cutoff, within in groups(self.cutoffs):
+            yield cutoff, self.members[within], self.coefficients[within]
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Many functions at once, such as the draws of a posterior. Each is a sum of terms.
+
+    `f(r)` gives their values, `f.integral(weight)` their integrals and `f.cutoff` the ends of
+    their intervals, each with one entry per function on the first axis.
+    """
+
+    axis: Axis
+    cutoff: Array
+    terms: Sequence[Term]
+
+    @classmethod
+    def of(cls, axis: Axis, basis: Basis, cutoffs: Array, coefficients: Array) -> "Curves":
+        return cls(axis, cutoffs, [Term(basis, np.arange(len(cutoffs)), cutoffs, coefficients)])
+
+    def __len__(self) -> int:
+        return len(self.cutoff)
+
+    def __call__(self, r: Any) -> Array:
+        """Values at the points r: shape (functions, *r.shape)."""
+        points = np.ravel(np.asarray(r, dtype=float))
+        values = np.zeros((len(self), len(points)))
+        for term in self.terms:
+            for cutoff, members, coefficients in term.by_cutoff():
+                u = self.axis.fraction(points, cutoff)
+                if self.axis.extrapolates:
+                    values[members] += coefficients @ term.basis(u).T
+                else:
+                    inside = (u >= -1e-12) & (u <= 1 + 1e-12)
+                    values[members] += (coefficients @ term.basis(np.clip(u, 0, 1)).T) * inside
+        return values.reshape(len(self), *np.shape(r))
+
+    def integral(self, weight: Callable[[Array], Any] = lambda r: 1.0) -> Array:
+        """∫ weight(r) f(r) dr, or d ln r on a logarithmic axis. The weight may have jumps."""
+        values = np.zeros(len(self))
+        for term in self.terms:
+            cutoffs, which = np.unique(term.cutoffs, return_inverse=True)
+            rows = self._moments(term.basis, cutoffs, weight) * self.axis.length(cutoffs)[:, None]
+            values[term.members] += np.sum(rows[which] * term.coefficients, axis=1)
+        return values
+
+    def _moments(self, basis: Basis, cutoffs: Array, weight: Callable[[Array], Any]) -> Array:
+        def weight_at(u: Array, cutoff: Array) -> Array:
+            r = self.axis.place(u, cutoff[:, None])
+            return np.broadcast_to(weight(r), r.shape)
+
+        u, weighted = _weighted_basis(basis)
+        with np.errstate(all="ignore"):
+            values = weight_at(u, cutoffs)
+            moments, check = values @ weighted
+            size = (np.abs(values) @ np.abs(weighted[0])).max(axis=1, keepdims=True)
+            if np.all(np.abs(moments - check) <= 10 * TOLERANCE * size):
+                return moments
+        return integrate_rows(
+            lambda rows, u: weight_at(u, cutoffs[rows])[..., None] * basis(u),
+            np.tile(basis_edges(basis), (len(cutoffs), 1)),
+            "the weight",
+        )
+
+
+def averaged(terms: Iterable[Term], count: int) -> list[Term]:
+    """The terms of one function: the mean of `count`."""
+    return [
+        Term(term.basis, np.zeros(1, int), np.array([cutoff]), (rows / count).cumsum(axis=0)[-1:])
+        for term in terms
+        for cutoff, _, rows in term.by_cutoff()
+    ]
+
+
+Functional = Callable[[Curves], Array]
+
+
+def evaluate(functional: Functional, curves: Curves, what: str) -> Array:
+    """One number for each curve; NaN where the functional is undefined."""
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        values = np.asarray(functional(curves), dtype=float)
+    if values.shape != (len(curves),):
+        raise InputError(
+            f"{what} must return one number for each function, shape ({len(curves)},), "
+            f"not {values.shape}; build it from f(r) and f.integral(weight)"
+        )
+    return np.where(np.isfinite(values), values, np.nan)

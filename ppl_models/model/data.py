@@ -1,0 +1,173 @@
+"""Measurements, checked once, with what is known of their errors and where they came from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, slices
+from ..core.triangles import BLOCK_ROWS
+from ..support import limits
+from ..support.errors import InputError, require_finite
+
+
+def as_numbers(values: Any, what: str, dimensions: int = 1, copy: bool = True) -> Array:
+    """`values` as floats, refusing whatever is not a finite real number, by its row."""
+    if np.ma.is_masked(values):
+        values = np.ma.filled(values.astype(float), np.nan)
+    try:
+        raw = np.asarray(values)
+        if raw.dtype.kind in "cmM":
+            raise InputError(f"{what} holds {raw.dtype} values; convert them to real numbers")
+        array = np.array(raw, dtype=float, copy=copy or None)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold only numbers ({error})") from None
+    if array.ndim != dimensions:
+        kind = "a list of numbers" if dimensions == 1 else "a matrix"
+        raise InputError(f"{what} must be {kind}, but has shape {array.shape}")
+    if array.size == 0:
+        raise InputError(f"{what} is empty; give at least one value")
+    largest = max(array.max(), -array.min())
+    if not np.isfinite(largest):
+        place = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(
+            f"{what} is {array[tuple(place)]} in row {place[0] + 1}; correct or remove it"
+        )
+    if largest > limits.MAX_MAGNITUDE or 0 < largest < 1 / limits.MAX_MAGNITUDE:
+        raise InputError(f"{what} is of size {largest:.0e}, too extreme to square; change its unit")
+    return array
+
+
+def require_same_length(**arrays: Array) -> None:
+    if len({len(array) for array in arrays.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        raise InputError(f"unequal numbers of rows: {lengths}; give one value for each datum")
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Points (x, y) with standard deviations `sigma`, a full `covariance`, or neither.
+
+    `notes` and `warnings` travel into the result. `masked` holds points (x, y) left out of the fit.
+    """
+
+    x: Array
+    y: Array
+    sigma: Array | None = None
+    covariance: Array | None = None
+    unit: str | None = None  # of x
+    source: str = ""
+    names: tuple[str, str] = ("", "")  # of x and y
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    masked: Array = field(default_factory=lambda: np.zeros((0, 2)))
+
+    def __post_init__(self) -> None:
+        arrays = {"x": as_numbers(self.x, "x"), "y": as_numbers(self.y, "y")}
+        if len(arrays["y"]) > limits.MAX_ROWS:
+            raise InputError(f"there are more than {limits.MAX_ROWS:,} rows; bin the data first")
+        if self.sigma is not None and self.covariance is not None:
+            raise InputError("give sigma or a covariance, not both: put sigma² on its diagonal")
+        if self.sigma is not None:
+            sigma = (
+                np.full(len(arrays["y"]), self.sigma) if np.ndim(self.sigma) == 0 else self.sigma
+            )
+            arrays["sigma"] = as_numbers(sigma, "sigma")
+            for row in np.flatnonzero(arrays["sigma"] <= 0)[:1]:
+                raise InputError(
+                    f"sigma is {arrays['sigma'][row]:g} in row {row + 1}; errors must be above "
+                    "zero, so correct or remove the row, or give no errors at all"
+                )
+        if self.covariance is not None:
+            arrays["covariance"] = _checked_covariance(self.covariance)
+        require_same_length(**arrays)
+        if not arrays["y"].any():
+            raise InputError("every y is zero, so there is nothing to fit; check the y column")
+        for name, array in arrays.items():
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        if self.covariance is not None:
+            _ = self.cholesky
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __repr__(self) -> str:
+        errors = "with" if self.has_errors else "without"
+        return (
+            f"Data({len(self)} points {errors} errors, x from {self.x.min():g} to {self.x.max():g})"
+        )
+
+    @property
+    def has_errors(self) -> bool:
+        return self.sigma is not None or self.covariance is not None
+
+    @cached_property
+    def cholesky(self) -> Array:
+        assert self.covariance is not None
+        try:
+            return np.linalg.cholesky(self.covariance)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "the covariance is not positive definite; add the independent errors, squared, "
+                "to its diagonal"
+            ) from None
+
+    @property
+    def marginal_sd(self) -> Array:
+        """Each point's stated error; ones where none were stated."""
+        if self.covariance is not None:
+            return np.sqrt(np.diagonal(self.covariance))
+        return np.ones(len(self)) if self.sigma is None else self.sigma
+
+    @property
+    def sequential_sd(self) -> Array:
+        """Each point's stated error given the points before it: the Jacobian of `whiten`."""
+        return self.marginal_sd if self.covariance is None else np.diagonal(self.cholesky)
+
+    def blocks(self) -> Iterator[slice]:
+        """Ranges of rows that can be whitened on their own."""
+        return slices(len(self), BLOCK_ROWS if self.covariance is None else len(self))
+
+    def whiten(self, matrix: Array, rows: slice = slice(None)) -> Array:
+        """Transform the rows of a matrix so that the stated errors become independent and 1."""
+        if self.covariance is not None:
+            from scipy.linalg import solve_triangular
+
+            return np.asarray(solve_triangular(self.cholesky, matrix, lower=True))
+        return matrix if self.sigma is None else matrix / self.sigma[rows, None]
+
+
+def _checked_covariance(values: Any) -> Array:
+    if np.ndim(values) and len(values) > limits.MAX_COVARIANCE_ROWS:
+        raise InputError(
+            f"a covariance may have at most {limits.MAX_COVARIANCE_ROWS:,} rows; bin the data or "
+            "give independent errors"
+        )
+    matrix = as_numbers(values, "the covariance", 2)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the covariance must be square, but has shape {matrix.shape}")
+    scale = np.sqrt(np.abs(np.diagonal(matrix)))
+    for row, column in np.argwhere(np.abs(matrix - matrix.T) > 1e-6 * np.outer(scale, scale))[:1]:
+        raise InputError(
+            f"the covariance is not symmetric at row {row + 1}, column {column + 1}; "
+            "fill in both triangles"
+        )
+    return (matrix + matrix.T) / 2
+
+
+def checked_interval(interval: Any, log: bool, what: str = "interval") -> tuple[float, float]:
+    if np.shape(interval) != (2,):
+        raise InputError(f"{what} must be a pair (lower, upper), not {interval!r}")
+    lower, upper = (require_finite(end, f"each end of {what}") for end in interval)
+    if upper <= lower:
+        raise InputError(
+            f"{what} must run from a lower to a higher value, not {lower:g} to {upper:g}"
+        )
+    if log and lower <= 0:
+        raise InputError(f"{what} must start above zero, not at {lower:g}")
+    return lower, upper

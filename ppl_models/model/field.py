@@ -1,0 +1,118 @@
+"""The protocol of a field: all that the package may know of one kind of measurement."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.quadrature import integrate_rows
+from ..support.errors import InputError
+from .axis import Axis
+from .constraints import Constraint
+from .curves import Basis, Curves, Functional, basis_edges
+from .data import Data
+
+Quantities = Mapping[str, Functional | tuple[Functional, str]]
+
+
+class Field:
+    """A kind of measurement, y(x) = ∫ h(x, r) f(r) dr. Subclass it; define `axis` and `response`.
+
+    Attributes:
+        name: For reports.
+        labels: Of x, y, r and f, for plots and messages.
+        quantities: Functionals to report, each alone or with a unit: "r", "y" or any text.
+        defaults: Options of `fit`, for those that the caller leaves out.
+        constraints: Those that always hold, beside the caller's.
+        negative_x: Whether x may be negative.
+        log_y: Whether data that span decades are plotted on a logarithmic scale.
+        continuous: Whether plots may draw the fit between the data.
+    """
+
+    name = "custom"
+    labels = ("x", "y", "r", "f(r)")
+    quantities: Quantities = MappingProxyType({})
+    defaults: Mapping[str, Any] = MappingProxyType({})
+    constraints: Sequence[Constraint] = ()
+    negative_x = True
+    log_y = False
+    continuous = True
+
+    def axis(self, x: Array) -> Axis:
+        """Where f lives, for data at x."""
+        raise InputError(f"{type(self).__name__} has no axis; define axis(self, x)")
+
+    def response(self, x: Array, r: Array) -> Any:
+        """The kernel h(x, r), for NumPy arrays that broadcast against each other."""
+        raise InputError(f"{type(self).__name__} has no kernel; define response(self, x, r)")
+
+    def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float) -> Array:
+        """The data (x, function) of each basis function. Override it where h is no function.
+
+        `basis(u)` gives their values at the positions `u = axis.fraction(r, cutoff)`.
+        """
+
+        def integrand(rows: Array, u: Array) -> Array:
+            return response_at(self, x[rows, None], axis.place(u, cutoff))[..., None] * basis(u)
+
+        shared = np.union1d(basis_edges(basis), np.linspace(0, 1, 17))
+        # Kernels mostly have their jumps, peaks and singularities at r = x.
+        own = np.clip(axis.fraction(x, cutoff), 0, 1)
+        edges = np.sort(np.column_stack([np.tile(shared, (len(x), 1)), own]), axis=1)
+        return integrate_rows(integrand, edges, "the kernel") * axis.length(cutoff)
+
+    def max_order(self, x: Array, cutoff: float) -> int:
+        """Enough functions for the detail that the data can show."""
+        return 36 if self.axis(x).log else 24
+
+    def constant_scale(self, data: Data) -> float:
+        """The prior scale of a family's first function if that is constant; the others have 1."""
+        return 1.0
+
+    def check(self, data: Data) -> None:
+        """Raise `InputError` for data that are not of this kind."""
+
+    def units(self, data: Data) -> tuple[str, str, str]:
+        """The units of x and of r, and a note if they had to be assumed."""
+        return data.unit or "", "", ""
+
+    def advice(self, data: Data, f: Curves) -> Iterable[str]:
+        """Warnings about a finished fit. The average of `f` is the posterior mean."""
+        return ()
+
+
+class BuiltIn(Field):
+    """One of ours: saved by its name and options, and trusted to change steadily with x."""
+
+    def units(self, data: Data) -> tuple[str, str, str]:
+        return data.unit or "", data.unit or f"unit of {self.labels[0]}", ""
+
+
+def quantities_of(field: Field) -> dict[str, tuple[Functional, str]]:
+    return {name: q if isinstance(q, tuple) else (q, "") for name, q in field.quantities.items()}
+
+
+def response_at(field: Field, x: Array, r: Array) -> Array:
+    try:
+        values = np.broadcast_to(field.response(x, r), np.broadcast_shapes(x.shape, r.shape))
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"the kernel failed on arrays ({error}); write h(x, r) with NumPy functions, "
+            "or wrap it in numpy.vectorize"
+        ) from error
+    if np.iscomplexobj(values):
+        raise InputError("the kernel is complex; fit real and imaginary parts as separate rows")
+    return values.astype(float, copy=False)
+
+
+def require_measurable(field: Field, x: Array) -> None:
+    if not field.negative_x and x.min() < 0:
+        row = np.argmax(x < 0)
+        raise InputError(
+            f"{field.labels[0]} is {x[row]:g} in row {row + 1}, but the {field.name} kernel "
+            "needs values of at least zero; check the column, or restrict the range"
+        )

@@ -1,0 +1,68 @@
+"""The short way to a field: a kernel function and its interval."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..support.errors import InputError
+from .axis import Axis
+from .curves import Curves
+from .data import checked_interval
+from .families import GENERAL_FAMILIES
+from .field import Field, Quantities
+
+
+def total(f: Curves) -> Array:
+    return f.integral()
+
+
+def log_mean(f: Curves) -> Array:
+    return np.exp(f.integral(np.log) / f.integral())
+
+
+class Kernel(Field):
+    """The measurement y(x) = ∫ h(x, r) f(r) dr over a stated interval. `Field` can say more.
+
+    Args:
+        response: h(x, r), for NumPy arrays that broadcast against each other.
+        interval: Where f may be non-zero.
+        log_axis: Spread the basis evenly in ln r, and integrate over ln r.
+        families: The default basis families.
+        quantities: Named functionals to report with intervals.
+        positive: Whether f is non-negative by default.
+    """
+
+    continuous = False
+
+    def __init__(
+        self,
+        response: Callable[[Array, Array], Array],
+        interval: tuple[float, float],
+        *,
+        log_axis: bool = False,
+        families: Sequence[Any] | None = None,
+        quantities: Quantities | None = None,
+        positive: bool = False,
+    ) -> None:
+        if not callable(response):
+            raise InputError("a kernel's response must be a function h(x, r)")
+        self._function = response
+        self._interval, self._log_axis = checked_interval(interval, log_axis), log_axis
+        if families is None:
+            general = ("b-spline",) if positive else GENERAL_FAMILIES
+            families = ("peak-spline",) if log_axis else general
+        if quantities is None:
+            quantities = {"total": total, "log_mean": log_mean} if log_axis else {"total": total}
+        self.defaults = {
+            "families": families,
+            "positive": positive if isinstance(positive, str) else bool(positive),
+        }
+        self.quantities = dict(quantities)
+
+    def axis(self, x: Array) -> Axis:
+        return Axis(*self._interval, log=self._log_axis)
+
+    def response(self, x: Array, r: Array) -> Any:
+        return self._function(x, r)

@@ -1,0 +1,129 @@
+"""The options of a fit, checked in one place."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.estimators import METHODS, PRIOR_SAMPLES
+from ..core.priors import Hyperpriors
+from ..support.errors import (
+    InputError,
+    require_choice,
+    require_count,
+    require_finite,
+    require_positive,
+)
+from ..support.limits import MAX_ORDER
+from .components import BACKGROUND, Component
+from .constraints import Constraint
+from .data import checked_interval
+from .decays import decay_scales
+from .families import GENERAL_FAMILIES, PAPER, Family, resolve_families
+
+ORDER_PRIORS = ("uniform", "triangular", "quadratic")
+POSITIVITY = ("function", "coefficients")
+# A field's default is dropped when the caller gives an option that it would not go with.
+_OVERRULED = {"family_prior": {"families"}, "cutoff": {"interval"}, "interval": {"cutoff"}}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that every field has; `fit` describes them."""
+
+    constraints: Sequence[Constraint] = ()
+    families: Any = None
+    decays: Sequence[str] | None = None
+    min_order: int = 1
+    max_order: int | None = None
+    cutoff: float | tuple[float, float] | None = None
+    interval: tuple[float, float] | None = None
+    positive: bool | str | None = None
+    background: bool = False
+    priors: Hyperpriors = field(default_factory=Hyperpriors)
+    order_prior: str | None = None
+    family_prior: Mapping[str, float] | None = None
+    method: str = "exact"
+    prior_samples: int = PRIOR_SAMPLES
+    draws: int = 4000
+    seed: int = 0
+    components: Sequence[Component] = ()
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> "Settings":
+        """The caller's options, completed by a field's defaults and then by the general ones."""
+        chosen: dict[str, Any] = {
+            "families": GENERAL_FAMILIES,
+            "positive": False,
+            "order_prior": "uniform",
+        }
+        chosen |= {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
+        found = cls(**chosen | dict(given))
+        families = resolve_families(found.families)
+        weights = {**chosen.get("family_prior", {}), **(found.family_prior or {})}
+        paper = families == PAPER and "order_prior" not in given
+        return replace(
+            found,
+            families=families,
+            family_prior=weights or found.family_prior,
+            order_prior="triangular" if paper else found.order_prior,
+        )
+
+    @property
+    def all_components(self) -> tuple[Component, ...]:
+        return (*[BACKGROUND] * self.background, *self.components)
+
+    def positivity(self, family: Family) -> str | None:
+        """What is kept non-negative. Positive coefficients suffice for non-negative functions."""
+        if self.positive is True:
+            return "coefficients" if family.non_negative else "function"
+        return self.positive or None
+
+    def __post_init__(self) -> None:
+        def keep(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        for name, kind in (("constraints", Constraint), ("components", Component)):
+            given = getattr(self, name)
+            keep(name, tuple(given) if isinstance(given, list | tuple) else (given,))
+            if not all(isinstance(entry, kind) for entry in getattr(self, name)):
+                raise InputError(f"{name} must be a list of {kind.__name__} objects")
+        if self.decays is not None:
+            names = [self.decays] if isinstance(self.decays, str) else self.decays
+            keep("decays", tuple(dict.fromkeys(names)))
+            for name in self.decays or [""]:
+                decay_scales(name, 1)
+        keep("min_order", require_count(self.min_order, "min_order", 1, MAX_ORDER))
+        if self.max_order is not None:
+            keep("max_order", require_count(self.max_order, "max_order", self.min_order, MAX_ORDER))
+        if np.ndim(np.asarray(self.cutoff, object)):
+            keep("cutoff", checked_interval(self.cutoff, True, "the range of cutoff"))
+        elif self.cutoff is not None:
+            keep("cutoff", require_finite(self.cutoff, "cutoff"))
+        if self.interval is not None:
+            keep("interval", checked_interval(self.interval, False))
+            if self.cutoff is not None:
+                raise InputError("give interval or cutoff, not both: the cut-off ends the interval")
+        if self.positive is not None and not isinstance(self.positive, bool):
+            require_choice(self.positive, POSITIVITY, "kind of positivity")
+        if not isinstance(self.background, bool):
+            raise InputError(f"background must be True or False, not {self.background!r}")
+        if not isinstance(self.priors, Hyperpriors):
+            raise InputError("priors must be Hyperpriors(noise=..., coefficients=...)")
+        if self.order_prior is not None:
+            require_choice(self.order_prior, ORDER_PRIORS, "order prior")
+        if self.family_prior is not None:
+            if not isinstance(self.family_prior, Mapping):
+                raise InputError("family_prior must map family names to weights")
+            weights = self.family_prior.items()
+            keep("family_prior", {n: require_positive(w, f"the weight of {n}") for n, w in weights})
+        require_choice(self.method, METHODS, "method")
+        if self.positive and (self.method != "exact" or not self.priors.conjugate):
+            raise InputError(
+                "positivity needs the exact method and Gamma priors; switch it off with "
+                "--positive no (positive=False) to use other methods or priors"
+            )
+        keep("prior_samples", require_count(self.prior_samples, "prior_samples", 2, 5000))
+        keep("draws", require_count(self.draws, "draws", 100, 200_000))
+        keep("seed", require_count(self.seed, "seed", 0))

@@ -1,0 +1,225 @@
+"""Design matrices of one kernel at one set of points, for any basis and cut-off.
+
+A kernel that is smooth in r equals its interpolant through N Chebyshev points. Then A = H W, where
+H holds the kernel's values and is shared by all bases and cut-offs, and W does not depend on the
+data. Other kernels are integrated row by row.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..core.arrays import Array, slices, spread_indices
+from ..core.quadrature import composite_rule
+from ..core.triangles import BLOCK_ROWS
+from ..support.errors import InputError
+from .axis import Axis
+from .components import BACKGROUND, Component
+from .curves import Basis, Term, basis_edges
+from .field import BuiltIn, Field, response_at
+
+_NODE_COUNTS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_PROBED_ROWS = 2000
+_CACHE_BYTES = 200e6
+
+
+class Transform:
+    def __init__(
+        self, field: Field, axis: Axis, x: Array, components: tuple[Component, ...] = ()
+    ) -> None:
+        self.field, self.axis, self.x, self.components = field, axis, x, components
+        self._counts: dict[float, int | None] = {}
+        self._cache: dict[tuple[object, ...], Array] = {}
+        self._cached_bytes = 0
+        # Matrices read from a saved result, for kernels and families that were functions.
+        self.saved: dict[tuple[Basis, float], Array] = {}
+
+    @cached_property
+    def component_bases(self) -> dict[int, tuple[Basis, float]]:
+        """Of the components that add to the function, by their columns."""
+        bases = enumerate(component.basis(self.axis) for component in self.components)
+        return {i: basis for i, basis in bases if basis}
+
+    @cached_property
+    def columns(self) -> Array:
+        """What each component adds to the data: shape (x, components)."""
+        columns = np.empty((len(self.x), len(self.components)))
+        for i, component in enumerate(self.components):
+            if component.column is None:
+                columns[:, i] = self.design(*self.component_bases[i])[:, 0]
+            else:
+                columns[:, i] = component.values(self.x)
+        return columns
+
+    def span(self, basis: Basis, cutoff: float) -> float | None:
+        """The end of the interpolant that serves this cut-off, or None if there is none."""
+        if type(self.field).design is not Field.design or (basis, cutoff) in self.saved:
+            return None
+        end = self.axis.end
+        if self.axis.cutoffs:
+            end *= 2.0 ** math.ceil(math.log2(cutoff / end) - 1e-9)
+        elif cutoff > end:
+            end = cutoff
+        if end not in self._counts:
+            self._counts[end] = self._resolving_count(end)
+        return end if self._counts[end] else None
+
+    def samples(self, span: float, rows: slice | Array) -> Array:
+        """H: the kernel at the Chebyshev points of a span."""
+        if len(self.x) > BLOCK_ROWS:
+            return self._sampled(self.x[rows], span, self._counts[span])
+        if ("H", span) not in self._cache:
+            return self._keep(("H", span), self._sampled(self.x, span, self._counts[span]))[rows]
+        return self._cache["H", span][rows]
+
+    def weights(self, span: float, basis: Basis, cutoff: float) -> Array:
+        """W: the integrals of each basis function against the interpolant's cardinal functions."""
+        key = ("W", basis, cutoff)
+        if key in self._cache:
+            return self._cache[key]
+        count, length = self._counts[span], float(self.axis.length(cutoff))
+        shrink = _restriction(count, length / float(self.axis.length(span)))
+        return self._keep(key, length * (shrink.T @ _cardinal_moments(basis, count)))
+
+    def design(self, basis: Basis, cutoff: float, rows: slice | Array = slice(None)) -> Array:
+        span = self.span(basis, cutoff)
+        if span is not None:
+            weights, chosen = self.weights(span, basis, cutoff), np.arange(len(self.x))[rows]
+            blocks = slices(len(chosen), BLOCK_ROWS)
+            return np.concatenate([self.samples(span, chosen[s]) @ weights for s in blocks])
+        if (basis, cutoff) in self.saved:
+            return self.saved[basis, cutoff][rows]
+        if len(self.x) > BLOCK_ROWS:
+            x = self.x[rows]
+            return np.concatenate(
+                [self._direct(x[s], basis, cutoff) for s in slices(len(x), BLOCK_ROWS)]
+            )
+        if ("A", basis, cutoff) not in self._cache:
+            return self._keep(("A", basis, cutoff), self._direct(self.x, basis, cutoff))[rows]
+        return self._cache["A", basis, cutoff][rows]
+
+    def forward(self, terms: Iterable[Term], count: int, rows: Array) -> Array:
+        """Noise-free data (count, rows) of `count` functions that are sums of the terms."""
+        values = np.zeros((count, len(rows)))
+        pooled: dict[float, Array] = {}
+        pieces = ((term.basis, *piece) for term in terms for piece in term.by_cutoff())
+        for basis, cutoff, members, coefficients in pieces:
+            span = self.span(basis, cutoff)
+            if span is None:
+                for s in slices(len(rows), BLOCK_ROWS):
+                    values[members, s] += coefficients @ self.design(basis, cutoff, rows[s]).T
+            else:
+                weights = self.weights(span, basis, cutoff)
+                if span not in pooled:
+                    pooled[span] = np.zeros((count, len(weights)))
+                pooled[span][members] += coefficients @ weights.T
+        for span, weights in pooled.items():
+            for s in slices(len(rows), BLOCK_ROWS):
+                values[:, s] += weights @ self.samples(span, rows[s]).T
+        return values
+
+    def _keep(self, key: tuple[object, ...], matrix: Array) -> Array:
+        if self._cached_bytes > _CACHE_BYTES:
+            self._cache, self._cached_bytes = {}, 0
+        self._cache[key] = matrix
+        self._cached_bytes += matrix.nbytes
+        return matrix
+
+    def _direct(self, x: Array, basis: Basis, cutoff: float) -> Array:
+        matrix = np.asarray(self.field.design(x, basis, self.axis, cutoff))
+        if matrix.shape != (len(x), basis.size) or np.iscomplexobj(matrix):
+            raise InputError("a field's design must return a real row for each x, as basis(u) does")
+        if not np.isfinite(matrix).all():
+            raise InputError(f"family {basis.family.name!r} is not finite at the data; correct it")
+        return matrix
+
+    def _sampled(self, x: Array, span: float, count: int | None) -> Array:
+        with np.errstate(all="ignore"):
+            return response_at(self.field, x[:, None], self.axis.place(_points(count), span)[None])
+
+    def _resolving_count(self, span: float) -> int | None:
+        """The fewest points at which every row's Chebyshev series has died out."""
+        # The built-in kernels change steadily with x; of the user's, every row is checked.
+        steady, probes = isinstance(self.field, BuiltIn), np.unique(self.x)
+        if steady:
+            probes = probes[spread_indices(len(probes), 16)]
+        counts = iter(_NODE_COUNTS if steady else _NODE_COUNTS[2:])
+        count = next(counts, None)
+        for s in slices(len(probes), _PROBED_ROWS):
+            while count and not _resolved(self._sampled(probes[s], span, count)):
+                count = next(counts, None)
+        return None if count and not steady and self._hides_spike(probes, span, count) else count
+
+    def _hides_spike(self, x: Array, span: float, count: int) -> bool:
+        """Whether the interpolant misses the kernel at r = x, where narrow features usually are."""
+        x = x[spread_indices(len(x), _PROBED_ROWS)]
+        u = np.clip(self.axis.fraction(x, span), 0, 1)
+        values = self._sampled(x, span, count)
+        guess = np.sum(
+            (values @ _to_series(count).T) * chebyshev.chebvander(2 * u - 1, count - 1), axis=1
+        )
+        with np.errstate(all="ignore"):
+            actual = response_at(self.field, x, self.axis.place(u, span))
+            return not np.all(np.abs(guess - actual) <= 1e-9 * np.abs(values).max(axis=1))
+
+
+def _resolved(values: Array) -> bool:
+    if not np.isfinite(values).all():
+        return False
+    tail = np.abs(values @ _to_series(values.shape[1])[-6:].T).max(axis=1)
+    return bool(np.all(tail <= 2e-13 * np.abs(values).max(axis=1)))
+
+
+@lru_cache(maxsize=16)
+def _points(count: int) -> Array:
+    """Chebyshev points of [0, 1], ends included, so that no jump can hide there."""
+    return np.sin(np.pi / 2 * np.arange(count) / (count - 1)) ** 2
+
+
+@lru_cache(maxsize=16)
+def _to_series(count: int) -> Array:
+    """The matrix from values at `_points` to Chebyshev coefficients."""
+    index = np.arange(count)
+    ends = np.where((index == 0) | (index == count - 1), 0.5, 1.0)
+    turns = np.outer(index, index[::-1]) % (2 * count - 2)
+    return 2 / (count - 1) * np.outer(ends, ends) * np.cos(np.pi * turns / (count - 1))
+
+
+@lru_cache(maxsize=16)
+def _restriction(count: int, fraction: float) -> Array:
+    """From values at the points of [0, 1] to values at those of [0, fraction], barycentrically."""
+    points = _points(count)
+    signs = (-1.0) ** np.arange(count)
+    signs[[0, -1]] /= 2
+    gaps = fraction * points[:, None] - points
+    terms = signs / np.where(gaps == 0, 1e-200, gaps)
+    return terms / terms.sum(axis=1, keepdims=True)
+
+
+@lru_cache(maxsize=512)
+def _cardinal_moments(basis: Basis, count: int) -> Array:
+    u, weights = composite_rule(np.union1d(basis_edges(basis), _points(count // 6 + 1)))
+    moments = chebyshev.chebvander(2 * u - 1, count - 1).T @ (weights[:, None] * basis(u))
+    return _to_series(count).T @ moments
+
+
+_recent: list[Transform] = []
+
+
+def shared_transform(
+    field: Field, axis: Axis, x: Array, components: tuple[Component, ...]
+) -> Transform:
+    """The last fit's transform if it had the same points, so that a batch builds it once."""
+    made = Transform(field, axis, x, components)
+    # A user's function may have changed since the last fit.
+    if not isinstance(field, BuiltIn) or set(components) - {BACKGROUND} or len(x) > 10 * BLOCK_ROWS:
+        return made
+    for known in _recent:
+        same = (known.field, known.axis, known.components) == (field, axis, components)
+        if same and np.array_equal(known.x, x):
+            return known
+    _recent[:] = [made]
+    return made

@@ -1,0 +1,96 @@
+"""Turns what users hold in Python (arrays, pandas and xarray objects) into `Data`."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from ..model.data import Data, as_numbers
+from ..support.errors import InputError
+from .columns import canonical_unit, choose_columns, stated_unit
+from .uncertainty import combined_errors
+
+
+def as_data(x: Any, y: Any, sigma: Any, covariance: Any, unit: str | None) -> Data:
+    if isinstance(x, str | PathLike):
+        raise InputError("to fit a file, read it first: fit(read_data(path), kernel=...)")
+    if isinstance(x, Data):
+        if y is not None or sigma is not None:
+            raise InputError("Data already holds y and sigma; pass it alone")
+        data = x if covariance is None else replace(x, covariance=covariance)
+    elif hasattr(x, "columns") or hasattr(x, "data_vars"):
+        data = _from_table(x, y, sigma, covariance)
+    elif y is not None:
+        _require_aligned(x, y, sigma)
+        stated = _unit(getattr(x, "attrs", {}).get("units"), str(getattr(x, "name", "")))
+        data = Data(x, y, sigma, covariance, stated)
+    elif hasattr(x, "dims") and len(x.dims) == 1 and x.dims[0] in x.coords:
+        position, names = x.coords[x.dims[0]], (str(x.dims[0]), str(x.name or ""))
+        stated = _unit(position.attrs.get("units"), names[0])
+        data = Data(position, x, sigma, covariance, stated, names=names)
+    elif hasattr(x, "iloc") and type(x.index).__name__ != "RangeIndex":
+        _require_aligned(x, sigma)
+        names = str(x.index.name or ""), str(x.name or "")
+        data = Data(x.index, x, sigma, covariance, stated_unit(names[0]), names=names)
+    else:
+        raise InputError("y is missing; give x and y, a table, or a series indexed by x")
+    return data if unit is None else replace(data, unit=canonical_unit(str(unit)))
+
+
+def _require_aligned(*arrays: Any) -> None:
+    indexes = [array.index for array in arrays if hasattr(array, "iloc")]
+    for index in indexes[1:]:
+        if len(index) == len(indexes[0]) and not index.equals(indexes[0]):
+            raise InputError(
+                "the series have different indexes; align them, or pass their .to_numpy()"
+            )
+
+
+def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
+    """Columns are chosen as in a file; `y` and `sigma` may name them."""
+    units = {}
+    if hasattr(table, "data_vars"):
+        if len(table.dims) != 1:
+            raise InputError("a Dataset must have one dimension, x; select one curve first")
+        units = {str(name): array.attrs.get("units") for name, array in table.variables.items()}
+        table = table.to_dataframe()
+        table = table.reset_index(drop=str(table.index.name) not in units)
+    else:
+        _require_aligned(table, sigma)
+        # An unnamed index of whole numbers only labels the rows.
+        if any(table.index.names) or table.index.dtype.kind == "f":
+            table = table.reset_index(drop=table.index.name in table.columns)
+    if y is not None and not isinstance(y, str):
+        raise InputError("with a table, y must be the name of a column; or pass x and y as arrays")
+    if not len(table):
+        raise InputError("the table is empty; give at least one row")
+    names = [str(name) for name in table.columns]
+    numeric = [i for i, kind in enumerate(table.dtypes) if kind.kind in "fiu"]
+    values = np.full(table.shape, np.nan)
+    values[:, numeric] = table.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+    in_table = isinstance(sigma, str) or (sigma is None and covariance is None)
+    choice = choose_columns(names, values, None, y, sigma if in_table else ())
+    x_values, y_values = table.iloc[:, choice.x], table.iloc[:, choice.y]
+    for i, what in ((choice.y, "y"), *((i, "sigma") for i in choice.errors)):
+        values[:, i] = as_numbers(table.iloc[:, i], what)
+    described = choice.describe(names)
+    if in_table:
+        sigma, relative = combined_errors(values, names, choice)
+        described += relative
+    else:
+        described = described.removesuffix(", no errors")
+    return Data(
+        x_values,
+        y_values,
+        sigma,
+        covariance,
+        unit=_unit(units.get(names[choice.x]), names[choice.x]),
+        names=(names[choice.x], names[choice.y]),
+        notes=(f"Used {len(table)} rows: {described}.",),
+        warnings=choice.warnings,
+    )
+
+
+def _unit(attribute: Any, name: str) -> str | None:
+    return canonical_unit(str(attribute)) if attribute else stated_unit(name)

@@ -1,0 +1,1 @@
+"""A record as text, JSON, plots and HTML."""

@@ -1,0 +1,80 @@
+"""The self-contained HTML report, and the shorter view for notebooks."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..record import Record
+from . import plots, tables
+from .plain import plain
+from .plots import Truth
+
+
+def _picture(
+    record: Record,
+    *panels: Callable[..., Any],
+    heights: tuple[float, ...] = (3.8,),
+    shared: bool = False,
+) -> bytes:
+    """Drawn without pyplot, so that no window opens and the user's figures stay as they are."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.6, sum(heights)), layout="constrained")
+    axes = figure.subplots(len(panels), squeeze=False, sharex=shared, height_ratios=heights)[:, 0]
+    for panel, ax in zip(panels, axes, strict=True):
+        panel(record, ax)
+        if shared:
+            ax.label_outer()
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has the full name
+        figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
+    return content.getvalue()
+
+
+def pictures(record: Record, truth: Truth = None) -> dict[str, bytes]:
+    predictive = [
+        partial(plots.draw_predictive, prior=True)
+    ] * record.posterior.settings.priors.proper
+    predictive.append(partial(plots.draw_predictive))
+    found = {
+        "evidence": _picture(
+            record,
+            plots.draw_evidence,
+            heights=(2.2 + 0.17 * len(record.scores.family_probabilities),),
+        ),
+        "solution": _picture(record, partial(plots.draw_solution, truth=truth)),
+        "fit": _picture(
+            record, plots.draw_fit, plots.draw_residuals, heights=(3.5, 1.5), shared=True
+        ),
+        "predictive": _picture(record, *predictive, heights=(2.7,) * len(predictive), shared=True),
+    }
+    return found | ({"smc": _picture(record, plots.draw_smc)} if len(record.checks) > 1 else {})
+
+
+def report_page(record: Record, images: dict[str, bytes]) -> bytes:
+    if not record.comparison:
+        record.compare()
+    settings = {"kernel": record.posterior.problem.field.name, **plain(record.options)}
+    shown = {name: "default" if value is None else value for name, value in settings.items()}
+    return _render("report.html", record, images, settings=shown).encode(errors="backslashreplace")
+
+
+def notebook_view(record: Record) -> str:
+    return _render("notebook.html", record, {"solution": _picture(record, plots.draw_solution)})
+
+
+def _render(template: str, record: Record, images: dict[str, bytes], **more: Any) -> str:
+    import jinja2
+
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    pages.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return pages.get_template(template).render(record=record, tables=tables, images=images, **more)

@@ -1,0 +1,64 @@
+"""A record as plain JSON values."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..record import Record
+from ..sampling.checks import Check
+
+
+def as_dict(record: Record) -> dict[str, Any]:
+    scores, band = record.scores, record.solution
+    cutoffs, orders = scores.cutoff, scores.space.order
+    found = {
+        "n_points": len(record.data),
+        "log_evidence": record.log_evidence,
+        "log_evidence_error": scores.log_evidence_error if scores.marginal else None,
+        "warnings": record.warnings,
+        "notes": record.notes,
+        "kernel": record.posterior.problem.field.name,
+        "units": record.units,
+        "best": asdict(scores.best),
+        "candidates": [asdict(candidate) for candidate in scores.candidates],
+        "family_probabilities": scores.family_probabilities,
+        "order_probabilities": scores.order_probabilities(scores.best.family),
+        "searched": {
+            "orders": [orders.min(), orders.max()],
+            "cutoffs": [cutoffs.min(), cutoffs.max()],
+        },
+        "noise_scale": record.noise_scale,
+        "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},
+        "quantities": {
+            name: {key: getattr(summary, key) for key in ("mean", "sd", "lower", "upper", "unit")}
+            for name, summary in record.quantities.items()
+        },
+        "smc": [*map(_check_row, record.checks)],
+        "comparison": record.comparison,
+        "settings": record.options,
+    }
+    return dict(plain(found))
+
+
+def _check_row(check: Check) -> dict[str, Any]:
+    return {
+        **{key: getattr(check.candidate, key) for key in ("family", "order", "cutoff", "decay")},
+        "exact": check.exact,
+        "exact_error": check.exact_error,
+        "estimate": check.smc.log_evidence,
+        "standard_error": check.smc.standard_error,
+        "agrees": check.agrees,
+    }
+
+
+def plain(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity; they become null."""
+    if isinstance(value, dict):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,216 @@
+"""The plots of a record, each on the Matplotlib axes given."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array, spread_indices
+from ..record import Record
+from ..sampling.checks import overall
+from ..search.diagnostics import whitened_residuals
+from ..search.predictive import predict_data, replicate
+from ..search.summaries import LEVEL, band_ends
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Truth = Callable[[Array], Any] | None
+
+_MODEL, _DATA, _ALERT = "#1f5fa8", "#222222", "#c2410c"
+_DRAWN_POINTS = 5000
+_FAINTEST = 1e-4
+
+
+def _label(ax: "Axes", x: str, y: str) -> None:
+    # Names come from files, and a $ in one must not start mathematics.
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit and unit not in name else name
+
+
+def _data_labels(record: Record) -> tuple[str, str]:
+    x, y = record.posterior.problem.field.labels[:2]
+    return _with_unit(record.data.names[0] or x, record.units["x"]), record.data.names[1] or y
+
+
+def _shown_rows(record: Record, most: int = _DRAWN_POINTS) -> Array:
+    return np.argsort(record.data.x, kind="stable")[spread_indices(len(record.data), most)]
+
+
+def _scale_x(record: Record, ax: "Axes") -> None:
+    x = record.data.x
+    if record.posterior.problem.axis.log and x.min() > 0 and x.max() > 100 * x.min():
+        ax.set_xscale("log")
+
+
+def _scale_y(record: Record, ax: "Axes") -> None:
+    """Scattering curves span decades, and may change sign."""
+    size = np.abs(record.data.y)
+    if record.posterior.problem.field.log_y and size.max() > 20 * np.quantile(size, 0.1):
+        if record.data.y.min() > 0:
+            ax.set_yscale("log")
+            ax.set_ylim(size.min() / 2, size.max() * 1.5)
+        else:
+            threshold = 10.0 ** np.ceil(np.log10(max(np.quantile(size, 0.05), 1e-12 * size.max())))
+            ax.set_yscale("symlog", linthresh=threshold)
+            ax.set_ylim(
+                min(2 * record.data.y.min(), -0.1 * threshold),
+                max(2 * record.data.y.max(), 0.1 * threshold),
+            )
+
+
+def draw_evidence(record: Record, ax: "Axes") -> None:
+    from matplotlib.colors import LogNorm
+    from matplotlib.patches import Rectangle
+
+    totals, orders = (
+        record.scores.family_probabilities,
+        sorted({c.order for c in record.scores.candidates}),
+    )
+    names, grid = list(totals), np.full((len(totals), len(orders)), np.nan)
+    for candidate in record.scores.candidates:
+        grid[names.index(candidate.family), orders.index(candidate.order)] = max(
+            candidate.probability, _FAINTEST
+        )
+    image = ax.imshow(
+        grid, aspect="auto", cmap="Blues", norm=LogNorm(_FAINTEST, 1), interpolation="nearest"
+    )
+    corner = (
+        orders.index(record.scores.best.order) - 0.5,
+        names.index(record.scores.best.family) - 0.5,
+    )
+    ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=_ALERT, linewidth=2, clip_on=False))
+    ticks = range(0, len(orders), 1 + len(orders) // 17)
+    ax.set_xticks(ticks, [str(orders[i]) for i in ticks])
+    ax.set_yticks(
+        range(len(names)), [f"{name}  {p:.2f}" for name, p in totals.items()], parse_math=False
+    )
+    _label(ax, "order k", "family l, and p(l | y)")
+    ax.figure.colorbar(image, ax=ax, label="p(k, l | y)", extend="min")
+
+
+def draw_solution(record: Record, ax: "Axes", truth: Truth = None) -> None:
+    band, problem = record.solution, record.posterior.problem
+    ax.fill_between(
+        band.at, band.lower, band.upper, color=_MODEL, alpha=0.25, linewidth=0, label="95 % band"
+    )
+    ax.plot(band.at, band.mean, color=_MODEL, label="posterior mean")
+    if truth is not None:
+        ax.plot(band.at, np.ravel(truth(band.at)), "--", color=_ALERT, label="truth")
+    if not problem.axis.extrapolates:
+        ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+    if problem.axis.log:
+        ax.set_xscale("log")
+    _label(ax, _with_unit(problem.field.labels[2], record.units["r"]), problem.field.labels[3])
+    ax.legend(frameon=False)
+
+
+def _plot_data(record: Record, ax: "Axes") -> None:
+    data, rows = record.data, _shown_rows(record)
+    errors = data.marginal_sd[rows] if data.has_errors else None
+    label = "data" if len(rows) == len(data) else f"{len(rows):,} of the data"
+    crowded = len(rows) > 100
+    ax.errorbar(
+        data.x[rows],
+        data.y[rows],
+        errors,
+        fmt="o",
+        color=_DATA,
+        markersize=1.5 if crowded else 3.5,
+        elinewidth=0.6,
+        alpha=0.4 if crowded else 1,
+        label=label,
+        zorder=1 if crowded else 3,
+    )
+    if len(data.masked):
+        ax.plot(*data.masked.T, "x", color=_ALERT, markersize=5, label="masked")
+    _scale_x(record, ax)
+    _scale_y(record, ax)
+    _label(ax, *_data_labels(record))
+    ax.legend(frameon=False)
+
+
+def draw_fit(record: Record, ax: "Axes") -> None:
+    x, problem = record.data.x, record.posterior.problem
+    if (
+        len(x) < 100
+        and problem.field.continuous
+        and not any(c.is_listed for c in problem.components)
+    ):
+        spread = np.geomspace if problem.axis.log and x.min() > 0 else np.linspace
+        band = predict_data(record.posterior, spread(x.min(), x.max(), 200), np.zeros(200), LEVEL)
+        at, mean, ends = band.at, band.mean, (band.lower, band.upper)
+    else:
+        rows = _shown_rows(record, 500)
+        at, mean = x[rows], record.fitted_values[rows]
+        ends = tuple(band_ends(record.posterior.draws.signal(rows), LEVEL))
+    ax.fill_between(at, *ends, color=_MODEL, alpha=0.25, linewidth=0, label="95 % band")
+    ax.plot(at, mean, color=_MODEL, label="fit")
+    _plot_data(record, ax)
+
+
+def draw_residuals(record: Record, ax: "Axes") -> None:
+    data, rows = record.data, _shown_rows(record)
+    residuals = whitened_residuals(data, record.fitted_values) / (
+        1 if data.has_errors else record.noise_scale
+    )
+    ax.axhspan(-2, 2, color=_MODEL, alpha=0.1, linewidth=0)
+    ax.axhline(0, color=_MODEL, linewidth=0.8)
+    ax.plot(
+        data.x[rows], residuals[rows], "o", color=_DATA, markersize=1.5 if len(rows) > 100 else 3.5
+    )
+    _scale_x(record, ax)
+    kind = (
+        "whitened residual"
+        if data.covariance is not None
+        else f"residual / {'σ' if data.has_errors else 'noise'}"
+    )
+    _label(ax, _data_labels(record)[0], kind)
+
+
+def draw_predictive(record: Record, ax: "Axes", prior: bool = False) -> None:
+    rows = _shown_rows(record, 500)
+    simulated = replicate(record.posterior, prior, rows)[2]
+    for level, alpha in ((LEVEL, 0.15), (0.5, 0.35)):
+        label = f"{level * 100:.0f} % of {'prior' if prior else 'posterior'} simulations"
+        ax.fill_between(
+            record.data.x[rows],
+            *band_ends(simulated, level),
+            color=_MODEL,
+            alpha=alpha,
+            linewidth=0,
+            label=label,
+        )
+    _plot_data(record, ax)
+    if prior:
+        reach = 3 * np.abs(record.data.y).max()
+        ax.set_yscale("linear")
+        ax.set_ylim(-reach, reach)
+
+
+def draw_smc(record: Record, ax: "Axes") -> None:
+    checks = record.checks
+    limit = overall(checks)["limit"]
+    ax.axhspan(-2, 2, color=_MODEL, alpha=0.1, linewidth=0, label="± 2")
+    ax.axhline(
+        limit, color=_ALERT, linestyle="--", linewidth=0.8, label=f"allowed among {len(checks)}"
+    )
+    ax.axhline(-limit, color=_ALERT, linestyle="--", linewidth=0.8)
+    ranks = np.arange(1, len(checks) + 1)
+    ax.scatter(
+        ranks,
+        [c.standardised_difference for c in checks],
+        s=18,
+        c=[_DATA if c.agrees else _ALERT for c in checks],
+    )
+    if len(checks) <= 10:
+        ax.set_xticks(
+            ranks, [str(c.candidate) for c in checks], rotation=30, ha="right", parse_math=False
+        )
+    _label(ax, "candidate, by rank", "(SMC − exact) / standard error")
+    ax.margins(y=0.2)
+    ax.legend(frameon=False, ncols=2, loc="upper right")

@@ -1,0 +1,67 @@
+"""A result as text for a terminal."""
+
+import re
+import textwrap
+
+from ..record import Record
+from . import tables
+from .tables import TextTable
+
+_WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """Names from files must not carry control codes to the terminal."""
+    return re.sub(
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text
+    )
+
+
+def paragraph(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        printable(lead + text),
+        _WIDTH,
+        subsequent_indent="  ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def warning_lines(warnings: list[str]) -> str:
+    return "\n".join(paragraph(warning, "WARNING: ") for warning in warnings)
+
+
+def layout(table: TextTable) -> str:
+    if not table.rows:
+        return ""
+    depth = max(name.count("\n") for name in table.header)
+    header = zip(
+        *(("\n" * (depth - name.count("\n")) + name).split("\n") for name in table.header),
+        strict=True,
+    )
+    rows = [[printable(cell) for cell in row] for row in (*header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+    return "\n".join(
+        [
+            printable(table.title),
+            *lines,
+            *([paragraph(table.caption, "  ")] if table.caption else []),
+        ]
+    )
+
+
+def describe(record: Record) -> str:
+    """The answer and its warnings come last, where a terminal leaves them in view."""
+    parts = [
+        "\n".join(map(paragraph, record.notes)),
+        *(layout(table(record)) for table in (tables.ranking, tables.families, tables.orders)),
+        "\n".join(map(paragraph, tables.headline(record))),
+        layout(tables.quantities(record)),
+        layout(tables.smc(record)) if record.checks else "",
+        warning_lines(record.warnings),
+    ]
+    return "\n\n".join(part for part in parts if part)

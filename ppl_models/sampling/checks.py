@@ -1,0 +1,107 @@
+"""Holds candidates' analytic evidence to SMC on their PyMC models."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..search.scores import Candidate, Scores
+from ..search.variant import Variant
+from ..support.parallel import run_tasks
+from .estimate import CONCLUSIVE_ERROR, SmcEstimate, thinned, tolerated_errors
+from .regression import Regression
+from .samplers import PARTICLES, run_smc
+
+# Particles kept for each chain, over all the checks of one call.
+_KEPT_PARTICLES = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """One candidate's evidence by both routes.
+
+    `exact_error` is the Monte Carlo error that positivity gives the analytic route.
+    `covers_positivity` is False if PyMC cannot express the fit's positivity: both routes then
+    leave it out.
+    """
+
+    candidate: Candidate
+    exact: float
+    exact_error: float
+    smc: SmcEstimate
+    agrees: bool
+    covers_positivity: bool = True
+
+    @property
+    def combined_error(self) -> float:
+        return math.hypot(self.smc.standard_error, self.exact_error)
+
+    @property
+    def standardised_difference(self) -> float:
+        return (self.smc.log_evidence - self.exact) / max(self.combined_error, 1e-12)
+
+    @property
+    def verdict(self) -> str:
+        if self.agrees:
+            return "agrees"
+        close = abs(self.standardised_difference) < tolerated_errors(len(self.smc.phi), 1)
+        return "INCONCLUSIVE" if close and self.combined_error > CONCLUSIVE_ERROR else "DISAGREES"
+
+
+def run_checks(
+    scores: Scores,
+    candidates: Sequence[Candidate],
+    comparisons: int,
+    jobs: int,
+    scheduler: str | None,
+) -> Iterator[Check]:
+    """Checks in the order in which they finish."""
+    kept = int(np.clip(_KEPT_PARTICLES // comparisons, 100, PARTICLES))
+    variants = (Variant(scores, candidate) for candidate in candidates)
+    tasks = ((Regression.of(variant), variant.seed(7), kept) for variant in variants)
+    for index, estimate in run_tasks(_estimate, tasks, min(jobs, len(candidates)), scheduler):
+        variant = Variant(scores, candidates[index])
+        exact, error = variant.log_evidence(truncated=variant.has_pymc_model)
+        agrees = estimate.agrees_with(exact, error=error, comparisons=comparisons)
+        yield Check(candidates[index], exact, error, estimate, agrees, variant.has_pymc_model)
+
+
+def _estimate(task: tuple[Regression, list[int], int]) -> SmcEstimate:
+    regression, seed, kept = task
+    return thinned(run_smc(regression, seed), kept)
+
+
+def overall(checks: Sequence[Check]) -> dict[str, Any]:
+    """The standardised differences together. A bias can hide in each but not in their mean."""
+    scores = np.array([check.standardised_difference for check in checks])
+    mean_limit = tolerated_errors(30, 1) * 1.2 / math.sqrt(len(scores))
+    biased = len(scores) >= 5 and abs(scores.mean()) > mean_limit
+    return {
+        "count": len(scores),
+        "mean": float(scores.mean()),
+        "rms": float(np.sqrt(np.mean(scores**2))),
+        "largest": float(np.abs(scores).max()),
+        "limit": tolerated_errors(len(checks[0].smc.phi), len(scores)),
+        "biased": bool(biased),
+        "agrees": not biased and all(check.agrees for check in checks),
+    }
+
+
+def check_warnings(checks: Sequence[Check]) -> list[str]:
+    found = [
+        f"SMC {check.verdict} for {check.candidate}: exact {check.exact:.3f}, estimate "
+        f"{check.smc.log_evidence:.3f} ± {check.combined_error:.3f}. Its evidence is not "
+        "confirmed; repeat with another seed, and do not rely on the ranking if this persists."
+        for check in checks
+        if not check.agrees
+    ]
+    if checks and overall(checks)["biased"]:
+        found.append("SMC DISAGREES on average: its estimates lie to one side of the exact values.")
+    if not all(check.covers_positivity for check in checks):
+        found.append(
+            "PyMC has no model for this kind of positivity, so SMC checked the evidence before "
+            "truncation. The factor for positivity is unchecked."
+        )
+    return found

@@ -1,0 +1,120 @@
+"""Posterior draws in ArviZ's container, with named dimensions."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.linear import LOG_2PI
+from ..search.draws import Draws, draw_prior
+from ..search.predictive import with_noise
+from ..search.scores import Scores
+from ..search.variant import Variant, conditional_form
+from ..support import limits
+from ..support.errors import InputError
+from ..support.version import __version__
+from . import compat
+from .samples import Sample, Variables
+
+_PRIOR_DRAWS = 1000
+
+
+def fits_pointwise(draws: int, n_data: int) -> bool:
+    return draws * n_data <= limits.MAX_POINTWISE_VALUES
+
+
+def convert(sample: Sample, scores: Scores, r: Array) -> Any:
+    """All groups."""
+    draws, variant, chains = sample.draws, sample.variant, sample.chains
+    data, settings = scores.space.problem.data, scores.space.settings
+    if not fits_pointwise(len(draws), len(data)):
+        raise InputError(
+            f"{len(draws):,} draws of {len(data):,} data are too many for ArviZ's pointwise "
+            f"groups (the limit is {limits.MAX_POINTWISE_VALUES:,} values); lower draws or bin "
+            "the data"
+        )
+    rows, rng = np.arange(len(data)), np.random.default_rng([settings.seed, 6])
+
+    def simulated(source: Draws, signal: Array) -> Variables:
+        return {"y": (("datum",), with_noise(data, signal, source.phi, rows, rng))}
+
+    signal, each = draws.signal(rows), ("datum",)
+    groups = {
+        "posterior": _in_chains(_parameters(draws, variant, r), chains, r),
+        "posterior_predictive": _in_chains(simulated(draws, signal), chains),
+        "log_likelihood": _log_likelihood(sample, signal),
+        "observed_data": _dataset({"y": (each, data.y)}),
+        "constant_data": _dataset({"position": (each, data.x), "sigma": (each, data.marginal_sd)}),
+    }
+    if settings.priors.proper:
+        prior = draw_prior(scores, min(_PRIOR_DRAWS, len(draws)), variant.row if variant else None)
+        groups["prior"] = _in_chains(_parameters(prior, variant, r), 1, r)
+        groups["prior_predictive"] = _in_chains(simulated(prior, prior.signal(rows)), 1)
+    if sample.statistics:
+        groups["sample_stats"] = _dataset(sample.statistics)
+    for group in groups.values():
+        group.attrs |= {"inference_library": "ppl-models", "inference_library_version": __version__}
+    return compat.container(groups)
+
+
+def for_loo(sample: Sample) -> Any:
+    """Only what `az.loo` reads."""
+    draws = sample.draws
+    signal = draws.signal(np.arange(len(draws.space.problem.data)))
+    posterior = _in_chains({"phi": ((), draws.phi)}, sample.chains)
+    return compat.container(
+        {"posterior": posterior, "log_likelihood": _log_likelihood(sample, signal)}
+    )
+
+
+def summarise(sample: Sample) -> Any:
+    """`az.summary` of the parameters and the derived quantities that vary."""
+    variables = _parameters(sample.draws, sample.variant, None)
+    varying = [
+        n for n, (_, v) in variables.items() if np.isfinite(v).all() and np.ptp(v, axis=0).any()
+    ]
+    with np.errstate(all="ignore"):
+        posterior = compat.container({"posterior": _in_chains(variables, sample.chains)})
+        table = compat.summary(posterior, varying)
+    if "diverging" in sample.statistics:
+        table.attrs["divergences"] = int(sample.statistics["diverging"][1].sum())
+    return table
+
+
+def _parameters(draws: Draws, variant: Variant | None, r: Array | None) -> Variables:
+    variables: Variables = {"phi": ((), draws.phi)}
+    if variant:
+        x = variant.model_coefficients(draws)[:, len(variant.problem.components) :]
+        variables |= {"psi": ((), draws.psi), "x": (("coefficient",), x)}
+    else:
+        variables["order"] = ((), draws.space.order[draws.series])
+    for name, values in draws.quantities().items():
+        taken = name in (*variables, "f", "r", "chain", "draw")
+        variables[f"{name}_quantity" if taken else name] = ((), values)
+    if r is not None:
+        variables["f"] = (("r",), draws.curves()(r))
+    return variables
+
+
+def _log_likelihood(sample: Sample, signal: Array) -> Any:
+    """With a covariance, each datum's density given the others, which is what LOO needs."""
+    data, phi = sample.draws.space.problem.data, sample.draws.phi[:, None]
+    residuals, sd = conditional_form(data, (data.y - signal).T)
+    values = (np.log(phi) - LOG_2PI - phi * residuals.T**2) / 2 - np.log(sd)
+    return _in_chains({"y": (("datum",), values)}, sample.chains)
+
+
+def _in_chains(variables: Variables, chains: int, r: Array | None = None) -> Any:
+    shaped: Variables = {}
+    for name, (dims, values) in variables.items():
+        usable = values[: len(values) // chains * chains]
+        shaped[name] = ("chain", "draw", *dims), usable.reshape(chains, -1, *values.shape[1:])
+    return _dataset(shaped, r)
+
+
+def _dataset(variables: Variables, r: Array | None = None) -> Any:
+    import xarray
+
+    dataset = xarray.Dataset(variables).copy(deep=True)
+    labels = {d: np.arange(n) + (d == "coefficient") for d, n in dataset.sizes.items()}
+    return dataset.assign_coords(labels if r is None else labels | {"r": r})

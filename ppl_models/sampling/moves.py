@@ -1,0 +1,228 @@
+"""Markov moves that leave prior × likelihood^β unchanged, for all particles at once.
+
+They work on the joint density of (φ, ψ, x) and use nothing of the evidence's quadrature.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from ..core.arrays import Array, normalised, systematic_sample
+from ..core.laws import log_gamma_draws
+from ..core.priors import Gamma
+from ..core.triangles import compress
+from .regression import Regression
+
+# Precisions beyond e^±this overflow the densities, and hold no posterior mass.
+LOG_LIMIT = 460.0
+_MAP_CELLS = 40
+_JUMP_SIZES = np.array([0.3, 1.0, 3.0, 10.0])
+
+
+@dataclass
+class Particles:
+    log_phi: Array
+    log_psi: Array
+    latent: Array  # x, or its coordinates among the solutions of the constraints
+
+
+class Moves:
+    def __init__(self, regression: Regression) -> None:
+        assert isinstance(regression.noise, Gamma) and isinstance(regression.coefficients, Gamma)
+        self.noise, self.coefficients = regression.noise, regression.coefficients
+        self.n_data, self.n_constraints = len(regression.y), len(regression.constraint_values)
+        self.factor = compress(
+            regression.design / regression.sigma[:, None], regression.y / regression.sigma
+        )
+        space = regression.subspace
+        self.design = self.factor[:, :-1] @ space.null
+        self.target = self.factor[:, -1] - self.factor[:, :-1] @ space.offset
+        self.offset_square = float(space.offset @ space.offset)
+        self.dimension = self.design.shape[1]
+        self.bounded = regression.bounded[: self.dimension]
+        left, self.gains, self.rotation = np.linalg.svd(self.design, full_matrices=False)
+        self.seen = left.T @ self.target
+        self.unreachable = float(np.sum((self.target - left @ self.seen) ** 2))
+
+    def from_prior(self, count: int, rng: np.random.Generator) -> Particles:
+        log_phi, log_psi = (
+            np.clip(
+                log_gamma_draws(rng, law.shape, (count,)) - np.log(law.rate), -LOG_LIMIT, LOG_LIMIT
+            )
+            for law in (self.noise, self.coefficients)
+        )
+        latent = rng.standard_normal((count, self.dimension)) * np.exp(-log_psi / 2)[:, None]
+        return Particles(log_phi, log_psi, np.where(self.bounded, np.abs(latent), latent))
+
+    def log_density(
+        self, beta: float, log_phi: Array, log_psi: Array, error: Array, length: Array
+    ) -> Array:
+        """Of (ln φ, ln ψ, x), up to a constant, given ‖y − Ax‖² and ‖x‖²."""
+        (phi_shape, phi_rate), (psi_shape, psi_rate) = self._conditionals(beta, error, length)
+        value = phi_shape * log_phi - phi_rate * np.exp(log_phi)
+        value += psi_shape * log_psi - psi_rate * np.exp(log_psi)
+        inside = np.maximum(np.abs(log_phi), np.abs(log_psi)) <= LOG_LIMIT
+        return np.where(inside & ~np.isnan(value), value, -np.inf)
+
+    def mutate(self, particles: Particles, beta: float, rng: np.random.Generator) -> None:
+        with np.errstate(all="ignore"):
+            if self.bounded.any():
+                self._mutate_truncated(particles, beta, rng)
+            else:
+                self._mutate_gaussian(particles, beta, rng)
+
+    def sums(self, latent: Array) -> tuple[Array, Array]:
+        """‖y − Ax‖² and ‖x‖²."""
+        return _squares(self.target - latent @ self.design.T), _squares(latent)
+
+    def _conditionals(self, beta: float, error: Array, length: Array) -> list[tuple[float, Array]]:
+        """Shape and rate of φ, then of ψ, given x."""
+        noise, coefficients = self.noise, self.coefficients
+        return [
+            (noise.shape + beta * self.n_data / 2, noise.rate + beta * error / 2),
+            (
+                coefficients.shape + (self.dimension + beta * self.n_constraints) / 2,
+                coefficients.rate + (length + beta * self.offset_square) / 2,
+            ),
+        ]
+
+    def _draw_precisions(
+        self, particles: Particles, beta: float, sums: tuple[Array, Array], rng: np.random.Generator
+    ) -> None:
+        old = (particles.log_phi, particles.log_psi)
+        for values, (shape, rate) in zip(old, self._conditionals(beta, *sums), strict=True):
+            new = log_gamma_draws(rng, shape, values.shape) - np.log(rate)
+            np.copyto(values, new, where=np.abs(new) <= LOG_LIMIT)
+
+    def _place(self, beta: float, point: Array, standard: Array) -> tuple[Array, Array]:
+        """The x that standard normals stand for at (ln φ, ln ψ), and the density of all three."""
+        log_phi, log_psi = point
+        weight = beta * np.exp(log_phi)[:, None]
+        variance = 1 / (weight * self.gains**2 + np.exp(log_psi)[:, None])
+        v = weight * variance * (self.gains * self.seen) + np.sqrt(variance) * standard
+        density = self.log_density(beta, log_phi, log_psi, *self._rotated_sums(v))
+        return v, density + np.log(variance).sum(axis=1) / 2
+
+    def _rotated_sums(self, v: Array) -> tuple[Array, Array]:
+        return self.unreachable + _squares(self.seen - self.gains * v), _squares(v)
+
+    def _mutate_gaussian(self, particles: Particles, beta: float, rng: np.random.Generator) -> None:
+        """Jumps of (φ, ψ) that carry x along, then a Gibbs sweep.
+
+        "All is noise" and "the model fits" are separate modes during tempering. Gibbs sweeps alone
+        do not cross between them.
+        """
+        count = len(particles.log_phi)
+        standard = rng.standard_normal((count, self.dimension))
+        point = np.array([particles.log_phi, particles.log_psi])
+        density = self._place(beta, point, standard)[1]
+        for propose in (self._jump_nearby, self._jump_anywhere):
+            proposal, log_ratio = propose(point, beta, rng)
+            new = self._place(beta, proposal, standard)[1]
+            accepted = new - density + log_ratio > -rng.standard_exponential(count)
+            point, density = np.where(accepted, proposal, point), np.where(accepted, new, density)
+        particles.log_phi, particles.log_psi = point
+        self._draw_precisions(
+            particles, beta, self._rotated_sums(self._place(beta, point, standard)[0]), rng
+        )
+        fresh = rng.standard_normal(standard.shape)
+        particles.latent = (
+            self._place(beta, np.array([particles.log_phi, particles.log_psi]), fresh)[0]
+            @ self.rotation
+        )
+
+    def _jump_nearby(
+        self, point: Array, beta: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        jump = rng.standard_normal(point.shape) * rng.choice(_JUMP_SIZES, point.shape)
+        return point + jump, np.zeros(point.shape[1])
+
+    def _jump_anywhere(
+        self, point: Array, beta: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """An independent proposal from a coarse map of the target, with its Hastings ratio."""
+        corner, step = self._map
+        centres = corner + step * (np.indices((_MAP_CELLS,) * 2).reshape(2, -1) + 0.5)
+        heights = 0.8 * self._place(beta, centres, np.zeros(1))[1]
+        cells = rng.permutation(systematic_sample(normalised(heights), point.shape[1], rng))
+        here = np.floor((point - corner) / step)
+        inside = np.all((here >= 0) & (here < _MAP_CELLS), axis=0)
+        old = np.where(
+            inside,
+            heights[np.where(inside, here[0] * _MAP_CELLS + here[1], 0).astype(int)],
+            -np.inf,
+        )
+        return centres[:, cells] + step * (rng.random(point.shape) - 0.5), old - heights[cells]
+
+    @cached_property
+    def _map(self) -> tuple[Array, Array]:
+        """Corner and cell size of a box in (ln φ, ln ψ) that runs from no fit to a perfect one."""
+        usable = self.gains > 1e-9 * self.gains.max(initial=0)
+        longest = np.sum((self.seen[usable] / self.gains[usable]) ** 2)
+        loose = self._conditionals(1.0, self.target @ self.target, longest)
+        tight = self._conditionals(1.0, np.array(self.unreachable), np.array(0.0))
+        low, high = (
+            np.log([shape / rate for shape, rate in ends])[:, None] for ends in (loose, tight)
+        )
+        return low - 5, (high - low + 6) / _MAP_CELLS
+
+    def _mutate_truncated(
+        self, particles: Particles, beta: float, rng: np.random.Generator
+    ) -> None:
+        """Gibbs steps along lines through the orthant, in directions that suit the population."""
+        count = len(particles.log_phi)
+        for _ in range(2):
+            for direction in self._directions(particles, beta, rng):
+                self._slide(particles, beta, direction, rng)
+            self._draw_precisions(particles, beta, self.sums(particles.latent), rng)
+            # While the data still count for little, x and ψ can only change scale together.
+            stretch = rng.standard_normal(count) * rng.choice(_JUMP_SIZES, count) / 3
+            x, log_psi = (
+                particles.latent * np.exp(stretch)[:, None],
+                particles.log_psi - 2 * stretch,
+            )
+            old = self.log_density(
+                beta, particles.log_phi, particles.log_psi, *self.sums(particles.latent)
+            )
+            new = self.log_density(beta, particles.log_phi, log_psi, *self.sums(x))
+            accepted = new + self.dimension * stretch - old > -rng.standard_exponential(count)
+            particles.latent[accepted], particles.log_psi[accepted] = x[accepted], log_psi[accepted]
+
+    def _directions(self, particles: Particles, beta: float, rng: np.random.Generator) -> Array:
+        """Axes that whiten a typical particle's target, with the orthant's walls as a prior."""
+        typical = np.median(np.abs(particles.latent), axis=0)
+        walls = np.sqrt(np.exp(np.median(particles.log_psi)) + self.bounded / typical**2)
+        data = np.sqrt(beta * np.exp(np.median(particles.log_phi))) * self.design
+        # A new order each time; the triangular axes keep most coefficients still.
+        order = rng.permutation(self.dimension)
+        upper = np.linalg.qr(np.vstack([data, np.diag(walls)])[:, order], mode="r")
+        return np.triu(np.linalg.inv(upper)).T[:, np.argsort(order)]
+
+    def _slide(
+        self, particles: Particles, beta: float, direction: Array, rng: np.random.Generator
+    ) -> None:
+        x, image = particles.latent, self.design @ direction
+        weight, psi = beta * np.exp(particles.log_phi), np.exp(particles.log_psi)
+        precision = weight * (image @ image) + psi * (direction @ direction)
+        pull = weight * (self.target @ image - x @ (image @ self.design)) - psi * (x @ direction)
+        mean, sd = pull / precision, precision**-0.5
+        rising, falling = self.bounded & (direction > 0), self.bounded & (direction < 0)
+        low = np.max(x.T[rising] / -direction[rising, None], axis=0, initial=-np.inf)
+        high = np.min(x.T[falling] / -direction[falling, None], axis=0, initial=np.inf)
+        step = mean + sd * _truncated_normal((low - mean) / sd, (high - mean) / sd, rng)
+        x += np.where(np.isfinite(step), np.clip(step, low, high), 0)[:, None] * direction
+        np.maximum(x, 0, out=x, where=self.bounded)
+
+
+def _squares(rows: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def _truncated_normal(low: Array, high: Array, rng: np.random.Generator) -> Array:
+    """As scipy.stats.truncnorm, which takes ten times longer for each call."""
+    sign = np.where(low + high > 0, -1.0, 1.0)
+    near = log_ndtr(np.maximum(sign * low, sign * high))
+    far = log_ndtr(np.minimum(sign * low, sign * high))
+    return sign * ndtri_exp(near + np.log1p(rng.random(len(low)) * np.expm1(far - near)))

@@ -1,0 +1,153 @@
+"""The kernel that `pm.sample_smc` runs: PyMC's stock ones misjudge this model's evidence."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.smc.kernels import SMC_KERNEL
+
+from ..core.arrays import Array, log_sum_exp, systematic_sample, take
+from ..support.errors import InputError
+from .densities import Densities
+from .model import observations, value_variables
+from .moves import LOG_LIMIT, Moves, Particles
+from .regression import Regression
+
+_MAX_STAGES = 5000
+# The weights cannot see a mode that holds no particle yet; short steps let it fill in time.
+_LONGEST_STEP = 0.03
+
+
+@dataclass
+class Chain:
+    """What one run leaves behind. PyMC's own record of chains of unequal length is ragged."""
+
+    particles: Particles
+    betas: list[float] = field(default_factory=list)
+    log_evidences: list[float] = field(default_factory=list)
+    # Of the final ln evidence, if every stage mixed perfectly.
+    least_variance: float = 0.0
+
+
+class ConjugateKernel(SMC_KERNEL):
+    """Weights come from the PyMC model's likelihood, and mutations from `Moves`."""
+
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"beta": (float, [])}
+
+    def __init__(
+        self,
+        draws: int,
+        model: pm.Model,
+        regression: Regression,
+        chains_run: list[Chain],
+        threshold: float,
+        **_: Any,
+    ) -> None:
+        # The base class would compile three functions for every candidate.
+        self.draws, self.threshold, self.variables = draws, threshold, model.value_vars
+        self.regression, self.chains_run = regression, chains_run
+        self.moves, self.densities = Moves(regression), Densities(model)
+
+    def initialize(self, start: object, rng: np.random.Generator) -> None:
+        self.rng, self.beta = rng, 0.0
+        self.chain = Chain(self.moves.from_prior(self.draws, rng))
+        self.chains_run.append(self.chain)
+        self.likelihood_logp = self._log_likelihood(self.chain.particles)
+
+    def update_beta_and_weights(self) -> None:
+        """As PyMC's, but searching in ln Δβ: its fixed 1e-6 is too coarse for precise data."""
+        finite = np.isfinite(self.likelihood_logp)
+        if not finite.any() or len(self.chain.betas) > _MAX_STAGES:
+            raise InputError(
+                "SMC cannot get from this prior to the posterior; choose priors on the scale of "
+                "the data, or skip the check with --smc 0"
+            )
+        spread = self.likelihood_logp[finite] - self.likelihood_logp[finite].max()
+
+        def enough(log_step: float) -> bool:
+            weights = np.exp(np.exp(log_step) * spread)
+            return bool(weights.sum() ** 2 >= self.threshold * len(weights) * (weights @ weights))
+
+        old, low, high = self.beta, -700.0, float(np.log(min(1 - self.beta, _LONGEST_STEP)))
+        if enough(high):
+            self.beta = min(old + _LONGEST_STEP, 1.0)
+        else:
+            while high - low > 0.02:
+                middle = (low + high) / 2
+                low, high = (middle, high) if enough(middle) else (low, middle)
+            self.beta = max(old + float(np.exp(low)), float(np.nextafter(old, 1)))
+        log_weights = (self.beta - old) * self.likelihood_logp
+        total = float(log_sum_exp(log_weights))
+        self.weights = np.exp(log_weights - total)
+        so_far = self.chain.log_evidences[-1] if self.chain.log_evidences else 0.0
+        self.chain.log_evidences.append(so_far + total - np.log(self.draws))
+        self.chain.betas.append(self.beta)
+        self.chain.least_variance += float(self.weights @ self.weights - 1 / self.draws)
+
+    def resample(self) -> None:
+        self.chain.particles = take(
+            self.chain.particles, systematic_sample(self.weights, self.draws, self.rng)
+        )
+
+    def mutate(self) -> None:
+        self.moves.mutate(self.chain.particles, self.beta, self.rng)
+        self.likelihood_logp = self._log_likelihood(self.chain.particles)
+        if self.beta == 1:
+            # Resampling leaves relatives side by side, which ArviZ would read as autocorrelation.
+            self.chain.particles = take(self.chain.particles, self.rng.permutation(self.draws))
+            self._confirm_target(take(self.chain.particles, slice(4)))
+            # The chain keeps the population. PyMC records particles one by one, so it gets one.
+            points = self._points(take(self.chain.particles, slice(1)))
+            self.var_info = {name: (v.shape[1:], v[0].size) for name, v in points.items()}
+            self.tempered_posterior = np.column_stack(list(points.values()))
+
+    def sample_stats(self) -> dict[str, float]:
+        return {"beta": self.beta}
+
+    def sample_settings(self) -> dict[str, float]:
+        return {"threshold": self.threshold}
+
+    def _points(self, particles: Particles) -> dict[str, Array]:
+        return value_variables(
+            self.regression, particles.log_phi, particles.log_psi, particles.latent
+        )
+
+    def _log_likelihood(self, particles: Particles, rotated: bool = True) -> Array:
+        regression, points, factor = self.regression, self._points(particles), self.moves.factor
+
+        def of_rows(rows: Array) -> Array:
+            data = observations(
+                regression.components, rows[:, :-1], rows[:, -1], np.ones(len(rows))
+            )
+            return self.densities.log_likelihood("y", points, data)
+
+        empty_rows = len(regression.y) - len(factor)
+        with np.errstate(all="ignore"):
+            if rotated and empty_rows > 64:
+                # Rotating whitened data changes no density, and leaves all but k + 1 rows zero.
+                value = of_rows(factor) + empty_rows * of_rows(0 * factor[:1])
+                value -= np.log(regression.sigma).sum()
+            else:
+                value = self.densities.log_likelihood("y", points, {})
+            if regression.constrained:
+                value = value + self.densities.log_likelihood("constraint", points, {})
+        # One NaN would turn every weight into NaN.
+        usable = np.isfinite(value) & (
+            np.maximum(abs(particles.log_phi), abs(particles.log_psi)) < LOG_LIMIT
+        )
+        return np.where(usable, value, -np.inf)
+
+    def _confirm_target(self, particles: Particles) -> None:
+        """The moves, the starting prior and the rotated data must all describe the PyMC model."""
+        likelihood = self._log_likelihood(particles, rotated=False)
+        model = self.densities.log_prior(self._points(particles)) + likelihood
+        sums = self.moves.sums(particles.latent)
+        own = self.moves.log_density(1.0, particles.log_phi, particles.log_psi, *sums)
+        mismatch = np.ptp(model + particles.log_phi + particles.log_psi - own)
+        mismatch += np.abs(likelihood - self._log_likelihood(particles)).max()
+        if not mismatch < 0.05 + 1e-7 * np.abs(own).max():
+            raise InputError(
+                f"SMC's target differs from the PyMC model by {mismatch:.2g} in ln density, as "
+                "happens when the data are exact to rounding; state errors or skip with --smc 0"
+            )

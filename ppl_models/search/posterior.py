@@ -1,0 +1,153 @@
+"""Scores all variants, widening and refining the search until the answer has settled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, join, normalised, systematic_sample, take
+from ..model.problem import Problem
+from ..model.settings import Settings
+from ..support.errors import InputError
+from . import cutoffs
+from .draws import Draws, draw_rows, shuffled
+from .scores import Scores, log_cell_weights
+from .scoring import Scorer
+from .space import SearchSpace
+from .truncation import settle
+
+# Halving the step of the cut-off grid may move a quantity by this much of its SD.
+SETTLED_SHIFT = 0.1
+# The range of cut-offs grows while the posterior at an end is above this much of the prior.
+_OPEN_END = 0.3
+_HIGHEST_AUTOMATIC_ORDER = 64
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The scored variants, and draws from their average."""
+
+    scores: Scores
+    draws: Draws
+    quantities: dict[str, Array]
+    step_shift: float  # how far the last halving of the cut-off grid moved them, in SDs
+
+    @property
+    def problem(self) -> Problem:
+        return self.scores.space.problem
+
+    @property
+    def settings(self) -> Settings:
+        return self.scores.space.settings
+
+
+def search(problem: Problem, settings: Settings) -> Posterior:
+    lattice = None
+    if isinstance(settings.cutoff, tuple):
+        grid = cutoffs.spaced(*settings.cutoff)
+    elif settings.cutoff is not None or problem.axis.cutoffs is None:
+        grid = np.array([problem.axis.end if settings.cutoff is None else settings.cutoff])
+    else:
+        lattice = cutoffs.find_range(problem)
+        grid = lattice.cutoffs
+    usual = problem.field.max_order(problem.data.x, float(grid[len(grid) // 2]))
+    max_order = settings.max_order or max(
+        usual, settings.min_order + 8, *(f.min_order for f in settings.families)
+    )
+    while True:
+        scorer = Scorer(SearchSpace.of(problem, settings, max_order))
+        scores, lattice = _explore(scorer, grid, lattice)
+        grid = grid if lattice is None else lattice.cutoffs
+        may_grow = settings.max_order is None and settings.method == "exact"
+        if not (may_grow and max_order < _HIGHEST_AUTOMATIC_ORDER and scores.top_order_piles_up()):
+            break
+        max_order = min(max_order * 3 // 2, _HIGHEST_AUTOMATIC_ORDER)
+    for tolerance in (0.25, 0.06, 0.015, None):
+        posterior = average(scores)
+        if posterior.step_shift <= SETTLED_SHIFT or tolerance is None:
+            break
+        scores = cutoffs.refine(scores, scorer, tolerance)
+    return posterior
+
+
+def _explore(
+    scorer: Scorer, grid: Array, lattice: cutoffs.Lattice | None
+) -> tuple[Scores, cutoffs.Lattice | None]:
+    scores = scorer.grid(grid)
+    while True:
+        scores = cutoffs.refine(scores, scorer, 1.0)
+        _require_possible(scores)
+        if lattice is None:
+            return scores, None
+        low, high = scores.edge_excess()
+        wider = lattice.widened(low > _OPEN_END, high > _OPEN_END)
+        if wider == lattice:
+            return scores, lattice
+        scores = join([scores, scorer.grid(np.setdiff1d(wider.cutoffs, lattice.cutoffs))]).sorted()
+        lattice = wider
+
+
+def _require_possible(scores: Scores) -> None:
+    if not np.isfinite(scores.score).any():
+        raise InputError(
+            "no candidate can meet the constraints: they repeat or contradict each other or the "
+            "positivity, or the families meet one of them already. Remove one, or raise max_order"
+        )
+
+
+def average(scores: Scores) -> Posterior:
+    """Draws from the average over variants; for the paper's estimators, from their choice."""
+    _require_possible(scores)
+    settings = scores.space.settings
+    rng = np.random.default_rng([settings.seed, 1])
+    if settings.positive:
+        scores = take(scores, np.arange(len(scores)))  # a copy, as sampling replaces scores
+        draws = _draw_truncated(scores, rng)
+    elif settings.method == "exact":
+        draws = draw_rows(scores, systematic_sample(scores.probability, settings.draws, rng), rng)
+    else:
+        draws = draw_rows(scores, np.full(settings.draws, scores.row_of(scores.best)), rng)
+    quantities = draws.quantities()
+    return Posterior(scores, draws, quantities, _step_shift(scores, draws, quantities))
+
+
+def _draw_truncated(scores: Scores, rng: np.random.Generator) -> Draws:
+    pools = settle(scores, rng)
+    _require_possible(scores)
+    heights = np.where(np.isnan(scores.error), -np.inf, scores.score + scores.log_prior)
+    if not np.isfinite(heights).any():
+        raise InputError(
+            "no draw met the positivity together with the data and constraints; switch positivity "
+            "off, or use a non-negative family such as b-spline"
+        )
+    chosen = systematic_sample(normalised(heights), scores.space.settings.draws, rng)
+    counts = np.bincount(chosen, minlength=len(scores))
+    parts = [
+        Draws.of(stack, rows, sampled.resample(np.repeat(np.arange(len(rows)), counts[rows]), rng))
+        for stack, rows, sampled in pools
+    ]
+    return shuffled(parts, rng)
+
+
+def _step_shift(scores: Scores, draws: Draws, quantities: dict[str, Array]) -> float:
+    """The largest change in a quantity's mean or SD, in SDs, from a grid with twice the step."""
+    if len(np.unique(draws.row)) == 1 and scores.probability.max() < 0.999:
+        return 0.0  # one chosen candidate, not an average
+    kept = cutoffs.every_second(scores.series)
+    factor = np.zeros(len(scores))
+    coarse = log_cell_weights(scores.series[kept], scores.cutoff[kept])
+    factor[kept] = np.exp(coarse - log_cell_weights(scores.series, scores.cutoff)[kept])
+    shift = 0.0
+    for values in quantities.values():
+        defined = np.isfinite(values)
+        values, weights = values[defined], factor[draws.row[defined]]
+        if len(values) < 2 or np.ptp(values) <= 1e-9 * np.abs(values).max():
+            continue
+        if not weights.any():
+            return np.inf
+        # A few wild draws would otherwise swamp the comparison with Monte Carlo noise.
+        values = np.clip(values, *np.quantile(values, [0.005, 0.995]))
+        mean = np.average(values, weights=weights)
+        sd = np.sqrt(np.average((values - mean) ** 2, weights=weights))
+        if values.std() > 0:
+            shift = max(shift, abs(mean - values.mean()) / values.std(), abs(sd / values.std() - 1))
+    return float(shift)

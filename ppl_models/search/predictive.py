@@ -1,0 +1,93 @@
+"""Data simulated from the prior or the posterior, and checks of the measured data against them."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, slices, spread_indices, take
+from ..model.data import Data
+from .diagnostics import neighbour_correlation
+from .draws import Draws, draw_prior
+from .posterior import Posterior
+from .summaries import Band, band_ends
+
+_CHECKED_DRAWS = 1000
+_CHECKED_ROWS = 2000
+
+
+def with_noise(
+    data: Data, signal: Array, phi: Array, rows: Array, rng: np.random.Generator
+) -> Array:
+    if data.covariance is None:
+        noise = rng.standard_normal(signal.shape) * data.marginal_sd[rows]
+    else:
+        noise = rng.standard_normal((len(signal), len(data))) @ data.cholesky[rows].T
+    return signal + noise / np.sqrt(phi)[:, None]
+
+
+def checked_rows(data: Data) -> Array:
+    """In order of x; evenly thinned if there are very many independent ones."""
+    ranking = np.argsort(data.x, kind="stable")
+    thin = data.covariance is None
+    return ranking[spread_indices(len(data), _CHECKED_ROWS)] if thin else ranking
+
+
+def replicate(posterior: Posterior, prior: bool, rows: Array) -> tuple[Draws, Array, Array]:
+    """Draws, their noise-free data, and data with noise."""
+    draws = take(posterior.draws, slice(_CHECKED_DRAWS))
+    draws = draw_prior(posterior.scores, _CHECKED_DRAWS) if prior else draws
+    draws = take(draws, np.isfinite(draws.psi))
+    signal, rng = draws.signal(rows), np.random.default_rng([posterior.settings.seed, 5])
+    return draws, signal, with_noise(posterior.problem.data, signal, draws.phi, rows, rng)
+
+
+def predict_data(posterior: Posterior, x: Array, errors: Array, level: float) -> Band:
+    """New measurements at x, with these stated errors."""
+    draws, transform = posterior.draws, posterior.problem.transform_at(x)
+    rng, ends = np.random.default_rng([posterior.settings.seed, 8]), []
+    for s in slices(len(x), 1024):
+        signal = draws.signal(np.arange(len(x))[s], transform)
+        noise = rng.standard_normal(signal.shape) * errors[s] / np.sqrt(draws.phi)[:, None]
+        ends.append(band_ends(signal + noise, level))
+    return Band(x, draws.mean_signal(transform), *np.concatenate(ends, axis=1))
+
+
+def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
+    """For each statistic, the chance that simulated data exceed the measured data in it."""
+    data = posterior.problem.data
+    rows = checked_rows(data)
+    found = []
+
+    def record(source: str, name: str, measured: Array, simulated: Array) -> None:
+        low, high = np.quantile(simulated, [0.025, 0.975])
+        found.append(
+            {
+                "predictive": source,
+                "statistic": name,
+                "measured": float(np.median(measured)),
+                "lower": float(low),
+                "upper": float(high),
+                "p_value": float(np.mean(simulated > measured)),
+            }
+        )
+
+    if posterior.settings.priors.proper:
+        simulated = replicate(posterior, True, rows)[2]
+        record("prior", "largest |y|", np.abs(data.y[rows]).max(), np.abs(simulated).max(axis=1))
+        record("prior", "range of y", np.ptp(data.y[rows]), np.ptp(simulated, axis=1))
+    draws, signal, simulated = replicate(posterior, False, rows)
+
+    def standardised(y: Array) -> Array:
+        if data.covariance is None:
+            return (y - signal) / data.marginal_sd[rows] * np.sqrt(draws.phi)[:, None]
+        return data.whiten((y - signal).T[np.argsort(rows)])[rows].T * np.sqrt(draws.phi)[:, None]
+
+    statistics = {
+        "χ² for each point": lambda e: np.mean(e**2, axis=1),
+        "largest |residual|": lambda e: np.abs(e).max(axis=1),
+        "correlation of neighbours": neighbour_correlation,
+    }
+    residuals = standardised(data.y[rows]), standardised(simulated)
+    for name, statistic in statistics.items():
+        record("posterior", name, statistic(residuals[0]), statistic(residuals[1]))
+    return found

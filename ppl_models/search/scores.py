@@ -1,0 +1,167 @@
+"""The scores of all variants, the probabilities that follow, and the paper's rule of choice."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array, groups, log_sum_exp, normalised, take
+from ..core.estimators import EVIDENCE_METHODS
+from .space import SearchSpace
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A family at one order.
+
+    `probability` and `log_evidence` cover all its cut-offs and decay profiles. `cutoff` and `decay`
+    name the most probable of those variants: the one that PyMC, SMC and ArviZ work on.
+    """
+
+    family: str
+    order: int
+    cutoff: float
+    decay: str
+    probability: float
+    log_evidence: float
+
+    def __str__(self) -> str:
+        return f"{self.family} k={self.order}"
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One row for each variant. Probabilities need the rows in the order of `sorted`."""
+
+    space: SearchSpace = field(metadata={"shared": True})
+    series: Array
+    cutoff: Array
+    score: Array  # ln evidence, or the method's stand-in for it, in the data's own units
+    error: Array
+    log_phi: Array
+    log_psi: Array
+    effective_samples: Array
+    converged: Array
+    on_boundary: Array
+    untruncated: Array  # the score without positivity
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def sorted(self) -> "Scores":
+        return take(self, np.lexsort((self.cutoff, self.series)))
+
+    @property
+    def marginal(self) -> bool:
+        """Evidences are summed over what is not being chosen; modes are compared as they are."""
+        return self.space.settings.method in EVIDENCE_METHODS
+
+    @cached_property
+    def log_prior(self) -> Array:
+        return self.space.log_prior[self.series] + log_cell_weights(self.series, self.cutoff)
+
+    @cached_property
+    def probability(self) -> Array:
+        return normalised(self.log_prior + self.score)
+
+    @property
+    def log_evidence(self) -> float:
+        return float(log_sum_exp(self.log_prior + self.score))
+
+    @property
+    def log_evidence_error(self) -> float:
+        """Candidates' errors are independent, except in prior sampling, where this is a guide."""
+        return float(np.linalg.norm(self.probability * np.nan_to_num(self.error)))
+
+    @cached_property
+    def _height(self) -> Array:
+        """Each row's posterior density, which does not depend on how fine the grid is there."""
+        return self.score + self.space.log_prior[self.series]
+
+    @cached_property
+    def _ranking(self) -> list[tuple[Candidate, int]]:
+        space, series = self.space, self.series
+        # Under positivity, rows without an error hold only a screening figure.
+        trusted = self._height - 50.0 * np.isnan(self.error)
+        found = []
+        for _, rows in groups(space.family[series] * (space.order.max() + 1) + space.order[series]):
+            top = int(rows[np.argmax(trusted[rows])])
+            log_mass = float(log_sum_exp(self.log_prior[rows] + self.score[rows]))
+            candidate = Candidate(
+                family=space.families[space.family[series[top]]].name,
+                order=int(space.order[series[top]]),
+                cutoff=float(self.cutoff[top]),
+                decay=space.decays[space.decay[series[top]]],
+                probability=float(self.probability[rows].sum()),
+                log_evidence=log_mass - float(log_sum_exp(self.log_prior[rows])),
+            )
+            found.append((-log_mass, top, candidate))
+        return [(candidate, row) for _, row, candidate in sorted(found)]
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        return [candidate for candidate, _ in self._ranking]
+
+    def row_of(self, candidate: Candidate) -> int:
+        return dict(self._ranking)[candidate]
+
+    @property
+    def family_probabilities(self) -> dict[str, float]:
+        totals = np.bincount(self.space.family[self.series], self.probability)
+        ranking = np.argsort(-totals, kind="stable")
+        return {self.space.families[i].name: float(totals[i]) for i in ranking}
+
+    def leading(self) -> list[Candidate]:
+        """The best candidate, then all other possible ones."""
+        others = (c for c in self.candidates if c != self.best and np.isfinite(c.log_evidence))
+        return [self.best, *others]
+
+    def order_probabilities(self, family: str) -> dict[int, float]:
+        """p(k | y, l), in logarithms until the end so that a hopeless family has one too."""
+        index = [f.name for f in self.space.families].index(family)
+        rows = np.flatnonzero(self.space.family[self.series] == index)
+        log_mass = np.maximum(self.log_prior[rows] + self.score[rows], -1e300)
+        shares = normalised(log_mass)
+        orders = self.space.order[self.series[rows]]
+        return {order: float(shares[members].sum()) for order, members in groups(orders)}
+
+    @cached_property
+    def best(self) -> Candidate:
+        """The most probable family, then its most probable order; for modes, the highest of all."""
+        if not self.marginal:
+            return max(self._ranking, key=lambda entry: self._height[entry[1]])[0]
+        family = next(iter(self.family_probabilities))
+        return next(candidate for candidate in self.candidates if candidate.family == family)
+
+    def edge_excess(self) -> tuple[float, float]:
+        """Posterior over prior density of the cut-off, at the lower and upper end of its range."""
+        cutoffs = self.cutoff
+        ends = (cutoffs == cutoffs.min(), cutoffs == cutoffs.max())
+        low, high = (np.exp(log_sum_exp(self._height[end]) - self.log_evidence) for end in ends)
+        return float(low), float(high)
+
+    def top_order_piles_up(self) -> bool:
+        """Whether the evidence still rises at the highest order. A plateau there is harmless."""
+        space, series = self.space, self.series
+        limit = np.array([f.max_order or 0 for f in space.families])[space.family]
+        top = ((space.order == space.top_order) & (space.order != limit))[series]
+        return self._piles_up(top)
+
+    def bottom_order_piles_up(self) -> bool:
+        space = self.space
+        natural = np.array([f.min_order for f in space.families])[space.family]
+        bottom = (space.order == space.order.min()) & (space.order > natural)
+        return self._piles_up(bottom[self.series])
+
+    def _piles_up(self, rows: Array) -> bool:
+        posterior, prior = self.probability[rows].sum(), np.exp(self.log_prior[rows]).sum()
+        return bool(prior < 0.999 and posterior > max(0.2, min(3 * prior, (1 + prior) / 2)))
+
+
+def log_cell_weights(series: Array, cutoffs: Array) -> Array:
+    """ln of each cut-off's share of its series' prior, by the trapezoid rule. Rows are sorted."""
+    if cutoffs.min() == cutoffs.max():
+        return np.zeros(len(series))
+    gaps = np.where(np.diff(series) == 0, np.diff(np.log(cutoffs)), 0)
+    cells = np.append(gaps, 0) + np.append(0, gaps)
+    return np.log(cells / np.bincount(series, cells)[series])

@@ -1,0 +1,40 @@
+"""Scores variants by the chosen method."""
+
+import numpy as np
+
+from ..core import estimators
+from ..core.arrays import Array, arrays_of, join, take
+from .scores import Scores
+from .space import SearchSpace
+from .stacks import Stack, stacks
+from .truncation import screen
+
+
+class Scorer:
+    """Scores variants as they are asked for, remembering the leader to screen the rest by."""
+
+    def __init__(self, space: SearchSpace) -> None:
+        self.space = space
+        self._leader = -np.inf
+
+    def __call__(self, series: Array, cutoffs: Array) -> Scores:
+        """Rows in the order asked for."""
+        scored = [(s.positions, _score_stack(s)) for s in stacks(self.space, series, cutoffs)]
+        positions, parts = zip(*scored, strict=True)
+        scores = take(join(list(parts)), np.argsort(np.concatenate(positions)))
+        if self.space.settings.positive:
+            screen(scores, self._leader)
+            self._leader = max(self._leader, np.max(scores.score + self.space.log_prior[series]))
+        return scores
+
+    def grid(self, cutoffs: Array) -> Scores:
+        count = len(self.space)
+        return self(np.repeat(np.arange(count), len(cutoffs)), np.tile(cutoffs, count))
+
+
+def _score_stack(stack: Stack) -> Scores:
+    space, settings = stack.space, stack.space.settings
+    found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
+    score = np.where(stack.models.solvable, found.score + space.problem.log_jacobian, -np.inf)
+    columns = arrays_of(found) | {"score": score, "untruncated": score}
+    return Scores(space, stack.series, stack.cutoffs, **columns)

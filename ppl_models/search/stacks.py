@@ -1,0 +1,113 @@
+"""Gathers variants of one shape into stacks of linear models for the numerical core."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array, groups, slices
+from ..core.laws import Law, coefficient_law
+from ..core.linear import LinearModels
+from ..core.triangles import leading
+from ..model.curves import Basis, on_grid
+from ..support.errors import InputError
+from .space import SearchSpace
+
+_STACK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Variants of one order and one kind of positivity."""
+
+    space: SearchSpace
+    positions: Array  # in the list that was asked for
+    series: Array
+    cutoffs: Array
+    scales: Array  # (stack, columns): a coefficient is its scale times x
+    factor: Array  # triangles of the scaled and whitened [A y]
+    constraint_rows: Array
+
+    @cached_property
+    def laws(self) -> tuple[Law, Law]:
+        """The priors of φ and of ψ."""
+        space, values = self.space, self.space.problem.constraint_values
+        noise, stated = Law.of(space.noise_prior, len(self.series)), space.settings.priors
+        coefficients = coefficient_law(
+            stated.coefficients, self.factor, self.constraint_rows, values
+        )
+        return noise.stretched(space.stretch[0]), coefficients.stretched(space.stretch[1])
+
+    @cached_property
+    def models(self) -> LinearModels:
+        problem = self.space.problem
+        constraints = self.constraint_rows, problem.constraint_values
+        return LinearModels.of(self.factor, len(problem.data), *self.laws, constraints)
+
+    @property
+    def positivity(self) -> str | None:
+        return self.space.positivity(self.series[0])
+
+    @property
+    def bounded(self) -> Array:
+        """Which coefficients are themselves kept non-negative."""
+        components = self.space.problem.components
+        mask = np.full(self.scales.shape[1], self.positivity == "coefficients")
+        mask[: len(components)] = [bool(self.positivity and c.function) for c in components]
+        return mask
+
+    def cones(self, members: Array | slice = slice(None)) -> Array:
+        """Rows G of G x ≥ 0, for each member."""
+        space, series = self.space, self.series[members]
+        walls = np.eye(self.scales.shape[1])[self.bounded]
+        walls = np.broadcast_to(walls, (len(series), *walls.shape))
+        if self.positivity == "coefficients":
+            return walls
+        order, first = int(space.order[series[0]]), len(space.problem.components)
+        grids = np.array([on_grid(Basis(space.families[i], order)) for i in space.family[series]])
+        rows = np.pad(grids * space.profiles(series)[:, None], ((0, 0), (0, 0), (first, 0)))
+        return np.concatenate([walls, rows], axis=1)
+
+
+def stacks(space: SearchSpace, series: Array, cutoffs: Array) -> Iterator[Stack]:
+    problem = space.problem
+    distinct, cutoff_index = np.unique(cutoffs, return_inverse=True)
+    codes, source = np.unique(
+        space.basis_index[series] * len(distinct) + cutoff_index, return_inverse=True
+    )
+    reduced = problem.reduced(
+        (space.bases[code // len(distinct)], float(distinct[code % len(distinct)]))
+        for code in codes
+    )
+    # Zero padding leaves the leading columns of every triangle as they are.
+    size = max(len(factor) for factor, _ in reduced)
+    factors = np.zeros((len(reduced), size, size))
+    rows = np.zeros((len(reduced), len(problem.constraints), size - 1))
+    for i, (factor, constraint_rows) in enumerate(reduced):
+        n = len(factor)
+        factors[i, :n, : n - 1], factors[i, :n, -1] = factor[:, :-1], factor[:, -1]
+        rows[i, :, : n - 1] = constraint_rows
+    gridded = np.array([space.settings.positivity(f) == "function" for f in space.families])
+    for code, members in groups(2 * space.order[series] + gridded[space.family[series]]):
+        columns = code // 2 + len(problem.components)
+        cut = leading(factors, columns)
+        for s in slices(len(members), _STACK_VALUES // (columns + 1) ** 2):
+            at = members[s]
+            factor = cut[source[at]]
+            scales = _scales(space, series[at], factor)
+            factor[:, :, :-1] *= scales[:, None]
+            scaled_rows = rows[source[at], :, :columns] * scales[:, None]
+            yield Stack(space, at, series[at], cutoffs[at], scales, factor, scaled_rows)
+
+
+def _scales(space: SearchSpace, series: Array, factor: Array) -> Array:
+    """At a share of 1, a component may carry as much of the data as the whole basis."""
+    profiles, components = space.profiles(series), space.problem.components
+    if not components:
+        return profiles
+    own, basis = np.split(np.linalg.norm(factor[:, :, :-1], axis=1), [len(components)], axis=1)
+    for i in np.flatnonzero(own[0] == 0)[:1]:
+        raise InputError(f"{components[i]} adds nothing to any datum; correct it, or leave it out")
+    signal = np.linalg.norm(basis * profiles, axis=1, keepdims=True)
+    return np.column_stack([signal / own * [c.share for c in components], profiles])

@@ -1,0 +1,116 @@
+"""The evidence of variants under positivity, with effort spent where the probability is.
+
+Every variant gets a quick deterministic figure; those that matter are then sampled.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ..core import cone, evidence
+from ..core.arrays import Array, log_sum_exp, normalised, take
+from ..core.posterior import ModelDraws
+from .scores import Scores
+from .stacks import Stack, stacks
+
+# Variants that cannot reach this far, in ln, below the leader are not looked at further.
+_NEGLIGIBLE = 12.0
+# The probability that the quick figures may leave to variants that are never sampled.
+_UNSAMPLED_SHARE = 1e-3
+_SAMPLE_SETS = 400
+_SETS_FOR_ONE = 400
+
+
+@lru_cache(maxsize=4096)
+def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> tuple[float, float]:
+    return cone.prior_probability(np.frombuffer(rows).reshape(-1, columns), effective_samples)
+
+
+def _log_cone_prior(stack: Stack, effective_samples: float) -> tuple[Array, Array]:
+    """ln P(cone) and its standard error for each member; NaN if too small to estimate."""
+    _, distinct, inverse = np.unique(stack.series, return_index=True, return_inverse=True)
+    cones = stack.cones(distinct)
+    found = [_prior_probability(rows.tobytes(), rows.shape[1], effective_samples) for rows in cones]
+    value, error = np.array(found)[inverse].T
+    return value, error
+
+
+def screen(scores: Scores, leader: float) -> None:
+    """Replace scores by quick figures for the truncated evidence, which have no error estimate."""
+    log_prior, jacobian = scores.space.log_prior[scores.series], scores.space.problem.log_jacobian
+    scores.error[:] = np.nan
+    promise = scores.untruncated + log_prior
+    # The most promising go first: the higher the leader, the more of the rest can be passed over.
+    waiting = stacks(scores.space, scores.series, scores.cutoff)
+    for stack in sorted(waiting, key=lambda stack: -promise[stack.positions].max()):
+        at, log_cone = stack.positions, _log_cone_prior(stack, 100)[0]
+        gain = jacobian - log_cone
+        scores.converged[at] = np.isfinite(gain)
+        scores.score[at[~np.isfinite(gain)]] = -np.inf
+        # Even if the whole posterior were inside the cone, the others could not matter.
+        usable = np.flatnonzero(promise[at] - log_cone > leader - _NEGLIGIBLE)
+        if not len(usable):
+            continue
+        rows, gain = stack.positions[usable], gain[usable]
+        found = cone.locate(
+            take(stack.models, usable),
+            stack.cones(usable),
+            scores.log_psi[rows] - scores.log_phi[rows],
+            leader - _NEGLIGIBLE - log_prior[rows] - gain,
+        )
+        bound = scores.untruncated[rows] - jacobian
+        scores.score[rows] = np.minimum(np.nan_to_num(found.log_mass, nan=-np.inf), bound) + gain
+        scores.log_psi[rows] = scores.log_phi[rows] + found.centre
+        leader = max(leader, np.max(scores.score[rows] + log_prior[rows]))
+
+
+def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array, cone.Sampled]]:
+    """Sample the variants that matter, replacing their scores and errors.
+
+    Returns each stack sampled, with its rows of the scores and its weighted samples.
+    """
+    pools = []
+    done = np.zeros(len(scores), bool)
+    for _ in range(8):
+        share = normalised(scores.score + scores.log_prior)
+        ranking = np.argsort(np.where(done, 0, share), kind="stable")
+        left_out = np.cumsum(np.where(done, 0, share)[ranking])
+        if left_out[-1] <= 3 * _UNSAMPLED_SHARE:
+            break
+        rows = np.sort(ranking[left_out > _UNSAMPLED_SHARE])
+        sets = 2 + np.floor(_SAMPLE_SETS * share[rows] + 0.5).astype(int)
+        for stack in stacks(scores.space, scores.series[rows], scores.cutoff[rows]):
+            at = rows[stack.positions]
+            centre = scores.log_psi[at] - scores.log_phi[at]
+            sampled, scores.score[at], scores.error[at] = _sample(
+                stack, sets[stack.positions], rng, centre
+            )
+            pools.append((stack, at, sampled))
+        done[rows] = True
+        if not np.isfinite(log_sum_exp(scores.score)):
+            break
+    return pools
+
+
+def sample_one(
+    stack: Stack, count: int, rng: np.random.Generator
+) -> tuple[float, float, ModelDraws | None]:
+    """The truncated ln evidence of one variant, its standard error, and `count` draws."""
+    sampled, value, error = _sample(stack, np.array([max(_SETS_FOR_ONE, count // 4)]), rng)
+    draws = (
+        sampled.resample(np.zeros(count, int), rng) if count and math.isfinite(value[0]) else None
+    )
+    return float(value[0]), float(error[0]), draws
+
+
+def _sample(
+    stack: Stack, sets: Array, rng: np.random.Generator, centre: Array | None = None
+) -> tuple[cone.Sampled, Array, Array]:
+    models, cones = stack.models, stack.cones()
+    start = evidence.integrate(models).mean if centre is None else centre
+    sampled = cone.sample(models, cones, cone.locate(models, cones, start), sets, rng)
+    log_mass, error = sampled.log_mass(len(models))
+    log_prior, prior_error = _log_cone_prior(stack, 2000)
+    value = np.nan_to_num(log_mass - log_prior, nan=-np.inf, neginf=-np.inf)
+    return sampled, value + stack.space.problem.log_jacobian, np.hypot(error, prior_error)

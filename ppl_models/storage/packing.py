@@ -1,0 +1,128 @@
+"""A record as JSON metadata and groups of named arrays, and back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.arrays import arrays_of
+from ..core.priors import Hyperpriors, parse_prior
+from ..fields.registry import FIELD_OPTIONS
+from ..model.components import Component
+from ..model.data import Data
+from ..model.field import Field
+from ..model.problem import Problem
+from ..model.settings import Settings
+from ..record import Record
+from ..sampling.checks import Check
+from ..sampling.estimate import SmcEstimate
+from ..sampling.samples import Variables
+from ..search.draws import Draws
+from ..search.posterior import Posterior
+from ..search.scores import Scores
+from ..search.space import SearchSpace
+from ..search.summaries import Band
+from .user_bases import (
+    Groups,
+    Saved,
+    pack_bases,
+    pack_components,
+    restore_matrices,
+    unpack_components,
+    unpack_families,
+    verify_components,
+)
+from .user_field import pack_field, unpack_constraints, unpack_field
+
+_SMC_DIMS = {
+    "phi": ("chain", "draw"),
+    "psi": ("chain", "draw"),
+    "x": ("chain", "draw", "coefficient"),
+    "beta": ("chain", "stage"),
+    "running_log_evidence": ("chain", "stage"),
+}
+_DATA_LABELS = ("unit", "source", "names", "notes", "warnings")
+_CHECK_VALUES = ("exact", "exact_error", "agrees", "covers_positivity")
+
+
+def _columns(record: Any, *dims: str) -> Variables:
+    """The arrays of a dataclass, which share their leading dimensions."""
+    return {name: (dims[: values.ndim], values) for name, values in arrays_of(record).items()}
+
+
+def pack(record: Record) -> tuple[dict[str, Any], Groups]:
+    posterior, scores, data = record.posterior, record.scores, record.data
+    quantities = posterior.quantities
+    groups: Groups = {
+        "data": _columns(data, "datum", "other_datum")
+        | {"fitted": (("datum",), record.fitted_values)},
+        "series": _columns(scores.space, "index"),
+        "candidates": _columns(scores, "index"),
+        "draws": _columns(posterior.draws, "draw", "coefficient"),
+        "quantities": {f"quantity_{i}": (("draw",), v) for i, v in enumerate(quantities.values())},
+        "solution": _columns(record.solution, "point"),
+    }
+    del groups["data"]["masked"]
+    if len(data.masked):
+        groups["data"]["masked"] = (("masked_point", "xy"), data.masked)
+    checks = []
+    for i, check in enumerate(record.checks):
+        groups[f"smc_{i}"] = {n: (dims, getattr(check.smc, n)) for n, dims in _SMC_DIMS.items()}
+        checks.append(
+            {
+                "candidate": [check.candidate.family, check.candidate.order],
+                "estimate": [check.smc.log_evidence, check.smc.standard_error],
+                **{name: getattr(check, name) for name in _CHECK_VALUES},
+            }
+        )
+    metadata = {
+        "data": {name: getattr(data, name) for name in _DATA_LABELS},
+        "settings": record.options,
+        "decays": scores.space.decays,
+        "quantities": list(quantities),
+        "step_shift": posterior.step_shift,
+        "noise_scale": record.noise_scale,
+        "warnings": record.fit_warnings,
+        "versions": record.versions,
+        "tables": record.studies,
+        "checks": checks,
+        "kernel": pack_field(posterior.problem),
+        "families": pack_bases(scores, groups),
+        "components": pack_components(scores.space, groups),
+    }
+    return metadata, groups
+
+
+def unpack(
+    metadata: dict[str, Any], groups: Saved, kernel: Field | None, components: Sequence[Component]
+) -> Record:
+    labels: Any = {n: tuple(v) if isinstance(v, list) else v for n, v in metadata["data"].items()}
+    fitted_values = groups["data"].pop("fitted")
+    data, options = Data(**groups["data"], **labels), metadata["settings"]
+    field = unpack_field(metadata["kernel"], options, kernel)
+    priors = (options.pop(f"{name}_prior") for name in ("noise", "coefficient"))
+    options |= {
+        "priors": Hyperpriors(*(text and parse_prior(text) for text in priors)),
+        "families": unpack_families(metadata["families"], groups),
+        "constraints": unpack_constraints(options["constraints"]),
+        "components": unpack_components(metadata.get("components", []), groups, field, components),
+    }
+    settings = Settings(**{n: v for n, v in options.items() if n not in FIELD_OPTIONS})
+    problem = Problem(data, field, settings)
+    space = SearchSpace(problem, settings, tuple(metadata["decays"]), **groups["series"])
+    restore_matrices(space, groups, verify=kernel is not None)
+    verify_components(space, groups)
+    flags = {name: groups["candidates"][name].astype(bool) for name in ("converged", "on_boundary")}
+    scores = Scores(space, **groups["candidates"] | flags)
+    names = metadata["quantities"]
+    quantities = {name: groups["quantities"][f"quantity_{i}"] for i, name in enumerate(names)}
+    record = Record(
+        Posterior(scores, Draws(space, **groups["draws"]), quantities, metadata["step_shift"]),
+        Band(**groups["solution"]),
+        fitted_values,
+        *(metadata[name] for name in ("noise_scale", "warnings", "versions", "tables")),
+    )
+    candidates = {(c.family, c.order): c for c in scores.candidates}
+    for i, entry in enumerate(metadata["checks"]):
+        candidate = candidates[tuple(entry.pop("candidate"))]
+        smc = SmcEstimate(*entry.pop("estimate"), **groups[f"smc_{i}"])
+        record.checked[candidate] = Check(candidate, smc=smc, **entry)
+    return record

@@ -1,0 +1,155 @@
+"""Saves families and components that were Python functions, and the matrices that need them."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, groups
+from ..fields.curve import Designs
+from ..model.axis import Axis
+from ..model.components import Component
+from ..model.curves import Basis
+from ..model.families import FAMILIES, Family, is_built_in, tabulated
+from ..model.field import BuiltIn, Field
+from ..model.settings import Settings
+from ..sampling.samples import Variables
+from ..search.scores import Scores
+from ..search.space import SearchSpace
+from ..support.errors import InputError, require_choice
+
+Groups = dict[str, Variables]
+Saved = dict[str, dict[str, Any]]
+
+_TABLE_POINTS = 4097
+_TABLE_DEGREE = 5
+_FAMILY_FIELDS = ("name", "nested", "non_negative", "min_order", "max_order")
+
+
+def pack_bases(scores: Scores, into: Groups) -> list[Any]:
+    """Adds the tables that cannot be worked out again, and describes the families."""
+    space, problem = scores.space, scores.space.problem
+    ready, own_field = isinstance(problem.field, Designs), not isinstance(problem.field, BuiltIn)
+    count, degree = (max(len(problem.data), 2), 1) if ready else (_TABLE_POINTS, _TABLE_DEGREE)
+    for index, rows in groups(space.basis_index[scores.series]):
+        basis, cutoffs = space.bases[index], np.unique(scores.cutoff[rows]).tolist()
+        group: Variables = {}
+        own_family = not is_built_in(basis.family)
+        if own_family:
+            group["values"] = ("position", "function"), _tabulate(basis, count, degree)
+        if (own_family or own_field) and not ready:
+            designs = [problem.transform.design(basis, cutoff) for cutoff in cutoffs]
+            group["design"] = ("variant", "datum", "function"), np.array(designs)
+        if problem.constraints and (
+            group or space.settings.constraints or space.settings.components
+        ):
+            reduced = problem.reduced((basis, cutoff) for cutoff in cutoffs)
+            group["rows"] = ("variant", "constraint", "column"), np.array([r for _, r in reduced])
+        if group:
+            into[f"basis_{index}"] = group | {"cutoff": (("variant",), np.array(cutoffs))}
+
+    def described(family: Family) -> dict[str, Any]:
+        bases = [i for i, basis in enumerate(space.bases) if basis.family is family]
+        return {n: getattr(family, n) for n in _FAMILY_FIELDS} | {"degree": degree, "bases": bases}
+
+    return [f.name if is_built_in(f) else described(f) for f in space.families]
+
+
+def _tabulate(basis: Basis, count: int, degree: int) -> Array:
+    u = np.linspace(0, 1, count)
+    with np.errstate(all="ignore"):
+        values = basis(u)
+        # A function may be singular at the very ends.
+        values = np.where(np.isfinite(values), values, basis(np.clip(u, 1e-9, 1 - 1e-9)))
+    between = (u[1:] + u[:-1]) / 2
+    error = np.abs(tabulated(values, degree)(between) - basis(between)).max()
+    if degree > 1 and error > 1e-6 * np.abs(values).max():
+        warnings.warn(
+            f"{basis.family.name!r} is saved at {count} points and is not smooth, so after "
+            "loading, predictions right beside its jumps or kinks are approximate",
+            stacklevel=6,
+        )
+    return values
+
+
+def unpack_families(entries: list[Any], saved: Saved) -> tuple[Family, ...]:
+    def rebuild(entry: dict[str, Any]) -> Family:
+        tables = [saved[f"basis_{i}"]["values"] for i in entry["bases"]]
+        functions = {table.shape[1]: tabulated(table, entry["degree"]) for table in tables}
+
+        def basis(u: Array, order: int) -> Array:
+            return functions.get(order, functions[max(functions)])(u)[:, :order]
+
+        return Family(basis=basis, **{name: entry[name] for name in _FAMILY_FIELDS})
+
+    return tuple(FAMILIES[entry] if isinstance(entry, str) else rebuild(entry) for entry in entries)
+
+
+def restore_matrices(space: SearchSpace, saved: Saved, verify: bool) -> None:
+    """With `verify`, the kernel has been given again and must reproduce a saved matrix."""
+    problem = space.problem
+    # One of its own, as other fits must not see the saved matrices.
+    transform = problem.transform = problem.transform_at(problem.data.x)
+    for index, basis in enumerate(space.bases):
+        group = saved.get(f"basis_{index}", {})
+        keys = [(basis, float(cutoff)) for cutoff in group.get("cutoff", [])]
+        if verify and index == 0:
+            _require_same(transform.design(*keys[0]), group["design"][0], "kernel")
+        transform.saved.update(zip(keys, group.get("design", []), strict=False))
+        problem.saved_rows.update(zip(keys, group.get("rows", []), strict=False))
+
+
+def _require_same(found: Array, expected: Array, what: str) -> None:
+    if np.abs(found - expected).max() > 1e-3 * np.abs(expected).max():
+        raise InputError(f"was fitted with another {what} than the one given; pass the original")
+
+
+def pack_components(space: SearchSpace, into: Groups) -> list[dict[str, Any]]:
+    transform, entries = space.problem.transform, []
+    for number, component in enumerate(space.settings.components):
+        column = transform.components.index(component)
+        group: Variables = {"column": (("datum",), transform.columns[:, column])}
+        entry = {"name": component.name, "share": float(component.share), "unit": component.unit}
+        if column in transform.component_bases:
+            basis, reach = transform.component_bases[column]
+            group["values"] = (
+                ("position", "function"),
+                _tabulate(basis, _TABLE_POINTS, _TABLE_DEGREE),
+            )
+            entry |= {"reach": reach, "start": transform.axis.start, "log": transform.axis.log}
+        into[f"component_{number}"] = group
+        entries.append(entry)
+    return entries
+
+
+def unpack_components(
+    entries: list[dict[str, Any]], saved: Saved, field: Field, given: Sequence[Component]
+) -> list[Component]:
+    """Those given again, also through the field's defaults; stand-ins for the others."""
+    lists = (
+        Settings(components=c).components for c in (field.defaults.get("components", ()), given)
+    )
+    usual, again = ({component.name: component for component in each} for each in lists)
+    for name in again:
+        require_choice(name, [entry["name"] for entry in entries], "saved component")
+
+    def rebuild(entry: dict[str, Any], group: dict[str, Array]) -> Component:
+        kept: Any = {name: entry.get(name) for name in ("share", "unit", "reach")}
+        if original := (usual | again).get(entry["name"]):
+            return replace(original, **kept)
+        if "values" in group:
+            axis = Axis(entry["start"], entry["reach"], log=entry["log"])
+            values = tabulated(group["values"], _TABLE_DEGREE)
+            kept["function"] = lambda r: values(axis.fraction(r, axis.end))[:, 0]
+        return Component(entry["name"], group["column"], **kept)
+
+    return [rebuild(entry, saved[f"component_{i}"]) for i, entry in enumerate(entries)]
+
+
+def verify_components(space: SearchSpace, saved: Saved) -> None:
+    transform = space.problem.transform
+    for number, component in enumerate(space.settings.components):
+        column = transform.columns[:, transform.components.index(component)]
+        _require_same(column, saved[f"component_{number}"]["column"], str(component))

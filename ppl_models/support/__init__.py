@@ -1,0 +1,1 @@
+"""Errors, limits, flags and workers. Nothing here knows what is being fitted."""

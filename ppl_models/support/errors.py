@@ -1,0 +1,49 @@
+"""The one exception for bad input, and the checks that several modules share."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Data, a file or an option cannot be used. The message names the cause and the remedy."""
+
+
+def require_choice(value: object, choices: Iterable[str], what: str) -> str:
+    """Return `value` if it is one of the names in `choices`."""
+    names = list(choices)
+    if not isinstance(value, str) or value not in names:
+        raise InputError(f"unknown {what} {value!r}; choose from {', '.join(names)}")
+    return value
+
+
+def require_finite(value: object, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def require_positive(value: object, what: str) -> float:
+    number = require_finite(value, what)
+    if number <= 0:
+        raise InputError(f"{what} must be greater than zero, not {number:g}")
+    return number
+
+
+def require_count(value: object, what: str, least: int = 1, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    if most is not None and int(value) > most:
+        raise InputError(f"{what} is {value}, above the limit of {most:,}; lower it")
+    return int(value)
+
+
+@contextmanager
+def naming(path: str | PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,87 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import stats
+
+import ppl_models as ppl
+from examples import QUICK, nucleus, parabola, regression
+from ppl_models.sampling.compat import import_arviz
+
+pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+GROUPS = ("posterior", "prior", "posterior_predictive", "log_likelihood", "observed_data")
+
+
+@pytest.fixture(scope="module")
+def az():
+    return import_arviz()
+
+
+def test_arviz_takes_any_candidate_unchanged(az, fitted):
+    converted = {str(c): fitted.to_arviz(c) for c in fitted.candidates[:2]}
+    for data in converted.values():
+        assert all(len(data[group].data_vars) for group in GROUPS)
+        assert data["posterior"]["x"].dims == ("chain", "draw", "coefficient")
+        assert data["log_likelihood"]["y"].dims == ("chain", "draw", "datum")
+    assert {"phi", "psi", "x[1]", "rms_radius"} <= set(az.summary(data).index)
+    assert set(az.compare(converted).index) == set(converted)
+    az.plot_forest(data, var_names=["x"])
+    az.plot_trace(data, var_names=["phi"])
+    if hasattr(az, "plot_ppc"):
+        az.plot_ppc(data, num_pp_samples=5, random_seed=0)
+    else:
+        az.plot_ppc_dist(data, num_samples=5)
+    assert len(plt.get_fignums()) == 3
+    plt.close("all")
+
+
+def test_the_average_converts_with_its_function_and_quantities(fitted):
+    data = fitted.to_arviz()
+    posterior = data["posterior"]
+    assert float(posterior["rms_radius"].mean()) == pytest.approx(
+        fitted.quantities["rms_radius"].mean
+    )
+    mean = posterior["f"].mean(("chain", "draw")).values
+    assert mean == pytest.approx(fitted.predict(posterior["r"].values).mean, abs=1e-4)
+    assert all(len(data[group].data_vars) for group in GROUPS)
+
+
+def test_the_pointwise_likelihood_is_that_of_the_draws():
+    A, y = regression()
+    result = ppl.fit_designs({"a": A}, y, 0.3, draws=100)
+    data = result.to_arviz(result.best)
+    x, phi = (data["posterior"][name].values for name in ("x", "phi"))
+    expected = stats.norm.logpdf(y, x @ A.T, 0.3 / np.sqrt(phi)[..., None])
+    assert data["log_likelihood"]["y"].values == pytest.approx(expected)
+
+
+@pytest.mark.usefixtures("quick_smc")
+def test_a_sampled_posterior_brings_its_statistics_and_can_be_written(az, tmp_path):
+    result = ppl.fit(*nucleus(), kernel="form-factor", charge=1, **QUICK)
+    data = result.to_arviz(sampler="smc")
+    assert np.nanmax(data["sample_stats"]["beta"].values, axis=1) == pytest.approx(1)
+    assert az.summary(data, var_names=["phi", "psi"])["r_hat"].astype(float).max() < 1.02
+    assert len(az.loo(data, pointwise=True).pareto_k) == 30
+    data.to_netcdf(str(tmp_path / "smc.nc"))
+    row = result.compare().iloc[0]
+    assert abs(row["smc_estimate"] - row["variant_log_evidence"]) < 5 * row["smc_error"]
+
+
+def test_exact_loo_matches_arviz_where_pareto_k_is_small(az):
+    result = ppl.fit(*parabola(), kernel="curve", max_order=4, decays="flat", draws=8000)
+    loo = az.loo(result.to_arviz(result.best), pointwise=True)
+    pointwise = np.asarray(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)
+    assert np.max(loo.pareto_k) < 0.7
+    assert result.exact_loo() == pytest.approx(pointwise, abs=0.04)
+    assert result.exact_loo(result.candidate("legendre", 2)) != pytest.approx(pointwise, abs=0.5)
+
+
+def test_the_comparison_keeps_probabilities_apart_from_stacking_weights():
+    result = ppl.fit(*parabola(), kernel="curve", max_order=5, decays="flat")
+    table = result.compare(3)
+    assert list(table.index) == [str(c) for c in result.candidates[:3]]
+    assert table["bayes_factor"].to_numpy() == pytest.approx(
+        table["probability"] / result.best.probability
+    )
+    assert table["stacking_weight"].sum() == pytest.approx(1) and table["elpd_diff"].max() == 0
+    assert table["elpd_exact"].to_numpy() == pytest.approx(table["elpd_psis"], abs=0.3)
+    assert result.compare(1)["stacking_weight"].tolist() == [1]

@@ -1,0 +1,25 @@
+import pytest
+
+import ppl_models as ppl
+from examples import parabola
+
+
+def test_sensitivity_rows_are_refits_under_the_changed_prior():
+    def fit(noise=1.0, coefficients=1.0, **options):
+        priors = ppl.Hyperpriors(ppl.Gamma(2, noise), ppl.Gamma(2, coefficients))
+        return ppl.fit(*parabola(), kernel="curve", max_order=5, priors=priors, **options)
+
+    table = fit().sensitivity()
+    refits = [fit(), fit(0.01), fit(100), fit(1, 0.01), fit(1, 100)]
+    refits += [fit(order_prior=name) for name in ("triangular", "quadratic")]
+    assert list(table["log_evidence"]) == pytest.approx([r.log_evidence for r in refits])
+    assert list(table["mean_value_sd"]) == pytest.approx(
+        [r.quantities["mean_value"].sd for r in refits], rel=0.05
+    )
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_predictive_checks_expose_too_low_an_order(order):
+    result = ppl.fit(*parabola(), kernel="curve", max_order=order)
+    p_value = result.predictive_checks().loc[("posterior", "correlation of neighbours"), "p_value"]
+    assert (p_value < 0.01) == (order == 2)
