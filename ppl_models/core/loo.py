@@ -10,8 +10,9 @@ from .arrays import Array, log_sum_exp, slices
 from .linear import LOG_2PI, LinearModels
 
 _MARGIN = 5.0
-# A downdate that keeps less than this fraction of a term has lost too many digits.
-_SAFE_FRACTION = 1e-4
+# A downdate divides the rounding errors by 1 − h, and then by the fraction of Q that it keeps.
+# Beyond two lost digits in all, the model is factorised afresh; few data can need that.
+_SAFE_FRACTION = 1e-2
 
 
 def leave_one_out(
@@ -48,7 +49,7 @@ def _downdated(models: LinearModels, t: Array, rows: Array, values: Array) -> Ar
         change = np.log(rate / free) / 2 - (shape - 0.5) * np.log(kept)
         integrand = evidence.log_integrand(models, t[None]) + change
         total = log_sum_exp(integrand, axis=1)
-        safe = np.minimum(free, kept).min(axis=1) > _SAFE_FRACTION
+        safe = (np.maximum(free, 0) * kept).min(axis=1) > _SAFE_FRACTION
         safe &= integrand[:, [0, -1]].max(axis=1) < total - 22
     return np.where(
         safe, total + math.lgamma(shape - 0.5) - math.lgamma(shape) + LOG_2PI / 2, np.nan
