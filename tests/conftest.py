@@ -14,9 +14,10 @@ import pytest
 from hypothesis import settings
 
 import ppl_models as ppl
-from examples import nucleus, write_table
 from ppl_models.cli.main import main
 from ppl_models.sampling.samplers import run_smc
+
+from examples import nucleus, write_table
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -120,16 +120,9 @@ def fit_designs(
 def _design_family(name: str, values: Any, y: Array, nested: bool) -> Family:
     matrix = as_numbers(values, f"design {name!r}", 2)
     require_same_length(**{f"design {name!r}": matrix, "y": y})
-    columns = require_count(
-        matrix.shape[1], f"the number of columns of design {name!r}", 1, MAX_ORDER
-    )
-    rows = tabulated(matrix, 1)
-    return Family(
-        name,
-        lambda u, order: rows(u)[:, :order],
-        min_order=1 if nested else columns,
-        max_order=columns,
-    )
+    size = require_count(matrix.shape[1], f"the number of columns of design {name!r}", 1, MAX_ORDER)
+    rows, least = tabulated(matrix, 1), 1 if nested else size
+    return Family(name, lambda u, order: rows(u)[:, :order], min_order=least, max_order=size)
 
 
 def simulate(
@@ -150,11 +143,8 @@ def simulate(
     x, coefficients = as_numbers(x, "x"), as_numbers(coefficients, "coefficients")
     field, settings = resolve_field(kernel), Settings(cutoff=cutoff, interval=interval, seed=seed)
     families, axis = resolve_families(family), locate_axis(field, x, settings)
-    if (
-        len(families) != 1
-        or isinstance(settings.cutoff, tuple)
-        or (cutoff is None and axis.cutoffs)
-    ):
+    averaged = isinstance(settings.cutoff, tuple) or (cutoff is None and axis.cutoffs)
+    if len(families) != 1 or averaged:
         raise InputError("simulate needs one family and one cutoff")
     basis = Basis(families[0], require_count(len(coefficients), "the order", 1, MAX_ORDER))
     cutoff = axis.end if cutoff is None else float(cutoff)

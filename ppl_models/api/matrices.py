@@ -90,25 +90,14 @@ def estimate(
         mean, spread = models.given_ratio(found.log_psi - found.log_phi)
         root = models.directions[0] * spread * np.exp(-found.log_phi[0] / 2)
         x, covariance = models.place(mean)[0], root @ root.T
-    score = float(found.score[0])
-    error, effective = (
-        None if np.isnan(v[0]) else float(v[0]) for v in (found.error, found.effective_samples)
+    score, error, effective = (
+        float(v[0]) for v in (found.score, found.error, found.effective_samples)
     )
-    converged, on_boundary = bool(found.converged[0]), bool(found.on_boundary[0])
-    return Estimate(
-        method,
-        x,
-        covariance,
-        phi,
-        psi,
-        score,
-        score if method in estimators.EVIDENCE_METHODS else None,
-        error,
-        effective,
-        converged,
-        on_boundary,
-        estimators.cautions(method, converged, on_boundary, found.effective_samples[0]),
-    )
+    evidence = score if method in estimators.EVIDENCE_METHODS else None
+    errors = None if np.isnan(error) else error, None if np.isnan(effective) else effective
+    flags = bool(found.converged[0]), bool(found.on_boundary[0])
+    cautions = estimators.cautions(method, *flags, effective)
+    return Estimate(method, x, covariance, phi, psi, score, evidence, *errors, *flags, cautions)
 
 
 def pymc_model(
@@ -132,12 +121,9 @@ def smc_evidence(
     positive: bool = False,
 ) -> SmcEstimate:
     """ln p(y) by `pm.sample_smc` on the full PyMC model, independently of `log_evidence`."""
-    return run_smc(
-        _regression(A, y, priors, positive),
-        [require_count(seed, "seed", 0)],
-        require_count(particles, "particles", 50),
-        require_count(chains, "chains", 2),
-    )
+    regression, seeds = _regression(A, y, priors, positive), [require_count(seed, "seed", 0)]
+    sizes = require_count(particles, "particles", 50), require_count(chains, "chains", 2)
+    return run_smc(regression, seeds, *sizes)
 
 
 def _checked(A: Any, y: Any, priors: Hyperpriors | None) -> tuple[Array, Array, Hyperpriors]:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -66,9 +67,7 @@ def list_entries(
         try:
             matrix = np.asarray(curves, dtype=float)
             errors = (
-                [None] * len(matrix)
-                if sigma is None
-                else np.broadcast_to(np.asarray(sigma, float), matrix.shape)
+                None if sigma is None else np.broadcast_to(np.asarray(sigma, float), matrix.shape)
             )
         except (TypeError, ValueError):
             raise InputError(
@@ -79,10 +78,8 @@ def list_entries(
                 f"the matrix has shape {matrix.shape}; it needs a row of {len(x)} values for each "
                 "curve"
             )
-        sources = [
-            {"x": x, "y": y, "sigma": error, "unit": x_unit}
-            for y, error in zip(matrix, errors, strict=True)
-        ]
+        pairs = zip_longest(matrix, () if errors is None else errors)
+        sources = [{"x": x, "y": y, "sigma": error, "unit": x_unit} for y, error in pairs]
     else:
         given = [curves] if isinstance(curves, str | PathLike | Data) else list(curves)
         if sigma is not None or not all(isinstance(c, str | PathLike | Data) for c in given):

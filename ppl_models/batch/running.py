@@ -1,6 +1,6 @@
 """Fits many curves and writes one table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -64,9 +64,8 @@ def fit_batch(
 
     convert = converter(electron_options) if electron_options else None
     listed = list_entries(curves, x, sigma, names, read_options, convert)
-    rows = run_batch(
-        listed, {"kernel": kernel, "unit": unit, **options}, out, jobs, scheduler, progress
-    )
+    everything = {"kernel": kernel, "unit": unit, **options}
+    rows = run_batch(listed, everything, out, jobs, scheduler, progress)
     return pd.DataFrame(rows, columns=_columns(rows))
 
 
@@ -87,31 +86,22 @@ def run_batch(
     common = run_key(options["kernel"], options.get("unit"), checked, given)
     keys = [fingerprint([common, curve.identity()]) for curve in curves]
     with Journal(None if out is None else Path(f"{out}.journal")) as journal:
-        pending = list(
-            {key: c for key, c in zip(keys, curves, strict=True) if key not in journal.rows}.items()
-        )
-
-        def tasks() -> Iterator[tuple[Data | str, dict[str, Any]]]:
-            # Files are read here, since a cluster's workers may not see them.
-            return ((curve.load(), options) for _, curve in pending)
-
-        kept = len(set(keys)) - len(pending)
-        with progress_bar(
-            f"Fitting{f' ({kept} done earlier)' * bool(kept)}", len(pending), progress
-        ) as advance:
-            for index, row in run_tasks(
-                _fit_one, tasks(), min(checked_jobs(jobs), len(pending)), scheduler
-            ):
+        pending = [
+            (k, c) for k, c in dict(zip(keys, curves, strict=True)).items() if k not in journal.rows
+        ]
+        # Files are read here, since a cluster's workers may not see them.
+        tasks = ((curve.load(), options) for _, curve in pending)
+        kept, workers = len(set(keys)) - len(pending), min(checked_jobs(jobs), len(pending))
+        title = f"Fitting ({kept} done earlier)" if kept else "Fitting"
+        with progress_bar(title, len(pending), progress) as advance:
+            for index, row in run_tasks(_fit_one, tasks, workers, scheduler):
                 key, curve = pending[index]
                 journal.add(key, {"name": curve.name, **row})
                 advance()
         rows = [journal.rows[key] for key in keys]
     if out is not None:
         columns = _columns(rows)
-        table: list[list[Any]] = [
-            columns,
-            *([row.get(column) for column in columns] for row in rows),
-        ]
+        table: list[list[Any]] = [columns, *([row.get(c) for c in columns] for row in rows)]
         write_files({out: as_xlsx(table) if Path(out).suffix.lower() == ".xlsx" else as_csv(table)})
     return rows
 
@@ -132,24 +122,14 @@ def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
     except Exception as error:  # one curve must not end a run of thousands
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return {"status": "failed", "reason": reason, "n_points": len(data)}
-    best = result.best
     row: Row = {"status": "ok", "reason": "", "n_points": len(data)}
     for name, summary in result.quantities.items():
-        row |= {
-            name: summary.mean,
-            **{f"{name}_{key}": getattr(summary, key) for key in ("sd", "lower", "upper", "unit")},
-        }
-    row |= {
-        "family": best.family,
-        "order": best.order,
-        "cutoff": best.cutoff,
-        "probability": best.probability,
-    }
+        row[name] = summary.mean
+        row |= {f"{name}_{key}": getattr(summary, key) for key in ("sd", "lower", "upper", "unit")}
+    row |= {key: getattr(result.best, key) for key in ("family", "order", "cutoff", "probability")}
     row |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
-    found: Row = plain(
-        row | {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
-    )
-    return found
+    row |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
+    return dict(plain(row))
 
 
 def _columns(rows: list[Row]) -> list[str]:

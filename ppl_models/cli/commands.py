@@ -29,7 +29,7 @@ from .status import INTERRUPTED, PARTLY_FAILED
 def fit(arguments: Namespace) -> int:
     options = fit_options(arguments)
     _check_output_options(arguments, options)
-    data = as_data(read_input(arguments), None, None, None, arguments.unit)
+    data = as_data(read_input(arguments), unit=arguments.unit)
     return _present(fit_record(data, arguments.kernel, options), arguments)
 
 
@@ -44,13 +44,16 @@ def demo(arguments: Namespace) -> int:
         for i in range(0, len(band.at) - 1, 25)
     ]
     values.append(("rms radius", example.RMS_RADIUS, radius.mean, radius.lower, radius.upper))
-    beside = tables.TextTable(
-        "Truth and estimate",
-        ["", "truth", "estimate", "lower", "upper"],
-        [[name, *(f"{value:.6f}" for value in row)] for name, *row in values],
+    headings = "truth", "estimate", "lower", "upper"
+    rows = [
+        {"": name} | {h: f"{v:.6f}" for h, v in zip(headings, row, strict=True)}
+        for name, *row in values
+    ]
+    caption = (
         f"Relative L2 error of the density: {error:.3%}. The true density goes on beyond the "
-        "cut-off, which the intervals do not allow for.",
+        "cut-off, which the intervals do not allow for."
     )
+    beside = tables.TextTable("Truth and estimate", rows, caption)
     truth = {"density": density, "rms_radius": example.RMS_RADIUS, "relative_l2_error": error}
     return _present(record, arguments, layout(beside), {"truth": plain(truth)}, example.density)
 
@@ -91,14 +94,13 @@ def _present(
             f"Interrupted after {len(record.checks)} SMC checks; the exact results are complete."
         )
         print(warning_lines(record.fit_warnings[-1:]), file=sys.stderr)
-        show(layout(tables.smc(record)) if record.checks else "")
+        show(layout(tables.smc(record)))
     except InputError as error:
         failure = error
         record.fit_warnings.append(f"The sampling failed: {error}.")
     if arguments.out:
         write_folder(record, arguments.out, truth)
-    if record.comparison:
-        show(layout(tables.comparison(record)))
+    show(layout(tables.comparison(record)))
     if arguments.out:
         show(layout(tables.sensitivity(record)))
         page = Path(arguments.out, "report.html")
@@ -156,12 +158,10 @@ def batch(arguments: Namespace) -> int:
         )
         print(paragraph(reason, "FAILED: "), file=sys.stderr)
     warned = sum(bool(row.get("warnings")) for row in rows)
-    print(
-        paragraph(
-            f"Wrote {arguments.out}: {len(rows) - len(failed)} curves fitted ({warned} with "
-            f"warnings), {len(failed)} failed."
-        )
+    counts = (
+        f"{len(rows) - len(failed)} curves fitted ({warned} with warnings), {len(failed)} failed"
     )
+    print(paragraph(f"Wrote {arguments.out}: {counts}."))
     return PARTLY_FAILED if failed else 0
 
 

@@ -122,12 +122,8 @@ def _tilt(models: LinearModels, cone: Array, t: Array) -> tuple[Tilted, Array, A
     mean, spread = models.given_ratio(t)
     spread = spread / np.sqrt(typical_phi)[:, None]
     rows = cone @ (models.directions * spread[:, None])
-    return (
-        Tilted.of(rows, matvec(cone, models.place(mean)), models.phi_shape),
-        mean,
-        spread,
-        typical_phi,
-    )
+    tilted = Tilted.of(rows, matvec(cone, models.place(mean)), models.phi_shape)
+    return tilted, mean, spread, typical_phi
 
 
 def _chunks(count: int, cone: Array) -> Iterator[slice]:
@@ -135,11 +131,7 @@ def _chunks(count: int, cone: Array) -> Iterator[slice]:
 
 
 def sample(
-    models: LinearModels,
-    cone: Array,
-    located: Located,
-    sets: Array,
-    rng: np.random.Generator,
+    models: LinearModels, cone: Array, located: Located, sets: Array, rng: np.random.Generator
 ) -> Sampled:
     """Importance samples at `sets` stratified values of t for each member."""
     from scipy.special import stdtrit
@@ -173,9 +165,7 @@ def prior_probability(cone: Array, effective_samples: float) -> tuple[float, flo
 
     Returns NaN if too few samples fall inside the cone to tell.
     """
-    if len(cone) <= cone.shape[1] and np.count_nonzero(cone) == np.any(cone, axis=0).sum() == len(
-        cone
-    ):
+    if np.count_nonzero(cone) == np.any(cone, axis=0).sum() == len(cone):  # an orthant
         return -len(cone) * math.log(2), 0.0
     tilted = Tilted.of(cone[None], np.zeros((1, len(cone))), 1e6)
     rng = np.random.default_rng(0)

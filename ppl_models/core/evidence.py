@@ -112,14 +112,8 @@ def _window(models: LinearModels) -> tuple[Array, Array]:
     count = int(np.ceil(np.max(right - left) / SCAN_STEP)) + 2
     # With nothing seen, the left tail decays only as λ^α₂.
     far = 128 + (DEPTH + 20) / models.coefficients.shape
-    t = np.concatenate(
-        [
-            left[:, None] - np.append(_TAIL, far)[::-1],
-            np.linspace(left, right, count, axis=1),
-            right[:, None] + _TAIL,
-        ],
-        axis=1,
-    )
+    before, after = left[:, None] - np.append(_TAIL, far)[::-1], right[:, None] + _TAIL
+    t = np.concatenate([before, np.linspace(left, right, count, axis=1), after], axis=1)
     size = _CACHED_VALUES // (t.shape[1] * (models.singular.shape[1] + 4))
     values = np.concatenate([log_integrand(take(models, s), t[s]) for s in slices(len(t), size)])
     hidden = hidden_height(sharpness(models))

@@ -7,8 +7,12 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.quadrature import integrate_rows
 from ..model.axis import Axis
-from ..model.curves import Basis, basis_edges
+from ..model.curves import Basis, Curves, basis_edges
 from ..model.field import BuiltIn
+
+
+def _rms_radius(f: Curves) -> Array:
+    return np.sqrt(f.integral(lambda r: r**3) / f.integral(lambda r: r))
 
 
 @dataclass
@@ -19,10 +23,7 @@ class Abel(BuiltIn):
     labels = ("x", "y(x)", "r", "f(r)")
     quantities = {
         "total": lambda f: 2 * np.pi * f.integral(lambda r: r),
-        "rms_radius": (
-            lambda f: np.sqrt(f.integral(lambda r: r**3) / f.integral(lambda r: r)),
-            "r",
-        ),
+        "rms_radius": (_rms_radius, "r"),
         "central_value": lambda f: f(0.0),
     }
     defaults = {"families": ("cosine", "oscillator", "sech-polynomial")}

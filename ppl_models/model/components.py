@@ -26,7 +26,7 @@ class Component:
         column: What it adds to the data: a function of x, or one value for each datum.
         function: What it adds to f, as a function of r. Without `column`, the kernel turns it into
             data. If f is to be positive, so is the coefficient.
-        reach: Where `function` ends, whatever the cut-off; by default where the axis does.
+        reach: Where `function` ends. If the axis has no cut-off to find, by default with that.
         share: The prior size of its signal, relative to that of the function's basis.
         unit: Of the coefficient; "y" and "r" stand for the units of those.
     """
@@ -74,7 +74,11 @@ class Component:
         """Its `function` as a basis of one, with the cut-off for it."""
         if self.function is None:
             return None
+        if self.reach is None and axis.cutoffs:
+            raise InputError(f"{self} needs a reach, as the cut-off is not known beforehand")
         end = axis.end if self.reach is None else self.reach
+        if axis.extrapolates and end != axis.end:
+            raise InputError(f"{self} takes no reach here, as the function has no end")
         checked_interval((axis.start, end), axis.log, f"the interval up to the reach of {self}")
         return Basis(Family(self.name, partial(_placed, self.function, axis, end)), 1), float(end)
 

@@ -94,6 +94,20 @@ def quantities_of(field: Field) -> dict[str, tuple[Functional, str]]:
     return {name: q if isinstance(q, tuple) else (q, "") for name, q in field.quantities.items()}
 
 
+def require_well_formed(field: Field, data: Data) -> None:
+    """Refuse now what would otherwise fail after the fit, in a report."""
+    for name, texts, count in (("labels", field.labels, 4), ("units", field.units(data), 3)):
+        if np.shape(texts) != (count,) or not all(isinstance(text, str) for text in texts):
+            raise InputError(f"a field's {name} must be {count} strings, not {texts!r}")
+    for name, entry in quantities_of(field).items():
+        if (
+            len(entry) != 2
+            or not (callable(entry[0]) or entry[0] is None)
+            or not isinstance(entry[1], str)
+        ):
+            raise InputError(f"the quantity {name!r} must be a function of f, or (function, unit)")
+
+
 def response_at(field: Field, x: Array, r: Array) -> Array:
     try:
         values = np.broadcast_to(field.response(x, r), np.broadcast_shapes(x.shape, r.shape))

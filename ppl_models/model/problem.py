@@ -11,12 +11,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.triangles import triangle
-from ..support.errors import InputError
+from ..support.errors import InputError, listed
 from .axis import Axis
-from .constraints import constraint_rows
+from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
 from .data import Data, checked_interval
-from .field import Field, require_measurable
+from .field import Field, require_measurable, require_well_formed
 from .settings import Settings
 from .transform import Transform, shared_transform
 
@@ -25,9 +25,10 @@ Placed = tuple[Basis, float]  # a basis at one cut-off
 
 class Problem:
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
+        require_well_formed(field, data)
         field.check(data)
         self.data, self.field, self.components = data, field, settings.all_components
-        self.constraints = (*settings.constraints, *field.constraints)
+        self.constraints = (*settings.constraints, *listed(field.constraints, Constraint))
         self.constraint_values = np.array([constraint.value for constraint in self.constraints])
         self.axis = locate_axis(field, data.x, settings)
         self.transform = shared_transform(field, self.axis, data.x, self.components)

@@ -10,6 +10,7 @@ from ..core.estimators import METHODS, PRIOR_SAMPLES
 from ..core.priors import Hyperpriors
 from ..support.errors import (
     InputError,
+    listed,
     require_choice,
     require_count,
     require_finite,
@@ -24,6 +25,7 @@ from .families import GENERAL_FAMILIES, PAPER, Family, resolve_families
 
 ORDER_PRIORS = ("uniform", "triangular", "quadratic")
 POSITIVITY = ("function", "coefficients")
+_GENERAL_DEFAULTS: Any = {"families": GENERAL_FAMILIES, "positive": False, "order_prior": "uniform"}
 # A field's default is dropped when the caller gives an option that it would not go with.
 _OVERRULED = {"family_prior": {"families"}, "cutoff": {"interval"}, "interval": {"cutoff"}}
 
@@ -53,22 +55,13 @@ class Settings:
     @classmethod
     def of(cls, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> "Settings":
         """The caller's options, completed by a field's defaults and then by the general ones."""
-        chosen: dict[str, Any] = {
-            "families": GENERAL_FAMILIES,
-            "positive": False,
-            "order_prior": "uniform",
-        }
-        chosen |= {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
-        found = cls(**chosen | dict(given))
+        usual = {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
+        found = cls(**{**_GENERAL_DEFAULTS, **usual, **given})
         families = resolve_families(found.families)
-        weights = {**chosen.get("family_prior", {}), **(found.family_prior or {})}
-        paper = families == PAPER and "order_prior" not in given
-        return replace(
-            found,
-            families=families,
-            family_prior=weights or found.family_prior,
-            order_prior="triangular" if paper else found.order_prior,
-        )
+        weights = {**usual.get("family_prior", {}), **(found.family_prior or {})}
+        if families == PAPER and "order_prior" not in given:
+            found = replace(found, order_prior="triangular")
+        return replace(found, families=families, family_prior=weights or found.family_prior)
 
     @property
     def all_components(self) -> tuple[Component, ...]:
@@ -84,11 +77,8 @@ class Settings:
         def keep(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        for name, kind in (("constraints", Constraint), ("components", Component)):
-            given = getattr(self, name)
-            keep(name, tuple(given) if isinstance(given, list | tuple) else (given,))
-            if not all(isinstance(entry, kind) for entry in getattr(self, name)):
-                raise InputError(f"{name} must be a list of {kind.__name__} objects")
+        keep("constraints", listed(self.constraints, Constraint))
+        keep("components", listed(self.components, Component))
         if self.decays is not None:
             names = [self.decays] if isinstance(self.decays, str) else self.decays
             keep("decays", tuple(dict.fromkeys(names)))

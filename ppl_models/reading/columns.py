@@ -87,11 +87,8 @@ class Choice:
 
     def describe(self, names: Sequence[str]) -> str:
         errors = " and ".join(label(names, i) for i in self.errors)
-        source = (
-            f"errors from {errors}{' in quadrature' * (len(self.errors) > 1)}"
-            if errors
-            else "no errors"
-        )
+        summed = " in quadrature" * (len(self.errors) > 1)
+        source = f"errors from {errors}{summed}" if errors else "no errors"
         return f"x from {label(names, self.x)}, y from {label(names, self.y)}, {source}"
 
 
@@ -142,12 +139,8 @@ def choose_columns(
     warnings: list[str] = []
     if x_column is None:
         x_column = _find_x(names, roles, sample, free, y_column is None, warnings)
-        free = [
-            i
-            for i in free
-            if i != x_column
-            and not (i < x_column and roles[i] is None and is_counter(sample[:, i]))
-        ]
+        counters = [i for i in range(x_column) if roles[i] is None and is_counter(sample[:, i])]
+        free = [i for i in free if i != x_column and i not in counters]
     if y_column is None:
         y_column = _find_y(names, roles, free, x_column, warnings)
         free.remove(y_column)
@@ -194,11 +187,8 @@ def _find_x(
         return column
     first = free[0]
     if len(free) > 2 and is_counter(sample[:, first]):
-        if (
-            any(names)
-            and re.fullmatch(_COUNTER_NAMES, _words(names[first])[0])
-            and roles[free[2]] != "error"
-        ):
+        named_counter = any(names) and re.fullmatch(_COUNTER_NAMES, _words(names[first])[0])
+        if named_counter and roles[free[2]] != "error":
             return free[1]
         if not any(names) and len(free) > 3:
             warnings.append(
@@ -227,12 +217,8 @@ def _find_y(
     for kind in ("y", None, "error", "x"):
         fitting = [i for i in ranked if roles[i] == kind]
         if fitting:
-            rivals = [i for i in fitting if any(roles)]
-            if (
-                len(rivals) > 1
-                and (kind == "y" or "error" not in roles[fitting[0] + 1 : fitting[0] + 2])
-                and kind != "error"
-            ):
+            rivalled = any(roles) and len(fitting) > 1 and kind != "error"
+            if rivalled and (kind == "y" or "error" not in roles[fitting[0] + 1 : fitting[0] + 2]):
                 warnings.append(
                     f"Several columns could be y; took {label(names, fitting[0])}. --columns "
                     "chooses otherwise."

@@ -47,12 +47,7 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         if not cell.isascii():
-            cell = (
-                unicodedata.normalize("NFKC", cell)
-                .replace("−", "-")
-                .replace("–", "-")
-                .strip(" \u200b")
-            )
+            cell = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)).strip(" \u200b")
         if cell.endswith("%") and cell.count("%") == 1:
             hundredfold = self.number(cell[:-1].rstrip())
             return None if hundredfold is None else hundredfold / 100

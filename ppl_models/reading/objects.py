@@ -12,7 +12,9 @@ from .columns import canonical_unit, choose_columns, stated_unit
 from .uncertainty import combined_errors
 
 
-def as_data(x: Any, y: Any, sigma: Any, covariance: Any, unit: str | None) -> Data:
+def as_data(
+    x: Any, y: Any = None, sigma: Any = None, covariance: Any = None, unit: str | None = None
+) -> Data:
     if isinstance(x, str | PathLike):
         raise InputError("to fit a file, read it first: fit(read_data(path), kernel=...)")
     if isinstance(x, Data):

@@ -45,9 +45,8 @@ def read_data(
     """
     with naming(path):
         table = read_table(path, sheet, lines, decimal)
-        return select_data(table, Path(path).name, columns, x_range, percent_errors, skip_bad_rows)[
-            0
-        ]
+        selection = columns, x_range, percent_errors, skip_bad_rows
+        return select_data(table, Path(path).name, *selection)[0]
 
 
 def read_table(
@@ -112,11 +111,7 @@ def select_data(
     usable = np.isfinite(x) & np.isfinite(y)
     if sigma is not None:
         usable &= np.isfinite(sigma) & (sigma > 0)
-    warnings = [
-        *table.warnings,
-        *choice.warnings,
-        *_bad_rows(table, choice, np.flatnonzero(wanted & ~usable), skip_bad_rows),
-    ]
+    left_out = _bad_rows(table, choice, np.flatnonzero(wanted & ~usable), skip_bad_rows)
     rows = np.flatnonzero(wanted & usable)
     if not len(rows):
         raise InputError("has no usable row; check the columns")
@@ -131,7 +126,7 @@ def select_data(
         source=source,
         names=names,
         notes=(f"{used}{relative}.", *notes),
-        warnings=tuple(warnings),
+        warnings=(*table.warnings, *choice.warnings, *left_out),
     )
     return data, rows
 
@@ -186,11 +181,8 @@ def _bad_rows(table: Table, choice: Choice, rows: Array, skip: bool) -> list[str
     faults = rows if skip else (row for row in rows if not any(map(is_range, table.cells(row))))
     fault = next(iter(faults), None)
     if fault is not None and not skip:
-        others = (
-            f" (also {list_lines(table.line_numbers[rows[rows != fault][:20]])})"
-            if len(rows) > 1
-            else ""
-        )
+        rest = table.line_numbers[rows[rows != fault][:20]]
+        others = f" (also {list_lines(rest)})" if len(rest) else ""
         raise InputError(
             f"line {table.line_numbers[fault]} (data row {fault + 1}): "
             f"{_fault(table, choice, fault)}{others}. Correct the file, choose other --columns, "

@@ -97,11 +97,8 @@ def _workbook(content: bytes, sheet: str | None) -> tuple[list[str], list[str]]:
             titles = [page.title for page in book.worksheets]
             if sheet is not None and sheet not in titles:
                 raise InputError(f"has no sheet {sheet!r}; choose from {', '.join(titles)}")
-            wanted = [
-                p
-                for p in book.worksheets
-                if p.title == sheet or (sheet is None and p.sheet_state == "visible")
-            ]
+            visible = [page for page in book.worksheets if page.sheet_state == "visible"]
+            wanted = visible if sheet is None else [book[sheet]]
             pages = {page.title: _sheet_lines(page) for page in wanted}
     except InputError:
         raise

@@ -55,11 +55,8 @@ def list_lines(numbers: Array | list[int]) -> str:
 def find_table(lines: list[str], decimal: str | None, span: tuple[int, int] | None) -> Table:
     """`span` gives the first and last line to look at, and declares all rows there one table."""
     first, last = span or (1, len(lines))
-    live = [
-        n
-        for n in range(first, min(last, len(lines)) + 1)
-        if lines[n - 1].strip() and not is_comment(lines[n - 1])
-    ]
+    within = range(first, min(last, len(lines)) + 1)
+    live = [n for n in within if lines[n - 1].strip() and not is_comment(lines[n - 1])]
     sampled = spread_indices(
         len(live), min(_SAMPLED_LINES, 3_000_000 // max(1, max(map(len, lines))) + 20)
     )
@@ -165,11 +162,7 @@ def _main_rows(table: Table, kinds: Array, whole: bool) -> Array:
                 f"holds more than one table (lines {first}–{last} and {numbers[block[0]]}–"
                 f"{numbers[block[-1]]}); choose with --lines, as in --lines {first}:{last}"
             )
-        counts = (
-            block[0] < main[0]
-            and np.all(table.values[block] % 1 == 0)
-            and np.any(table.values[main] % 1 > 0)
-        )
+        counts = block[0] < main[0] and _only_counts(table, block, main)
         place = table.notes if counts else table.warnings
         place.append(
             f"Left out {list_lines(numbers[block])}: numbers set apart from the table by text."
@@ -199,6 +192,10 @@ def _main_rows(table: Table, kinds: Array, whole: bool) -> Array:
     return inside[kinds[inside] != _TEXT]
 
 
+def _only_counts(table: Table, block: Array, other: Array) -> bool:
+    return bool(np.all(table.values[block] % 1 == 0) and np.any(table.values[other] % 1 > 0))
+
+
 def _is_numeric_header(table: Table, position: int) -> bool:
     """A lone number is a count or a setting, and so are whole numbers of the wrong width."""
     cells = table.cells(position)
@@ -216,15 +213,9 @@ def _join_continuations(table: Table, blocks: list[Array]) -> list[Array]:
     direction = np.sign(longest[-1] - longest[0])
     joined = [[blocks[0]]]
     for earlier, later in pairwise(blocks):
-        whole_numbers = np.all(table.values[earlier] % 1 == 0) and np.any(
-            table.values[later] % 1 > 0
-        )
         step = (column[later[0]] - column[earlier[-1]]) * direction
-        if (
-            0 < step <= 10 * np.ptp(longest)
-            and not whole_numbers
-            and min(len(earlier), len(later)) > 1
-        ):
+        runs_on = 0 < step <= 10 * np.ptp(longest) and min(len(earlier), len(later)) > 1
+        if runs_on and not _only_counts(table, earlier, later):
             joined[-1].append(later)
         else:
             joined.append([later])
@@ -234,14 +225,9 @@ def _join_continuations(table: Table, blocks: list[Array]) -> list[Array]:
 def _drop_count_line(table: Table) -> None:
     """A first row of whole numbers, one of them the number of rows, is a header."""
     first, rest = table.values[0], table.values[1:]
-    counts = (
-        len(rest) > 4 and first[0] == len(rest) and all(cell.isdigit() for cell in table.cells(0))
-    )
-    if (
-        counts
-        and np.any(rest[:, 0] % 1 > 0)
-        and abs(first[0] - rest[0, 0]) > 2 * abs(rest[1, 0] - rest[0, 0])
-    ):
+    if len(rest) < 5 or first[0] != len(rest) or not all(map(str.isdigit, table.cells(0))):
+        return
+    if np.any(rest[:, 0] % 1 > 0) and abs(first[0] - rest[0, 0]) > 2 * abs(rest[1, 0] - rest[0, 0]):
         table.warnings.append(
             f"Took line {table.line_numbers[0]} for a header: it gives the number of rows."
         )

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from ..record import Record
 from ..storage.atomic import Target, write_files
 from ..storage.netcdf import encode
@@ -23,9 +25,7 @@ def require_spared(inputs: Iterable[Target], directory: Target) -> None:
 def write_folder(record: Record, directory: Target, truth: Truth = None) -> None:
     band, unit = record.solution, record.units["r"]
     header = [f"r ({unit})" if unit else "r", "mean", "lower", "upper"]
-    rows = zip(
-        *(column.tolist() for column in (band.at, band.mean, band.lower, band.upper)), strict=True
-    )
+    rows = np.column_stack([band.at, band.mean, band.lower, band.upper]).tolist()
     images = pictures(record, truth)
     # The report comes before the saved result, which then holds the report's tables.
     contents = {

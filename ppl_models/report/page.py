@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,20 +14,16 @@ from .plots import Truth
 
 
 def _picture(
-    record: Record,
-    *panels: Callable[..., Any],
-    heights: tuple[float, ...] = (3.8,),
-    shared: bool = False,
+    record: Record, *panels: Callable[..., Any], heights: Sequence[float] = (3.8,)
 ) -> bytes:
     """Drawn without pyplot, so that no window opens and the user's figures stay as they are."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.6, sum(heights)), layout="constrained")
-    axes = figure.subplots(len(panels), squeeze=False, sharex=shared, height_ratios=heights)[:, 0]
+    axes = figure.subplots(len(panels), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     for panel, ax in zip(panels, axes, strict=True):
         panel(record, ax)
-        if shared:
-            ax.label_outer()
+        ax.label_outer()
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has the full name
@@ -36,21 +32,14 @@ def _picture(
 
 
 def pictures(record: Record, truth: Truth = None) -> dict[str, bytes]:
-    predictive = [
-        partial(plots.draw_predictive, prior=True)
-    ] * record.posterior.settings.priors.proper
-    predictive.append(partial(plots.draw_predictive))
+    sources = (True, False) if record.posterior.settings.priors.proper else (False,)
+    predictive = [partial(plots.draw_predictive, prior=prior) for prior in sources]
+    map_height = 2.2 + 0.17 * len(record.scores.family_probabilities)
     found = {
-        "evidence": _picture(
-            record,
-            plots.draw_evidence,
-            heights=(2.2 + 0.17 * len(record.scores.family_probabilities),),
-        ),
+        "evidence": _picture(record, plots.draw_evidence, heights=[map_height]),
         "solution": _picture(record, partial(plots.draw_solution, truth=truth)),
-        "fit": _picture(
-            record, plots.draw_fit, plots.draw_residuals, heights=(3.5, 1.5), shared=True
-        ),
-        "predictive": _picture(record, *predictive, heights=(2.7,) * len(predictive), shared=True),
+        "fit": _picture(record, plots.draw_fit, plots.draw_residuals, heights=[3.5, 1.5]),
+        "predictive": _picture(record, *predictive, heights=[2.7] * len(predictive)),
     }
     return found | ({"smc": _picture(record, plots.draw_smc)} if len(record.checks) > 1 else {})
 

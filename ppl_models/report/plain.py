@@ -12,7 +12,7 @@ from ..sampling.checks import Check
 
 def as_dict(record: Record) -> dict[str, Any]:
     scores, band = record.scores, record.solution
-    cutoffs, orders = scores.cutoff, scores.space.order
+    tried = {"orders": scores.space.order, "cutoffs": scores.cutoff}
     found = {
         "n_points": len(record.data),
         "log_evidence": record.log_evidence,
@@ -24,11 +24,8 @@ def as_dict(record: Record) -> dict[str, Any]:
         "best": asdict(scores.best),
         "candidates": [asdict(candidate) for candidate in scores.candidates],
         "family_probabilities": scores.family_probabilities,
-        "order_probabilities": scores.order_probabilities(scores.best.family),
-        "searched": {
-            "orders": [orders.min(), orders.max()],
-            "cutoffs": [cutoffs.min(), cutoffs.max()],
-        },
+        "order_probabilities": scores.order_probabilities(),
+        "searched": {name: [values.min(), values.max()] for name, values in tried.items()},
         "noise_scale": record.noise_scale,
         "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},
         "quantities": {

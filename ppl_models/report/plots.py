@@ -28,6 +28,10 @@ def _label(ax: "Axes", x: str, y: str) -> None:
     ax.set_ylabel(y, parse_math=False)
 
 
+def _shade(ax: "Axes", at: Array, ends: Any, alpha: float = 0.25, label: str = "95 % band") -> None:
+    ax.fill_between(at, *ends, color=_MODEL, alpha=alpha, linewidth=0, label=label)
+
+
 def _with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit and unit not in name else name
 
@@ -49,39 +53,32 @@ def _scale_x(record: Record, ax: "Axes") -> None:
 
 def _scale_y(record: Record, ax: "Axes") -> None:
     """Scattering curves span decades, and may change sign."""
-    size = np.abs(record.data.y)
+    y, size = record.data.y, np.abs(record.data.y)
     if record.posterior.problem.field.log_y and size.max() > 20 * np.quantile(size, 0.1):
-        if record.data.y.min() > 0:
+        if y.min() > 0:
             ax.set_yscale("log")
             ax.set_ylim(size.min() / 2, size.max() * 1.5)
         else:
             threshold = 10.0 ** np.ceil(np.log10(max(np.quantile(size, 0.05), 1e-12 * size.max())))
             ax.set_yscale("symlog", linthresh=threshold)
-            ax.set_ylim(
-                min(2 * record.data.y.min(), -0.1 * threshold),
-                max(2 * record.data.y.max(), 0.1 * threshold),
-            )
+            ax.set_ylim(min(2 * y.min(), -0.1 * threshold), max(2 * y.max(), 0.1 * threshold))
 
 
 def draw_evidence(record: Record, ax: "Axes") -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.patches import Rectangle
 
-    totals, orders = (
-        record.scores.family_probabilities,
-        sorted({c.order for c in record.scores.candidates}),
-    )
+    scores = record.scores
+    totals, orders = scores.family_probabilities, np.unique(scores.space.order).tolist()
     names, grid = list(totals), np.full((len(totals), len(orders)), np.nan)
-    for candidate in record.scores.candidates:
-        grid[names.index(candidate.family), orders.index(candidate.order)] = max(
-            candidate.probability, _FAINTEST
-        )
+    for c in scores.candidates:
+        grid[names.index(c.family), orders.index(c.order)] = max(c.probability, _FAINTEST)
     image = ax.imshow(
         grid, aspect="auto", cmap="Blues", norm=LogNorm(_FAINTEST, 1), interpolation="nearest"
     )
     corner = (
-        orders.index(record.scores.best.order) - 0.5,
-        names.index(record.scores.best.family) - 0.5,
+        orders.index(scores.best.order) - 0.5,
+        names.index(scores.best.family) - 0.5,
     )
     ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=_ALERT, linewidth=2, clip_on=False))
     ticks = range(0, len(orders), 1 + len(orders) // 17)
@@ -95,9 +92,7 @@ def draw_evidence(record: Record, ax: "Axes") -> None:
 
 def draw_solution(record: Record, ax: "Axes", truth: Truth = None) -> None:
     band, problem = record.solution, record.posterior.problem
-    ax.fill_between(
-        band.at, band.lower, band.upper, color=_MODEL, alpha=0.25, linewidth=0, label="95 % band"
-    )
+    _shade(ax, band.at, (band.lower, band.upper))
     ax.plot(band.at, band.mean, color=_MODEL, label="posterior mean")
     if truth is not None:
         ax.plot(band.at, np.ravel(truth(band.at)), "--", color=_ALERT, label="truth")
@@ -113,19 +108,9 @@ def _plot_data(record: Record, ax: "Axes") -> None:
     data, rows = record.data, _shown_rows(record)
     errors = data.marginal_sd[rows] if data.has_errors else None
     label = "data" if len(rows) == len(data) else f"{len(rows):,} of the data"
-    crowded = len(rows) > 100
-    ax.errorbar(
-        data.x[rows],
-        data.y[rows],
-        errors,
-        fmt="o",
-        color=_DATA,
-        markersize=1.5 if crowded else 3.5,
-        elinewidth=0.6,
-        alpha=0.4 if crowded else 1,
-        label=label,
-        zorder=1 if crowded else 3,
-    )
+    size, alpha, layer = (1.5, 0.4, 1) if len(rows) > 100 else (3.5, 1, 3)
+    style: Any = {"color": _DATA, "markersize": size, "alpha": alpha, "zorder": layer}
+    ax.errorbar(data.x[rows], data.y[rows], errors, fmt="o", elinewidth=0.6, label=label, **style)
     if len(data.masked):
         ax.plot(*data.masked.T, "x", color=_ALERT, markersize=5, label="masked")
     _scale_x(record, ax)
@@ -136,11 +121,8 @@ def _plot_data(record: Record, ax: "Axes") -> None:
 
 def draw_fit(record: Record, ax: "Axes") -> None:
     x, problem = record.data.x, record.posterior.problem
-    if (
-        len(x) < 100
-        and problem.field.continuous
-        and not any(c.is_listed for c in problem.components)
-    ):
+    anywhere = problem.field.continuous and not any(c.is_listed for c in problem.components)
+    if len(x) < 100 and anywhere:
         spread = np.geomspace if problem.axis.log and x.min() > 0 else np.linspace
         band = predict_data(record.posterior, spread(x.min(), x.max(), 200), np.zeros(200), LEVEL)
         at, mean, ends = band.at, band.mean, (band.lower, band.upper)
@@ -148,7 +130,7 @@ def draw_fit(record: Record, ax: "Axes") -> None:
         rows = _shown_rows(record, 500)
         at, mean = x[rows], record.fitted_values[rows]
         ends = tuple(band_ends(record.posterior.draws.signal(rows), LEVEL))
-    ax.fill_between(at, *ends, color=_MODEL, alpha=0.25, linewidth=0, label="95 % band")
+    _shade(ax, at, ends)
     ax.plot(at, mean, color=_MODEL, label="fit")
     _plot_data(record, ax)
 
@@ -164,12 +146,8 @@ def draw_residuals(record: Record, ax: "Axes") -> None:
         data.x[rows], residuals[rows], "o", color=_DATA, markersize=1.5 if len(rows) > 100 else 3.5
     )
     _scale_x(record, ax)
-    kind = (
-        "whitened residual"
-        if data.covariance is not None
-        else f"residual / {'σ' if data.has_errors else 'noise'}"
-    )
-    _label(ax, _data_labels(record)[0], kind)
+    kind = f"residual / {'σ' if data.has_errors else 'noise'}"
+    _label(ax, _data_labels(record)[0], kind if data.covariance is None else "whitened residual")
 
 
 def draw_predictive(record: Record, ax: "Axes", prior: bool = False) -> None:
@@ -177,14 +155,7 @@ def draw_predictive(record: Record, ax: "Axes", prior: bool = False) -> None:
     simulated = replicate(record.posterior, prior, rows)[2]
     for level, alpha in ((LEVEL, 0.15), (0.5, 0.35)):
         label = f"{level * 100:.0f} % of {'prior' if prior else 'posterior'} simulations"
-        ax.fill_between(
-            record.data.x[rows],
-            *band_ends(simulated, level),
-            color=_MODEL,
-            alpha=alpha,
-            linewidth=0,
-            label=label,
-        )
+        _shade(ax, record.data.x[rows], band_ends(simulated, level), alpha, label)
     _plot_data(record, ax)
     if prior:
         reach = 3 * np.abs(record.data.y).max()
@@ -201,12 +172,8 @@ def draw_smc(record: Record, ax: "Axes") -> None:
     )
     ax.axhline(-limit, color=_ALERT, linestyle="--", linewidth=0.8)
     ranks = np.arange(1, len(checks) + 1)
-    ax.scatter(
-        ranks,
-        [c.standardised_difference for c in checks],
-        s=18,
-        c=[_DATA if c.agrees else _ALERT for c in checks],
-    )
+    colours = [_DATA if c.agrees else _ALERT for c in checks]
+    ax.scatter(ranks, [c.standardised_difference for c in checks], s=18, c=colours)
     if len(checks) <= 10:
         ax.set_xticks(
             ranks, [str(c.candidate) for c in checks], rotation=30, ha="right", parse_math=False

@@ -7,7 +7,9 @@ from ..record import Record
 from . import tables
 from .tables import TextTable
 
-_WIDTH = 100
+_WRAPPER = textwrap.TextWrapper(
+    100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+)
 
 
 def printable(text: str) -> str:
@@ -18,13 +20,7 @@ def printable(text: str) -> str:
 
 
 def paragraph(text: str, lead: str = "") -> str:
-    return textwrap.fill(
-        printable(lead + text),
-        _WIDTH,
-        subsequent_indent="  ",
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
+    return _WRAPPER.fill(printable(lead + text))
 
 
 def warning_lines(warnings: list[str]) -> str:
@@ -34,24 +30,17 @@ def warning_lines(warnings: list[str]) -> str:
 def layout(table: TextTable) -> str:
     if not table.rows:
         return ""
-    depth = max(name.count("\n") for name in table.header)
-    header = zip(
-        *(("\n" * (depth - name.count("\n")) + name).split("\n") for name in table.header),
-        strict=True,
-    )
-    rows = [[printable(cell) for cell in row] for row in (*header, *table.rows)]
+    depth = max(name.count("\n") for name in table.rows[0])
+    headings = [("\n" * (depth - name.count("\n")) + name).split("\n") for name in table.rows[0]]
+    cells = (*zip(*headings, strict=True), *(row.values() for row in table.rows))
+    rows = [[*map(printable, row)] for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
-    return "\n".join(
-        [
-            printable(table.title),
-            *lines,
-            *([paragraph(table.caption, "  ")] if table.caption else []),
-        ]
-    )
+    caption = [paragraph(table.caption, "  ")] if table.caption else []
+    return "\n".join([printable(table.title), *lines, *caption])
 
 
 def describe(record: Record) -> str:
@@ -61,7 +50,7 @@ def describe(record: Record) -> str:
         *(layout(table(record)) for table in (tables.ranking, tables.families, tables.orders)),
         "\n".join(map(paragraph, tables.headline(record))),
         layout(tables.quantities(record)),
-        layout(tables.smc(record)) if record.checks else "",
+        layout(tables.smc(record)),
         warning_lines(record.warnings),
     ]
     return "\n\n".join(part for part in parts if part)

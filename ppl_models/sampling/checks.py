@@ -79,7 +79,6 @@ def overall(checks: Sequence[Check]) -> dict[str, Any]:
     mean_limit = tolerated_errors(30, 1) * 1.2 / math.sqrt(len(scores))
     biased = len(scores) >= 5 and abs(scores.mean()) > mean_limit
     return {
-        "count": len(scores),
         "mean": float(scores.mean()),
         "rms": float(np.sqrt(np.mean(scores**2))),
         "largest": float(np.abs(scores).max()),

@@ -27,15 +27,13 @@ _LOO_COLUMNS = (
 
 def compare(scores: Scores, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
     settings, data = scores.space.settings, scores.space.problem.data
-    rows, loos = {}, {}
+    rows, loos, best = {}, {}, scores.best.log_evidence
     for candidate in candidates:
         variant, name = Variant(scores, candidate), str(candidate)
         row = rows[name] = {
             "candidate": name,
             "log_evidence": candidate.log_evidence,
-            "bayes_factor": float(
-                np.exp(min(candidate.log_evidence - scores.best.log_evidence, 700))
-            ),
+            "bayes_factor": float(np.exp(min(candidate.log_evidence - best, 700))),
             "probability": candidate.probability,
             "cutoff": candidate.cutoff,
             "decay": candidate.decay,

@@ -39,14 +39,9 @@ def compare(loos: dict[str, Any]) -> dict[str, dict[str, float]]:
     padded = loos if len(loos) > 1 else {**loos, "": next(iter(loos.values()))}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if _is_legacy():
-            table = (
-                import_arviz()
-                .compare(padded, method="stacking")
-                .rename(columns={"elpd_loo": "elpd"})
-            )
-        else:
-            table = import_arviz().compare(padded, method="stacking", round_to="none")
+        unrounded = {} if _is_legacy() else {"round_to": "none"}
+        table = import_arviz().compare(padded, method="stacking", **unrounded)
+    table = table.rename(columns={"elpd_loo": "elpd"})
     return {
         name: {
             "elpd_psis": float(row["elpd"]),

@@ -4,7 +4,7 @@ They work on the joint density of (φ, ψ, x) and use nothing of the evidence's 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -47,12 +47,9 @@ class Moves:
         self.unreachable = float(np.sum((self.target - left @ self.seen) ** 2))
 
     def from_prior(self, count: int, rng: np.random.Generator) -> Particles:
-        log_phi, log_psi = (
-            np.clip(
-                log_gamma_draws(rng, law.shape, (count,)) - np.log(law.rate), -LOG_LIMIT, LOG_LIMIT
-            )
-            for law in (self.noise, self.coefficients)
-        )
+        laws = self.noise, self.coefficients
+        logs = [log_gamma_draws(rng, law.shape, (count,)) - np.log(law.rate) for law in laws]
+        log_phi, log_psi = np.clip(logs, -LOG_LIMIT, LOG_LIMIT)
         latent = rng.standard_normal((count, self.dimension)) * np.exp(-log_psi / 2)[:, None]
         return Particles(log_phi, log_psi, np.where(self.bounded, np.abs(latent), latent))
 
@@ -80,13 +77,9 @@ class Moves:
     def _conditionals(self, beta: float, error: Array, length: Array) -> list[tuple[float, Array]]:
         """Shape and rate of φ, then of ψ, given x."""
         noise, coefficients = self.noise, self.coefficients
-        return [
-            (noise.shape + beta * self.n_data / 2, noise.rate + beta * error / 2),
-            (
-                coefficients.shape + (self.dimension + beta * self.n_constraints) / 2,
-                coefficients.rate + (length + beta * self.offset_square) / 2,
-            ),
-        ]
+        phi = noise.shape + beta * self.n_data / 2, noise.rate + beta * error / 2
+        psi_shape = coefficients.shape + (self.dimension + beta * self.n_constraints) / 2
+        return [phi, (psi_shape, coefficients.rate + (length + beta * self.offset_square) / 2)]
 
     def _draw_precisions(
         self, particles: Particles, beta: float, sums: tuple[Array, Array], rng: np.random.Generator
@@ -124,14 +117,11 @@ class Moves:
             accepted = new - density + log_ratio > -rng.standard_exponential(count)
             point, density = np.where(accepted, proposal, point), np.where(accepted, new, density)
         particles.log_phi, particles.log_psi = point
-        self._draw_precisions(
-            particles, beta, self._rotated_sums(self._place(beta, point, standard)[0]), rng
-        )
+        sums = self._rotated_sums(self._place(beta, point, standard)[0])
+        self._draw_precisions(particles, beta, sums, rng)
+        point = np.array([particles.log_phi, particles.log_psi])
         fresh = rng.standard_normal(standard.shape)
-        particles.latent = (
-            self._place(beta, np.array([particles.log_phi, particles.log_psi]), fresh)[0]
-            @ self.rotation
-        )
+        particles.latent = self._place(beta, point, fresh)[0] @ self.rotation
 
     def _jump_nearby(
         self, point: Array, beta: float, rng: np.random.Generator
@@ -149,11 +139,8 @@ class Moves:
         cells = rng.permutation(systematic_sample(normalised(heights), point.shape[1], rng))
         here = np.floor((point - corner) / step)
         inside = np.all((here >= 0) & (here < _MAP_CELLS), axis=0)
-        old = np.where(
-            inside,
-            heights[np.where(inside, here[0] * _MAP_CELLS + here[1], 0).astype(int)],
-            -np.inf,
-        )
+        cell = np.where(inside, here[0] * _MAP_CELLS + here[1], 0).astype(int)
+        old = np.where(inside, heights[cell], -np.inf)
         return centres[:, cells] + step * (rng.random(point.shape) - 0.5), old - heights[cells]
 
     @cached_property
@@ -183,10 +170,9 @@ class Moves:
                 particles.latent * np.exp(stretch)[:, None],
                 particles.log_psi - 2 * stretch,
             )
-            old = self.log_density(
-                beta, particles.log_phi, particles.log_psi, *self.sums(particles.latent)
-            )
-            new = self.log_density(beta, particles.log_phi, log_psi, *self.sums(x))
+            density = partial(self.log_density, beta, particles.log_phi)
+            old = density(particles.log_psi, *self.sums(particles.latent))
+            new = density(log_psi, *self.sums(x))
             accepted = new + self.dimension * stretch - old > -rng.standard_exponential(count)
             particles.latent[accepted], particles.log_psi[accepted] = x[accepted], log_psi[accepted]
 

@@ -18,6 +18,8 @@ PARTICLES = 1000
 CHAINS = 8
 # Each stage keeps this effective fraction of the particles.
 _THRESHOLD = 0.8
+# Chains run in turn: candidates are what is spread over cores, and forking is not safe.
+_QUIETLY = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
 @contextmanager
@@ -47,21 +49,18 @@ def run_smc(
         from .smc_kernel import Chain, ConjugateKernel
 
         runs: list[Chain] = []
-        # Chains run in turn: candidates are what is spread over cores, and forking is not safe.
         with numpy_backend(), np.errstate(all="ignore"):
             pm.sample_smc(
                 particles,
                 ConjugateKernel,
                 model=build_model(regression),
                 chains=chains,
-                cores=1,
                 random_seed=np.random.default_rng(seed),
-                progressbar=False,
-                compute_convergence_checks=False,
                 return_inferencedata=False,
                 regression=regression,
                 chains_run=runs,
                 threshold=_THRESHOLD,
+                **_QUIETLY,
             )
     space = regression.subspace
     finals = np.array([run.log_evidences[-1] for run in runs])
@@ -102,12 +101,10 @@ def run_nuts(
                 draws,
                 tune=500,
                 chains=4,
-                cores=1,
                 step=step,
                 initvals=[{name: values[i] for name, values in points.items()} for i in range(4)],
                 random_seed=np.random.default_rng(seed),
-                progressbar=False,
-                compute_convergence_checks=False,
+                **_QUIETLY,
             )
     posterior = found["posterior"]
     x = np.empty((*posterior["phi"].shape, regression.design.shape[1]))

@@ -59,17 +59,10 @@ def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
     found = []
 
     def record(source: str, name: str, measured: Array, simulated: Array) -> None:
-        low, high = np.quantile(simulated, [0.025, 0.975])
-        found.append(
-            {
-                "predictive": source,
-                "statistic": name,
-                "measured": float(np.median(measured)),
-                "lower": float(low),
-                "upper": float(high),
-                "p_value": float(np.mean(simulated > measured)),
-            }
-        )
+        low, high = np.quantile(simulated, [0.025, 0.975]).tolist()
+        row = {"predictive": source, "statistic": name, "measured": float(np.median(measured))}
+        p_value = float(np.mean(simulated > measured))
+        found.append(row | {"lower": low, "upper": high, "p_value": p_value})
 
     if posterior.settings.priors.proper:
         simulated = replicate(posterior, True, rows)[2]

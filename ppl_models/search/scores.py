@@ -116,9 +116,9 @@ class Scores:
         others = (c for c in self.candidates if c != self.best and np.isfinite(c.log_evidence))
         return [self.best, *others]
 
-    def order_probabilities(self, family: str) -> dict[int, float]:
+    def order_probabilities(self, family: str | None = None) -> dict[int, float]:
         """p(k | y, l), in logarithms until the end so that a hopeless family has one too."""
-        index = [f.name for f in self.space.families].index(family)
+        index = [f.name for f in self.space.families].index(family or self.best.family)
         rows = np.flatnonzero(self.space.family[self.series] == index)
         log_mass = np.maximum(self.log_prior[rows] + self.score[rows], -1e300)
         shares = normalised(log_mass)

@@ -29,24 +29,26 @@ def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
     for name in ORDER_PRIORS:
         if name != space.settings.order_prior:
             other = space.with_order_prior(name)
-            changes[f"{name} p(k)"] = (
+            # Under positivity the prior decides which variants get more than a rough score.
+            moved = (
                 rescored(other)
                 if space.settings.positive
                 else average(replace(scores, space=other))
             )
+            changes[f"{name} p(k)"] = moved
     return [_row(name, changed, posterior) for name, changed in changes.items()]
 
 
 def _row(name: str, changed: Posterior, original: Posterior) -> dict[str, Any]:
     scores, chosen = changed.scores, original.scores.best
     before = {str(c): c.probability for c in original.scores.candidates}
+    moved = (abs(c.probability - before[str(c)]) for c in scores.candidates)
     row: dict[str, Any] = {
         "prior": name,
         "best": str(scores.best),
         "probability": scores.best.probability,
         "rank_of_original": [str(c) for c in scores.candidates].index(str(chosen)) + 1,
-        "probability_moved": sum(abs(c.probability - before[str(c)]) for c in scores.candidates)
-        / 2,
+        "probability_moved": sum(moved) / 2,
         "log_evidence": scores.log_evidence if scores.marginal else np.nan,
     }
     for quantity, draws in changed.quantities.items():

@@ -49,11 +49,8 @@ def write_error(target: Target, error: OSError) -> InputError:
 
 def require_writable_folder(directory: Target) -> None:
     """Fail before the work is done, not after."""
-    existing = next(
-        path
-        for path in (Path(directory).resolve(), *Path(directory).resolve().parents)
-        if path.exists()
-    )
+    folder = Path(directory).resolve()
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(
             f"cannot write into {directory}: {existing} is not a writable folder; choose another"

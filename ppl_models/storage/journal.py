@@ -97,20 +97,14 @@ def _described(value: Any, path: tuple[int, ...]) -> Any:
     if isinstance(value, types.CodeType):
         return [value.co_code, *within(value.co_consts, value.co_names)]
     if isinstance(value, types.FunctionType):
-        used = {
-            name: value.__globals__[name]
-            for name in value.__code__.co_names
-            if name in value.__globals__
-        }
+        known = value.__globals__
+        used = {name: known[name] for name in value.__code__.co_names if name in known}
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return within(value.__code__, value.__defaults__, cells, used)
     if isinstance(value, Field):
         return [type(value).__name__, *within(_field_state(value))]
     if is_dataclass(value) and not isinstance(value, type):
-        return [
-            type(value).__name__,
-            *within(*(getattr(value, field.name) for field in fields(value))),
-        ]
+        return [type(value).__name__, *within(*(getattr(value, f.name) for f in fields(value)))]
     # An object that shows only its address never matches, so its curves are fitted again.
     return repr(value)
 

@@ -16,10 +16,11 @@ from ..record import Record
 from ..support.errors import InputError, naming
 from .atomic import Target
 from .packing import pack, unpack
-from .user_bases import Groups
+from .user_bases import Saved
 
 FORMAT = "ppl-models result"
 FORMAT_VERSION = 2
+_COMPRESSED = {"compression": "gzip", "compression_opts": 1}
 _DAMAGED = "is damaged or is not a saved result; restore it from a copy, or run the fit again"
 
 
@@ -29,24 +30,19 @@ def encode(record: Record) -> bytes:
 
     metadata, groups = pack(record)
     text = json.dumps(metadata)
+    values_of = {g: {name: v for name, (_, v) in arrays.items()} for g, arrays in groups.items()}
     content = io.BytesIO()
     with h5netcdf.File(content, "w") as file:
-        file.attrs.update(
-            format=FORMAT,
-            format_version=FORMAT_VERSION,
-            metadata=text,
-            checksum=_checksum(text, groups),
-        )
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, metadata=text)
+        file.attrs.update(checksum=_checksum(text, values_of))
         for group_name, arrays in groups.items():
             group = file.create_group(group_name)
             for name, (dims, values) in arrays.items():
                 for dim, size in zip(dims, values.shape, strict=True):
                     if dim not in group.dimensions:
                         group.dimensions[dim] = size
-                packed = (
-                    {"compression": "gzip", "compression_opts": 1} if values.size > 1000 else {}
-                )
-                group.create_variable(name, dims, data=_storable(values), **packed)
+                packing = _COMPRESSED if values.size > 1000 else {}
+                group.create_variable(name, dims, data=_storable(values), **packing)
     return content.getvalue()
 
 
@@ -67,7 +63,7 @@ def decode(
         return unpack(metadata, groups, kernel, components)
 
 
-def _read(path: Target) -> tuple[dict[str, Any], dict[str, dict[str, Array]]]:
+def _read(path: Target) -> tuple[dict[str, Any], Saved]:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
@@ -84,11 +80,7 @@ def _read(path: Target) -> tuple[dict[str, Any], dict[str, dict[str, Array]]]:
             name: {key: values[...] for key, values in group.items() if not values.is_scale}
             for name, group in file.items()
         }
-    labelled: Groups = {
-        name: {key: ((), values) for key, values in arrays.items()}
-        for name, arrays in groups.items()
-    }
-    if _checksum(attributes["metadata"], labelled) != attributes["checksum"]:
+    if _checksum(attributes["metadata"], groups) != attributes["checksum"]:
         raise InputError(_DAMAGED)
     return json.loads(attributes["metadata"]), groups
 
@@ -102,10 +94,10 @@ def _storable(values: Array) -> Array:
     return np.ascontiguousarray(values, {"b": "i1", "i": "<i8"}.get(values.dtype.kind, "<f8"))
 
 
-def _checksum(text: str, groups: Groups) -> str:
+def _checksum(text: str, groups: Saved) -> str:
     digest = hashlib.sha256(text.encode())
     for group in sorted(groups):
-        for name, (_, values) in sorted(groups[group].items()):
+        for name, values in sorted(groups[group].items()):
             digest.update(f"{group}/{name}{values.shape}".encode())
             digest.update(np.ascontiguousarray(values, "<f8").tobytes())
     return digest.hexdigest()

@@ -28,7 +28,6 @@ from .user_bases import (
     restore_matrices,
     unpack_components,
     unpack_families,
-    verify_components,
 )
 from .user_field import pack_field, unpack_constraints, unpack_field
 
@@ -66,13 +65,9 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
     checks = []
     for i, check in enumerate(record.checks):
         groups[f"smc_{i}"] = {n: (dims, getattr(check.smc, n)) for n, dims in _SMC_DIMS.items()}
-        checks.append(
-            {
-                "candidate": [check.candidate.family, check.candidate.order],
-                "estimate": [check.smc.log_evidence, check.smc.standard_error],
-                **{name: getattr(check, name) for name in _CHECK_VALUES},
-            }
-        )
+        entry = {name: getattr(check, name) for name in _CHECK_VALUES}
+        entry["candidate"] = check.candidate.family, check.candidate.order
+        checks.append(entry | {"estimate": [check.smc.log_evidence, check.smc.standard_error]})
     metadata = {
         "data": {name: getattr(data, name) for name in _DATA_LABELS},
         "settings": record.options,
@@ -109,7 +104,6 @@ def unpack(
     problem = Problem(data, field, settings)
     space = SearchSpace(problem, settings, tuple(metadata["decays"]), **groups["series"])
     restore_matrices(space, groups, verify=kernel is not None)
-    verify_components(space, groups)
     flags = {name: groups["candidates"][name].astype(bool) for name in ("converged", "on_boundary")}
     scores = Scores(space, **groups["candidates"] | flags)
     names = metadata["quantities"]

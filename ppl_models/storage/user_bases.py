@@ -14,11 +14,10 @@ from ..model.components import Component
 from ..model.curves import Basis
 from ..model.families import FAMILIES, Family, is_built_in, tabulated
 from ..model.field import BuiltIn, Field
-from ..model.settings import Settings
 from ..sampling.samples import Variables
 from ..search.scores import Scores
 from ..search.space import SearchSpace
-from ..support.errors import InputError, require_choice
+from ..support.errors import InputError, listed, require_choice
 
 Groups = dict[str, Variables]
 Saved = dict[str, dict[str, Any]]
@@ -88,7 +87,7 @@ def unpack_families(entries: list[Any], saved: Saved) -> tuple[Family, ...]:
 
 
 def restore_matrices(space: SearchSpace, saved: Saved, verify: bool) -> None:
-    """With `verify`, the kernel has been given again and must reproduce a saved matrix."""
+    """What is given again must reproduce what was saved; with `verify`, that includes a kernel."""
     problem = space.problem
     # One of its own, as other fits must not see the saved matrices.
     transform = problem.transform = problem.transform_at(problem.data.x)
@@ -99,6 +98,9 @@ def restore_matrices(space: SearchSpace, saved: Saved, verify: bool) -> None:
             _require_same(transform.design(*keys[0]), group["design"][0], "kernel")
         transform.saved.update(zip(keys, group.get("design", []), strict=False))
         problem.saved_rows.update(zip(keys, group.get("rows", []), strict=False))
+    for number, component in enumerate(space.settings.components):
+        column = transform.columns[:, transform.components.index(component)]
+        _require_same(column, saved[f"component_{number}"]["column"], str(component))
 
 
 def _require_same(found: Array, expected: Array, what: str) -> None:
@@ -128,10 +130,10 @@ def unpack_components(
     entries: list[dict[str, Any]], saved: Saved, field: Field, given: Sequence[Component]
 ) -> list[Component]:
     """Those given again, also through the field's defaults; stand-ins for the others."""
-    lists = (
-        Settings(components=c).components for c in (field.defaults.get("components", ()), given)
+    usual, again = (
+        {component.name: component for component in listed(each, Component)}
+        for each in (field.defaults.get("components") or (), given)
     )
-    usual, again = ({component.name: component for component in each} for each in lists)
     for name in again:
         require_choice(name, [entry["name"] for entry in entries], "saved component")
 
@@ -146,10 +148,3 @@ def unpack_components(
         return Component(entry["name"], group["column"], **kept)
 
     return [rebuild(entry, saved[f"component_{i}"]) for i, entry in enumerate(entries)]
-
-
-def verify_components(space: SearchSpace, saved: Saved) -> None:
-    transform = space.problem.transform
-    for number, component in enumerate(space.settings.components):
-        column = transform.columns[:, transform.components.index(component)]
-        _require_same(column, saved[f"component_{number}"]["column"], str(component))

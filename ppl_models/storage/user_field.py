@@ -11,7 +11,7 @@ from ..model.data import Data
 from ..model.field import BuiltIn, Field, quantities_of
 from ..model.kernel import Kernel, log_mean, total
 from ..model.problem import Problem
-from ..support.errors import InputError
+from ..support.errors import InputError, listed
 
 _STANDARD_QUANTITIES = {"total": total, "log_mean": log_mean}
 
@@ -66,7 +66,9 @@ def pack_field(problem: Problem) -> Any:
         "axis": place | {"log": bool(axis.log), "extrapolates": bool(axis.extrapolates)},
         "units": field.units(problem.data),
         "constant_scale": float(field.constant_scale(problem.data)),
-        "constraints": [float(constraint.value) for constraint in field.constraints],
+        "constraints": [
+            float(constraint.value) for constraint in listed(field.constraints, Constraint)
+        ],
         "quantities": {name: unit for name, (_, unit) in quantities.items()},
         "standard": [n for n, f in _STANDARD_QUANTITIES.items() if f in quantities.get(n, ())],
     }

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
 from os import PathLike
+from typing import TypeVar
+
+Kind = TypeVar("Kind")
 
 
 class InputError(ValueError):
@@ -47,3 +50,11 @@ def naming(path: str | PathLike[str]) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def listed(given: object, kind: type[Kind]) -> tuple[Kind, ...]:
+    """One object of this kind or a list of them, as a tuple."""
+    entries = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not all(isinstance(entry, kind) for entry in entries):
+        raise InputError(f"{kind.__name__.lower()}s must be a list of {kind.__name__} objects")
+    return entries

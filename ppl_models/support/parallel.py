@@ -1,6 +1,9 @@
 """Runs tasks in this process, on local cores or on a Dask cluster, through one interface."""
 
 import os
+import signal
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
@@ -13,12 +16,9 @@ from .errors import InputError, require_count
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+_ONE_THREAD = {
+    f"{n}_THREADS": "1" for n in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
+}
 _CONNECT_SECONDS = 10
 
 
@@ -92,9 +92,7 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]
         # Unlike multiprocessing, loky neither forks nor re-runs the user's script.
         from loky import ProcessPoolExecutor
 
-        executor = ProcessPoolExecutor(
-            jobs, env=dict.fromkeys(_THREAD_VARIABLES, "1"), initializer=_follow_parent
-        )
+        executor = ProcessPoolExecutor(jobs, env=_ONE_THREAD, initializer=_follow_parent)
         try:
             yield executor, 3 * jobs
         finally:
@@ -103,10 +101,6 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]
 
 def _follow_parent() -> None:
     """Leave interrupts to the parent, and do not outlive it if it is killed."""
-    import signal
-    import threading
-    import time
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = os.getppid()
 

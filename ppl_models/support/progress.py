@@ -24,11 +24,8 @@ def progress_bar(task: str, total: int, shown: bool) -> Iterator[Callable[[], No
             done += 1
             progress.advance(bar)
             # A log file shows no live bar, so it gets a line for each tenth.
-            if (
-                not (console.is_terminal or console.is_jupyter)
-                and done < total
-                and 10 * done // total > 10 * (done - 1) // total
-            ):
+            new_tenth = done < total and 10 * done // total > 10 * (done - 1) // total
+            if new_tenth and not (console.is_terminal or console.is_jupyter):
                 print(f"{task}: {done}/{total}", file=sys.stderr)
 
         yield advance

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import ppl_models as ppl
+
 from examples import (
     QUICK,
     nucleus,

@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import ppl_models as ppl
-from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 from ppl_models.batch import running
 from ppl_models.reading.reader import read_matrix
 from ppl_models.storage.spreadsheet import as_csv
+
+from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 
 Q, _, SIGMA = nucleus()
 OPTIONS = {"kernel": "form-factor", **QUICK}

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
-from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 from ppl_models.fields.electrons.demo import density
+
+from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 
 
 def test_the_demo_recovers_the_density_and_smc_agrees(run, tmp_path):

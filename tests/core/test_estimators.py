@@ -4,12 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from references import dense_grid
 from scipy import optimize, stats
 from scipy.special import gammaln, logsumexp
 
 import ppl_models as ppl
+
 from examples import PAPER_FAMILIES, PAPER_MOMENTA, TWO_MODES, paper_problem, parabola, regression
+from references import dense_grid
 
 A, Y = regression(12, 3)
 M, K = A.shape

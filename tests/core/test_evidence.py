@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from references import dense_grid, dense_log_evidence
 from scipy.signal import find_peaks
 from scipy.special import logsumexp
 
 import ppl_models as ppl
+
 from examples import TWO_MODES, paper_problem, regression
+from references import dense_grid, dense_log_evidence
 
 
 def gammas(a1=2.0, b1=1.0, a2=2.0, b2=1.0):

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import ppl_models as ppl
+
 from examples import QUICK, nucleus, regression
 
 PRIORS = ppl.Hyperpriors(ppl.Gamma(2, 1), ppl.Gamma(2, 1))
@@ -18,7 +21,17 @@ PRIORS = ppl.Hyperpriors(ppl.Gamma(2, 1), ppl.Gamma(2, 1))
 )
 @pytest.mark.parametrize("correlation", [0, 0.6])
 def test_exact_loo_matches_refits(shape, noise, priors, correlation):
-    A, y = regression(*shape, noise)
+    assert_loo_matches_refits(shape, noise, priors, correlation)
+
+
+@given(st.integers(7, 10), st.integers(-7, -3), st.sampled_from([0, 0.6]), st.integers(0, 99))
+def test_precise_data_with_few_spare_rows_lose_no_more_digits(rows, exponent, correlation, seed):
+    priors = ppl.Hyperpriors(ppl.Gamma(0.1, 10.0 ** (2 * exponent - 2)), ppl.Gamma(1, 1))
+    assert_loo_matches_refits((rows, 6), 10.0**exponent, priors, correlation, seed)
+
+
+def assert_loo_matches_refits(shape, noise, priors, correlation, seed=0):
+    A, y = regression(*shape, noise, seed)
     y[0] += 20 * noise
     sd = np.linspace(0.5, 2, len(y))
     covariance = np.outer(sd, sd) * (correlation + (1 - correlation) * np.eye(len(y)))
@@ -32,7 +45,10 @@ def test_exact_loo_matches_refits(shape, noise, priors, correlation):
     rows = np.arange(len(y))
     whole = refit(rows)
     expected = [whole.log_evidence - refit(np.delete(rows, i)).log_evidence for i in rows]
-    assert whole.exact_loo() == pytest.approx(expected, abs=1e-6)
+    # Rounding moves Q by ε‖y‖ over the smallest noise that the priors allow, about a tenth of
+    # `noise`. The evidence goes as Q^(−m/2), and a downdate may multiply its error by 100.
+    rounding = np.finfo(float).eps * np.linalg.norm(y) / (0.1 * noise) * len(y) / 2 * 100
+    assert whole.exact_loo() == pytest.approx(expected, abs=1e-9 + rounding)
 
 
 def test_exact_loo_matches_refits_under_a_charge():

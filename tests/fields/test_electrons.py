@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
+
 from examples import QUICK_FLAGS, write_table
 
 HBAR_C = 197.327

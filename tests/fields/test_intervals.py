@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
-from examples import nucleus, regression
 from ppl_models.fields.registry import resolve_field
+
+from examples import nucleus, regression
 
 Q = np.linspace(0.3, 2.8, 30)
 DEFAULTS = resolve_field("form-factor").defaults["families"]

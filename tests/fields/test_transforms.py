@@ -5,6 +5,7 @@ import pytest
 from scipy.special import exp1
 
 import ppl_models as ppl
+
 from examples import SPHERE_RG, sphere
 
 

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import ppl_models as ppl
-from examples import PAPER_FAMILIES
 from ppl_models.model.families import FAMILIES
+
+from examples import PAPER_FAMILIES
 
 
 @given(st.sampled_from(sorted(FAMILIES)), st.integers(1, 20), st.floats(0, 6), st.floats(2, 12))

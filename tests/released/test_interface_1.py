@@ -13,6 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import ppl_models as ppl
+
 from examples import QUICK, QUICK_FLAGS, nucleus, parabola, regression, write_table
 
 pytestmark = pytest.mark.usefixtures("quick_smc")

@@ -11,6 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ppl_models as ppl
+
 from examples import parabola
 
 NAME = '<b id="x">a&b $\\frac$ {{7*7}}.csv'

@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 import ppl_models as ppl
-from examples import QUICK, nucleus, parabola, regression
 from ppl_models.sampling.compat import import_arviz
+
+from examples import QUICK, nucleus, parabola, regression
 
 pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 GROUPS = ("posterior", "prior", "posterior_predictive", "log_likelihood", "observed_data")

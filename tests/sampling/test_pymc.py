@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import ppl_models as ppl
+
 from examples import QUICK, nucleus, regression
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
+from ppl_models.sampling import checks
+
 from examples import (
     PAPER_FAMILIES,
     QUICK,
@@ -11,7 +13,6 @@ from examples import (
     parabola,
     regression,
 )
-from ppl_models.sampling import checks
 
 PRIORS = ppl.Hyperpriors(ppl.Gamma(2, 1), ppl.Gamma(2, 1))
 # Each family, and each pair of order and noise, once. analysis/smc_accuracy.py runs all 36.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
+
 from examples import QUICK, nucleus, parabola, sphere
 
 X, Y, SIGMA = parabola(m=80)

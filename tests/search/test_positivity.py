@@ -4,6 +4,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import ppl_models as ppl
+
 from examples import QUICK, nucleus, regression, sphere
 
 PRIORS = ppl.Hyperpriors(ppl.Gamma(4, 4), ppl.Gamma(3, 3))

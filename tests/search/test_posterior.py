@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from references import dense_log_evidence
 from scipy import stats
 from scipy.integrate import quad, simpson
 from scipy.special import logsumexp
 
 import ppl_models as ppl
+from ppl_models.fields.electrons import demo
+
 from examples import (
     NUCLEUS_RADIUS,
     nucleus,
@@ -13,7 +14,7 @@ from examples import (
     parabola,
     regression,
 )
-from ppl_models.fields.electrons import demo
+from references import dense_log_evidence
 
 PRIORS = ppl.Hyperpriors(ppl.Gamma(2, 1), ppl.Gamma(2, 1))
 

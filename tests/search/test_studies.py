@@ -1,6 +1,7 @@
 import pytest
 
 import ppl_models as ppl
+
 from examples import parabola
 
 

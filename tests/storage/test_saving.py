@@ -9,6 +9,7 @@ import xarray as xr
 from pandas.testing import assert_frame_equal
 
 import ppl_models as ppl
+
 from examples import QUICK, nucleus, parabola, regression, sphere
 
 BLUR = ppl.Kernel(lambda x, r: np.exp(-(((x - r) / 0.4) ** 2)), (-1, 2))

@@ -10,6 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ppl_models as ppl
+
 from examples import QUICK, nucleus
 
 distributed = pytest.importorskip("distributed")

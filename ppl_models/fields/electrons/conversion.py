@@ -49,7 +49,7 @@ def form_factor_data(
         minima: The q at which F changes sign; by default, the diffraction minima found.
         mask: Ranges of q to leave out; by default, the filled parts of those minima.
     """
-    data = as_data(x, y, sigma, None, None)
+    data = as_data(x, y, sigma)
     _check_kinds(x_is, y_is, area_unit)
     _check_unit(data.unit, x_is)
     if data.covariance is not None:
@@ -95,14 +95,8 @@ def form_factor_data(
         keep = values > (0 if errors is None else 2 * errors)
         values = np.sqrt(np.abs(values))
         errors = None if errors is None else errors / (2 * np.where(keep, values, 1))
-    warnings = (
-        []
-        if keep.all()
-        else [
-            f"Masked {np.sum(~keep)} points whose F² is within two errors of zero, at q = "
-            f"{_listed(q[~keep])}."
-        ]
-    )
+    faint = f"Masked {np.sum(~keep)} points whose F² is within two errors of zero"
+    warnings = [] if keep.all() else [f"{faint}, at q = {_listed(q[~keep])}."]
     if y_is == "signed":
         if minima is not None:
             raise InputError("signed data need no minima; set --y-is magnitude to assign signs")
@@ -197,11 +191,8 @@ def _kinematics(
     # The potential at the centre of a uniform sphere with the usual rms radius for this mass.
     radius = np.sqrt(5 / 3) * (0.82 * mass_number ** (1 / 3) + 0.58)
     shift = 1.5 * coupling / (radius * beam)
-    return (
-        2 * np.sqrt(beam * scattered) * np.sin(half) / HBAR_C * (1 + shift),
-        mott,
-        float(shift.max()),
-    )
+    q = 2 * np.sqrt(beam * scattered) * np.sin(half) / HBAR_C * (1 + shift)
+    return q, mott, float(shift.max())
 
 
 def _signed(
@@ -220,11 +211,8 @@ def _signed(
     zeros = np.array([m.position for m in found]) if minima is None else np.zeros(0)
     if minima is not None and len(minima):
         zeros = np.sort(as_numbers(minima, "minima"))
-    where = (
-        f"changes sign at q = {_listed(zeros)}"
-        if len(zeros)
-        else "is taken to be positive throughout"
-    )
+    changes = f"changes sign at q = {_listed(zeros)}"
+    where = changes if len(zeros) else "is taken to be positive throughout"
     notes.append(f"F {where} (override with --minima).")
     filled = [(m.lower, m.upper) for m in found if np.any((zeros >= m.lower) & (zeros <= m.upper))]
     return magnitude * (-1.0) ** np.searchsorted(zeros, q), filled

@@ -1,0 +1,34 @@
+"""The public names (docs/api.md)."""
+
+from .api.fitting import fit as fit
+from .api.fitting import fit_designs as fit_designs
+from .api.fitting import load as load
+from .api.fitting import simulate as simulate
+from .api.matrices import estimate as estimate
+from .api.matrices import log_evidence as log_evidence
+from .api.matrices import nested_log_evidence as nested_log_evidence
+from .api.matrices import pymc_model as pymc_model
+from .api.matrices import smc_evidence as smc_evidence
+from .api.plots import plot_evidence as plot_evidence
+from .api.plots import plot_fit as plot_fit
+from .api.plots import plot_predictive as plot_predictive
+from .api.plots import plot_residuals as plot_residuals
+from .api.plots import plot_smc as plot_smc
+from .api.plots import plot_solution as plot_solution
+from .api.result import Result as Result
+from .batch.running import fit_batch as fit_batch
+from .core.priors import Fixed as Fixed
+from .core.priors import Gamma as Gamma
+from .core.priors import Hyperpriors as Hyperpriors
+from .core.priors import Jeffreys as Jeffreys
+from .core.priors import Uniform as Uniform
+from .fields.electrons.conversion import form_factor_data as form_factor_data
+from .model.axis import Axis as Axis
+from .model.components import Component as Component
+from .model.constraints import Constraint as Constraint
+from .model.data import Data as Data
+from .model.families import Family as Family
+from .model.field import Field as Field
+from .model.kernel import Kernel as Kernel
+from .reading.reader import read_data as read_data
+from .support.errors import InputError as InputError
