@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 OUTPUT = Path(__file__).parent / "output"
 # The measured files are not ours to distribute; docs/measured-data.md says where they come from.
-DATA = Path(os.environ.get("PPL_MODELS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("PPL_MODELS_DATA", ""))
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 

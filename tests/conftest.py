@@ -1,15 +1,18 @@
 import os
 
-# Before NumPy loads: the test workers already fill the cores.
+# Before NumPy loads: on matrices this small, more threads only burn time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
+import gc
+import inspect
 import json
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -19,8 +22,39 @@ from ppl_models.sampling.samplers import run_smc
 
 from examples import nucleus, write_table
 
+# At the usual threshold, the collector keeps walking over all that PyMC and SciPy have loaded.
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--jitter", type=int, default=0, help="move the data by N units of rounding")
+    parser.addoption("--reseed", type=int, default=0, help="draw the Nth other set of data")
+
+
+def pytest_configure(config):
+    """These show up a test that passes by one processor's rounding, or by one lucky seed."""
+    jitter, reseed = config.getoption("jitter"), config.getoption("reseed")
+    usual, folder = np.random.default_rng, str(Path(__file__).parent)
+
+    class Shaken(np.random.Generator):
+        def normal(self, *arguments):
+            return shake(super().normal(*arguments))
+
+        def standard_normal(self, *arguments):
+            return shake(super().standard_normal(*arguments))
+
+    def shake(values):
+        return values * (1 + jitter * np.finfo(float).eps * usual(jitter).normal(size=values.shape))
+
+    def generator(seed=None):
+        if not inspect.currentframe().f_back.f_code.co_filename.startswith(folder):
+            return usual(seed)
+        return Shaken(np.random.PCG64([seed, reseed]))
+
+    if jitter or reseed:
+        np.random.default_rng = generator
 
 
 class Outcome(NamedTuple):
@@ -54,12 +88,17 @@ def quick_smc(monkeypatch):
     )
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a report's time, and tests/report draws for real."""
+    monkeypatch.setattr("ppl_models.report.page._picture", lambda *_, **__: b"picture")
+
+
 @pytest.fixture(scope="session")
 def measured():
-    folder = Path(os.environ.get("PPL_MODELS_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    if not os.environ.get("PPL_MODELS_DATA"):
         pytest.skip("the measured files are not distributed; set PPL_MODELS_DATA to their folder")
-    return folder
+    return Path(os.environ["PPL_MODELS_DATA"])
 
 
 @pytest.fixture(scope="session")

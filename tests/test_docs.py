@@ -14,15 +14,21 @@ ROOT = Path(__file__).parents[1]
 PAGES = {
     path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
 }
+FULL_FITS = ("README", "tutorial")
 RUNNABLE = re.compile(
     r"^```python\n(.*?)^```|^```sh\n(ppl-models .*?)^```", re.MULTILINE | re.DOTALL
 )
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if RUNNABLE.search(PAGES[p])], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in FULL_FITS))
+        for page, text in PAGES.items()
+        if RUNNABLE.search(text)
+    ],
 )
-@pytest.mark.usefixtures("quick_smc")
+@pytest.mark.usefixtures("quick_smc", "no_pictures")
 def test_the_code_shown_runs(page, run, tmp_path, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     namespace = {}

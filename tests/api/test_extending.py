@@ -129,8 +129,11 @@ def test_background_is_a_component_like_any_other():
         assert own.fitted_values == pytest.approx(built_in.fitted_values)
 
 
-def test_the_saved_result_and_its_report_need_none_of_the_users_code(result, run, tmp_path):
+def test_the_saved_result_and_its_report_need_none_of_the_users_code(
+    result, run, tmp_path, request
+):
     result.write("out")
+    request.getfixturevalue("no_pictures")
     ppl.load("out/result.nc").save("again.nc")
     loaded = ppl.load("again.nc")
     assert loaded.to_dict() == result.to_dict() and str(loaded) == str(result)

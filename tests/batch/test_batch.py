@@ -1,7 +1,6 @@
 import csv
 import subprocess
 import sys
-import time
 
 import numpy as np
 import openpyxl
@@ -84,19 +83,25 @@ def test_only_what_changed_is_fitted_again(tmp_path, fits):
     assert len(fits) == 9
 
 
+KILLED_IN_THE_THIRD_FIT = """
+import os, sys
+from ppl_models.batch import running
+from ppl_models.cli.main import main
+fit, left = running.fit, iter(range(2, -1, -1))
+running.fit = lambda *data, **options: fit(*data, **options) if next(left) else os._exit(9)
+main(sys.argv[1:])
+"""
+
+
 def test_a_killed_run_resumes_without_losing_or_repeating(run, tmp_path, fits):
-    write_table(tmp_path / "m.csv", Q, *matrix(40))
+    write_table(tmp_path / "m.csv", Q, *matrix(5))
     arguments = ["batch", "m.csv", "--matrix", *QUICK_FLAGS, "--out"]
-    journal = tmp_path / "t.csv.journal"
-    with subprocess.Popen([sys.executable, "-m", "ppl_models", *arguments, "t.csv"]) as process:
-        while process.poll() is None and not (journal.exists() and journal.stat().st_size > 2000):
-            time.sleep(0.005)
-        process.kill()
-    finished = journal.read_text().count("\n")
-    journal.write_text(journal.read_text() + '{"key": "cut sho')
-    assert 0 < finished < 40 and not (tmp_path / "t.csv").exists()
+    killed = subprocess.run([sys.executable, "-c", KILLED_IN_THE_THIRD_FIT, *arguments, "t.csv"])
+    assert killed.returncode == 9 and not (tmp_path / "t.csv").exists()
+    with (tmp_path / "t.csv.journal").open("a") as journal:
+        journal.write('{"key": "cut sho')
     run(*arguments, "t.csv")
-    assert len(fits) == 40 - finished
+    assert len(fits) == 3
     run(*arguments, "whole.csv")
     assert (tmp_path / "t.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
 

@@ -10,6 +10,7 @@ from ppl_models.fields.electrons.demo import density
 from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_the_density_and_smc_agrees(run, tmp_path):
     found = run("demo", "--json", "--out", "demo").json
     truth = density(np.array(found["solution"]["r"]))

@@ -23,12 +23,14 @@ def miss_in_sds(F, radius, families=None):
     return abs(np.mean(misses))
 
 
+@pytest.mark.slow
 def test_a_dipole_form_factor_needs_the_peaked_family():
     dipole = (1 + (0.6 * Q) ** 2) ** -2, 0.6 * np.sqrt(12)
     smooth = [name for name in DEFAULTS if name != "rounded-laguerre"]
     assert miss_in_sds(*dipole) < 1 < miss_in_sds(*dipole, smooth)
 
 
+@pytest.mark.slow
 def test_a_halo_needs_its_family():
     F = 0.9 * np.exp(-((1.6 * Q) ** 2) / 4) + 0.1 * (1 + Q**2) ** -3
     halo = F, np.sqrt(0.9 * 1.5 * 1.6**2 + 0.1 * 18)
@@ -54,6 +56,7 @@ def test_a_window_leaves_out_the_columns_beyond_it():
             ppl.fit_designs({"a": A}, y, decays=name)
 
 
+@pytest.mark.slow
 def test_two_peaks_keep_their_log_mean_where_a_flat_prior_loses_it():
     t, s = np.geomspace(0.05, 2000, 40), np.linspace(-6, 12, 901)
     peaks = sum(np.exp(-(((s - np.log(T)) / sd) ** 2) / 2) / sd for T, sd in ((3, 0.4), (48, 0.9)))

@@ -41,6 +41,7 @@ def test_gnom_output_gives_the_measured_column(measured):
     )
 
 
+@pytest.mark.slow
 def test_carbon_from_its_form_factor_and_from_cross_sections(measured, run):
     common = ["--kernel", "form-factor", "--charge", 1, "--json"]
     found = run("fit", measured / "nuclear/carbon12_form_factor.csv", *common).json
@@ -59,6 +60,7 @@ def test_carbon_from_its_form_factor_and_from_cross_sections(measured, run):
     assert abs(raw["quantities"]["rms_radius"]["mean"] - radius["mean"]) < radius["sd"]
 
 
+@pytest.mark.slow
 def test_glucose_isomerase_in_either_unit(measured):
     data = ppl.read_data(measured / "saxs/glucose_isomerase.dat")
     found = ppl.fit(data, kernel="saxs").quantities
@@ -68,11 +70,13 @@ def test_glucose_isomerase_in_either_unit(measured):
     assert 10 * in_nm.mean == pytest.approx(found["rg"].mean, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_lysozyme(measured):
     result = ppl.fit(ppl.read_data(measured / "saxs/lys_saxs.dat"), kernel="saxs")
     assert result.quantities["rg"].mean == pytest.approx(13.91, abs=0.2)
 
 
+@pytest.mark.slow
 def test_sandstone_through_a_users_kernel(measured):
     kernel = ppl.Kernel(
         lambda t, T: 2 * np.exp(-t / T) - 1, (0.01, 1e4), log_axis=True, positive=True

@@ -45,6 +45,7 @@ def holds(summary, truth, precision):
     return abs(summary.mean - truth) < 3 * summary.sd < precision * truth
 
 
+@pytest.mark.slow
 def test_saxs_finds_a_sphere_on_a_background():
     q, intensity, sigma = sphere(reach=0.45)
     found = ppl.fit(q, intensity + 0.3, sigma, kernel="saxs", background=True).quantities
@@ -52,6 +53,7 @@ def test_saxs_finds_a_sphere_on_a_background():
     assert holds(found["background"], 0.3, 0.5) and holds(found["dmax"], 60, 0.8)
 
 
+@pytest.mark.slow
 def test_laplace_finds_a_log_normal_spectrum():
     t, s = np.geomspace(0.1, 300, 40), np.linspace(-6, 10, 801)
     spectrum = np.exp(-2 * (s - np.log(8)) ** 2) * np.sqrt(2 / np.pi)

@@ -16,7 +16,7 @@ import ppl_models as ppl
 
 from examples import QUICK, QUICK_FLAGS, nucleus, parabola, regression, write_table
 
-pytestmark = pytest.mark.usefixtures("quick_smc")
+pytestmark = pytest.mark.usefixtures("quick_smc", "no_pictures")
 
 # Those before the star can also be given by position.
 ARGUMENTS = {

@@ -69,6 +69,7 @@ def test_smc_chains_from_either_stack_open(stack):
     assert loaded.to_arviz(sampler="smc")["posterior"]["phi"].values == pytest.approx(check.smc.phi)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_users_kernel_can_be_given_again_and_its_report_needs_none(run, tmp_path):
     loaded = ppl.load(SAVED / "format-1-user-code.nc", kernel=BLUR)
     assert loaded.predict_data(loaded.data.x, 0).mean == pytest.approx(loaded.fitted_values)

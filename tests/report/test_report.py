@@ -69,6 +69,7 @@ def test_plots_draw_on_the_axes_given(fitted, name):
     assert ax.has_data() and ax.get_xlabel() and ax.get_ylabel()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
 def test_a_browser_shows_it_at_desktop_and_phone_width(folder, tmp_path):
     # The page forbids scripts, so a surrounding page measures it.

@@ -34,6 +34,7 @@ def test_a_statistician_can_extend_a_results_model(fitted):
     assert x.shape == (fitted.best.order,) and square == pytest.approx(x @ x)
 
 
+@pytest.mark.slow
 def test_nuts_agrees_with_the_exact_posterior():
     options = {**QUICK, "min_order": 4, "draws": 3000, "charge": 1}
     result = ppl.fit(*nucleus(), kernel="form-factor", **options)

@@ -20,6 +20,7 @@ CASES = zip(PAPER_FAMILIES, [14, 2, 6, 14, 2, 6], [1e-3] * 3 + [1e-2] * 3, stric
 
 
 @pytest.mark.parametrize(("family", "order", "noise"), list(CASES))
+@pytest.mark.slow
 def test_smc_finds_the_exact_evidence(family, order, noise):
     A, y = paper_problem(family, order, noise)
     found, exact = ppl.smc_evidence(A, y, seed=1), ppl.log_evidence(A, y)
@@ -35,6 +36,7 @@ def test_control_a_different_prior_disagrees():
     assert not found.agrees_with(ppl.log_evidence(A, y, other))
 
 
+@pytest.mark.slow
 def test_the_scatter_over_seeds_bears_out_the_standard_error():
     A, y = regression()
     runs = [
@@ -51,11 +53,12 @@ def test_smc_does_not_read_the_analytic_value(monkeypatch):
     A, y = regression(200, 4)
     exact = ppl.log_evidence(A, y, PRIORS)
     monkeypatch.delattr("ppl_models.core.linear.LinearModels.ridge_terms")
-    assert ppl.smc_evidence(A, y, PRIORS).agrees_with(exact)
+    assert ppl.smc_evidence(A, y, PRIORS, particles=300, chains=5).agrees_with(exact)
     with pytest.raises(AttributeError):
         ppl.log_evidence(A, y, PRIORS)
 
 
+@pytest.mark.slow
 def test_a_charge_a_background_and_a_covariance_reach_the_pymc_model():
     q, F, sigma = nucleus()
     covariance = np.diag(sigma**2) + 1e-4 * np.outer(F, F)
@@ -64,7 +67,7 @@ def test_a_charge_a_background_and_a_covariance_reach_the_pymc_model():
     assert check.agrees and abs(check.smc.log_evidence - check.exact) < 0.25
 
 
-@pytest.mark.usefixtures("quick_smc")
+@pytest.mark.usefixtures("quick_smc", "no_pictures")
 def test_all_candidates_are_checked_with_one_verdict(run, nucleus_file, tmp_path):
     flags = [*QUICK_FLAGS, "--max-order", 2, "--smc", "all", "--out", "out"]
     outcome = run("fit", nucleus_file, *flags)
@@ -94,7 +97,7 @@ def test_the_verdict_allows_for_many_comparisons_but_not_for_a_shared_bias():
     assert not checks.overall([check(score + 1) for score in scores])["agrees"]
 
 
-@pytest.mark.usefixtures("quick_smc")
+@pytest.mark.usefixtures("quick_smc", "no_pictures")
 def test_an_interrupt_keeps_the_exact_results_and_the_finished_checks(
     run, nucleus_file, monkeypatch
 ):

@@ -14,6 +14,7 @@ def warned(result, words):
     return any(words in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_good_data_seldom_draw_a_warning():
     results = [
         ppl.fit(*parabola(seed, 80), kernel="curve", max_order=10, draws=400) for seed in range(30)

@@ -19,6 +19,7 @@ def brute_force(A, y, rows):
     return logsumexp(weights) - np.log(len(x)), np.exp(weights - logsumexp(weights)) @ x
 
 
+@pytest.mark.slow
 def test_positive_coefficients_match_brute_force_and_smc():
     A, y = regression(6, 3, noise=1)
     expected, mean = brute_force(A, y, np.eye(3))
@@ -57,6 +58,7 @@ def test_positivity_and_the_charge_hold_together():
     assert "positivity is unchecked" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_saxs_is_positive_unless_switched_off_and_smc_confirms_it():
     options = {"kernel": "saxs", "cutoff": 80, "max_order": 10}
     result = ppl.fit(*sphere(), **options)

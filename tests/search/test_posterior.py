@@ -112,6 +112,7 @@ def test_the_average_over_cutoffs_is_an_integral_over_their_logarithm():
     )
 
 
+@pytest.mark.slow
 def test_a_much_finer_cutoff_grid_moves_nothing(monkeypatch):
     options = {
         "kernel": "form-factor",

@@ -108,6 +108,7 @@ def test_a_newer_file_asks_for_an_upgrade(saved, run):
         (KeyboardInterrupt(), KeyboardInterrupt),
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_a_failed_write_leaves_earlier_results_intact(tmp_path, monkeypatch, fault, raised):
     earlier = {"report.html": b"old page", "result.nc": b"old result"}
     for name, content in earlier.items():

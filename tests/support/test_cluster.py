@@ -13,12 +13,12 @@ import ppl_models as ppl
 
 from examples import QUICK, nucleus
 
-distributed = pytest.importorskip("distributed")
 OPTIONS = {"kernel": "form-factor", **QUICK}
 
 
 @pytest.fixture
 def cluster(tmp_path):
+    distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(
         **settings, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
@@ -42,6 +42,7 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_losing_a_worker_midway_changes_no_result(cluster, tmp_path):
     address, workers = cluster
     q, _, sigma = nucleus()
