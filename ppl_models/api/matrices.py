@@ -90,9 +90,8 @@ def estimate(
         mean, spread = models.given_ratio(found.log_psi - found.log_phi)
         root = models.directions[0] * spread * np.exp(-found.log_phi[0] / 2)
         x, covariance = models.place(mean)[0], root @ root.T
-    score, error, effective = (
-        float(v[0]) for v in (found.score, found.error, found.effective_samples)
-    )
+    score, error = float(found.score[0]), float(found.error[0])
+    effective = float(found.effective_samples[0])
     evidence = score if method in estimators.EVIDENCE_METHODS else None
     errors = None if np.isnan(error) else error, None if np.isnan(effective) else effective
     flags = bool(found.converged[0]), bool(found.on_boundary[0])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.curves import Functional, evaluate
-from ..model.data import as_numbers, require_same_length
+from ..model.data import Data, as_numbers, require_same_length
 from ..record import Record, Rows
 from ..report.folder import write_folder
 from ..report.page import notebook_view
@@ -35,39 +35,64 @@ class Result:
     """The posterior over candidates and their average. Made by `fit` or `load`.
 
     Attributes:
-        data: What was fitted.
         solution: The function with its 95 % band.
         fitted_values: The posterior mean of the noise-free data, in the order of `data`.
         noise_scale: E[φ]^-½: the factor on the stated errors, or the noise SD if none were stated.
-        log_evidence: ln p(y) over all candidates; None for a method that only finds modes.
-        candidates: Every family at every order, most probable first.
-        best: The paper's choice: the most probable family, then its most probable order.
-        family_probabilities: p(l | y), most probable first.
-        quantities: The field's and the components', by name.
-        units: Of the data's x and of the function's argument r; empty if unknown.
-        notes: What was read, converted and assumed.
     """
 
     def __init__(self, record: Record) -> None:
         self._record, self._scores, self._draws = record, record.scores, record.posterior.draws
-        self.data, self.solution, self.quantities = record.data, record.solution, record.quantities
-        self.fitted_values, self.noise_scale = record.fitted_values, record.noise_scale
-        self.candidates, self.best = record.scores.candidates, record.scores.best
-        self.family_probabilities = record.scores.family_probabilities
-        self.log_evidence, self.units, self.notes = record.log_evidence, record.units, record.notes
+        self.solution, self.fitted_values = record.solution, record.fitted_values
+        self.noise_scale = record.noise_scale
+
+    @property
+    def data(self) -> Data:
+        return self._record.data
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """Every family at every order, most probable first."""
+        return self._scores.candidates
+
+    @property
+    def best(self) -> Candidate:
+        """The paper's choice: the most probable family, then its most probable order."""
+        return self._scores.best
+
+    @property
+    def log_evidence(self) -> float | None:
+        """ln p(y) over all candidates; None for a method that only finds modes."""
+        return self._record.log_evidence
+
+    @property
+    def family_probabilities(self) -> dict[str, float]:
+        """p(l | y), most probable first."""
+        return self._scores.family_probabilities
 
     def order_probabilities(self, family: str | None = None) -> dict[int, float]:
         """p(k | y, l), by default for the best family."""
-        name = require_choice(
-            family or self.best.family, self._scores.family_probabilities, "family"
-        )
+        name = require_choice(family or self.best.family, self.family_probabilities, "family")
         return self._scores.order_probabilities(name)
 
     def candidate(self, family: str, order: int) -> Candidate:
         if order not in self.order_probabilities(family):
             tried = ", ".join(map(str, self.order_probabilities(family)))
             raise InputError(f"order {order!r} of {family} was not tried; choose from {tried}")
-        return next(c for c in self._scores.candidates if (c.family, c.order) == (family, order))
+        return next(c for c in self.candidates if (c.family, c.order) == (family, order))
+
+    @property
+    def quantities(self) -> dict[str, Summary]:
+        return self._record.quantities
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the data's x and of the function's argument r; empty if unknown."""
+        return self._record.units
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read, converted and assumed."""
+        return self._record.notes
 
     @property
     def warnings(self) -> list[str]:
@@ -190,9 +215,8 @@ class Result:
 
     def _sample(self, candidate: Candidate | None, sampler: str) -> Sample:
         if require_choice(sampler, ("exact", "smc", "nuts"), "sampler") == "exact":
-            return (
-                Sample.exact(Variant(self._scores, candidate)) if candidate else Sample(self._draws)
-            )
+            variant = Variant(self._scores, candidate) if candidate else None
+            return Sample.exact(variant) if variant else Sample(self._draws)
         candidate = candidate or self.best
         variant = self._sampleable(candidate)
         if sampler == "smc":

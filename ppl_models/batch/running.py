@@ -13,6 +13,7 @@ from ..model.data import Data
 from ..model.field import Field
 from ..model.settings import Settings
 from ..report.plain import plain
+from ..search.summaries import apart
 from ..storage.atomic import require_separate_table, require_writable_folder, write_files
 from ..storage.journal import Journal, fingerprint, run_key
 from ..storage.spreadsheet import as_csv, as_xlsx
@@ -86,9 +87,8 @@ def run_batch(
     common = run_key(options["kernel"], options.get("unit"), checked, given)
     keys = [fingerprint([common, curve.identity()]) for curve in curves]
     with Journal(None if out is None else Path(f"{out}.journal")) as journal:
-        pending = [
-            (k, c) for k, c in dict(zip(keys, curves, strict=True)).items() if k not in journal.rows
-        ]
+        distinct = dict(zip(keys, curves, strict=True))
+        pending = [(key, curve) for key, curve in distinct.items() if key not in journal.rows]
         # Files are read here, since a cluster's workers may not see them.
         tasks = ((curve.load(), options) for _, curve in pending)
         kept, workers = len(set(keys)) - len(pending), min(checked_jobs(jobs), len(pending))
@@ -122,14 +122,15 @@ def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
     except Exception as error:  # one curve must not end a run of thousands
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return {"status": "failed", "reason": reason, "n_points": len(data)}
+    last = {key: getattr(result.best, key) for key in ("family", "order", "cutoff", "probability")}
+    last |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
+    last |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
     row: Row = {"status": "ok", "reason": "", "n_points": len(data)}
-    for name, summary in result.quantities.items():
+    for quantity, summary in result.quantities.items():
+        name = apart(quantity, (*_FIRST_COLUMNS, *last))
         row[name] = summary.mean
         row |= {f"{name}_{key}": getattr(summary, key) for key in ("sd", "lower", "upper", "unit")}
-    row |= {key: getattr(result.best, key) for key in ("family", "order", "cutoff", "probability")}
-    row |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
-    row |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
-    return dict(plain(row))
+    return dict(plain(row | last))
 
 
 def _columns(rows: list[Row]) -> list[str]:

@@ -128,12 +128,8 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument(
         "files", metavar="FILE", nargs="+", help="one file for each curve, or a folder of them"
     )
-    _add(
-        batch,
-        _KERNEL,
-        Flag("--out TABLE", "a .csv or .xlsx file; run again to resume"),
-        required=True,
-    )
+    table = Flag("--out TABLE", "a .csv or .xlsx file; run again to resume")
+    _add(batch, _KERNEL, table, required=True)
     _add(batch, _UNIT, Flag("--matrix", "FILE holds x, then a column for each curve"))
     _add(batch, Flag("--errors FILE", "the errors of a matrix, laid out like it"), *_WORKERS)
     _add_problem(batch, columns=False)

@@ -153,14 +153,12 @@ def batch(arguments: Namespace) -> int:
         return INTERRUPTED
     failed = [row for row in rows if row["status"] != "ok"]
     for row in failed[:10]:
-        reason = (
-            row["reason"] if row["name"] in row["reason"] else f"{row['name']}: {row['reason']}"
-        )
+        name, reason = row["name"], row["reason"]
+        reason = reason if name in reason else f"{name}: {reason}"
         print(paragraph(reason, "FAILED: "), file=sys.stderr)
     warned = sum(bool(row.get("warnings")) for row in rows)
-    counts = (
-        f"{len(rows) - len(failed)} curves fitted ({warned} with warnings), {len(failed)} failed"
-    )
+    done = len(rows) - len(failed)
+    counts = f"{done} curves fitted ({warned} with warnings), {len(failed)} failed"
     print(paragraph(f"Wrote {arguments.out}: {counts}."))
     return PARTLY_FAILED if failed else 0
 

@@ -1,7 +1,7 @@
 """Every hyperprior as one truncated Gamma kernel, with a rate for each member of a stack."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -80,13 +80,8 @@ class Law:
         if factor == 1:
             return self
         shift = 0.0 if self.lower == self.upper else self.shape * math.log(factor)
-        return replace(
-            self,
-            rate=self.rate / factor,
-            log_norm=self.log_norm - shift,
-            lower=self.lower * factor,
-            upper=self.upper * factor,
-        )
+        bounds = self.lower * factor, self.upper * factor
+        return Law(self.shape, self.rate / factor, self.log_norm - shift, *bounds, self.proper)
 
 
 def log_gamma_draws(rng: np.random.Generator, shape: float, size: tuple[int, ...]) -> Array:

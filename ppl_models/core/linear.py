@@ -55,11 +55,8 @@ class LinearModels:
         free = singular.shape[1]
         unseen = singular <= 1e-50 * singular[:, :1]
         unseen[:, n_data:] = True
-        residual = (
-            factor[:, -1, -1] ** 2
-            + np.sum(rotated[:, free:] ** 2, axis=1)
-            + np.sum(rotated[:, :free] ** 2, axis=1, where=unseen)
-        )
+        residual = factor[:, -1, -1] ** 2 + np.sum(rotated[:, free:] ** 2, axis=1)
+        residual += np.sum(rotated[:, :free] ** 2, axis=1, where=unseen)
         singular, projected = (np.where(unseen, 0.0, a) for a in (singular, rotated[:, :free]))
         return cls(
             singular, projected, residual, directions, offset, solvable, n_data, noise, coefficients

@@ -110,9 +110,8 @@ def moments(models: LinearModels) -> tuple[Array, Array, float, float]:
     else:
         values = [bounded.log_integrand(models, t, power)[0] for power in (0, 1, -1)]
         weights, phi_mass, variance_mass = np.exp(values - values[0].max())
-        weights, phi_mass, variance_mass = (
-            np.array([weights, phi_mass, variance_mass]) / weights.sum()
-        )
+        total = weights.sum()
+        weights, phi_mass, variance_mass = weights / total, phi_mass / total, variance_mass / total
     means, spreads = take(models, np.zeros(count, int)).given_ratio(t[0])
     mean = weights @ means
     directions = models.directions[0]

@@ -59,9 +59,8 @@ class Tilted:
         log_relative = log_gamma_draws(rng, proposal_shape, (stack, count))
         log_relative = np.maximum(log_relative - math.log(proposal_shape), -300)
         log_square = log_relative + 2 * np.log(self.scale)[:, None]
-        log_weights = _log_unit_gamma(log_square, shape) - _log_unit_gamma(
-            log_relative, proposal_shape
-        )
+        log_weights = _log_unit_gamma(log_square, shape)
+        log_weights -= _log_unit_gamma(log_relative, proposal_shape)
         relative, scale = np.exp(log_relative / 2), np.exp(log_square / 2)
         z = np.empty((stack, dimension, count))
         for i in range(dimension):
@@ -116,9 +115,7 @@ def _pivot(
     rest, level = rows / lengths[:, :, None], margin / lengths
     if n_constraints != dimension:
         # Constraints that never bind complete the directions that the real ones leave open.
-        rest = np.concatenate(
-            [rest, np.broadcast_to(np.eye(dimension), (stack,) + (dimension,) * 2)], 1
-        )
+        rest = np.concatenate([rest, np.tile(np.eye(dimension), (stack, 1, 1))], axis=1)
         level = np.concatenate([level, np.full((stack, dimension), _NEVER_BINDING)], axis=1)
     members = np.arange(stack)
     expected, used = level.copy(), np.zeros(level.shape, bool)
@@ -195,11 +192,8 @@ def _saddle_point(
     z, scale = point[:, :-1], point[:, -1]
     above = np.maximum(bound, 0)
     # mean²/2 + ln Φ(−bound), arranged so that nothing cancels when the bound is large.
-    barrier = np.where(
-        bound > 0,
-        slack * (above + slack / 2) + np.log(erfcx(above / math.sqrt(2)) / 2),
-        mean**2 / 2 + log_ndtr(-bound),
-    )
+    far = slack * (above + slack / 2) + np.log(erfcx(above / math.sqrt(2)) / 2)
+    barrier = np.where(bound > 0, far, mean**2 / 2 + log_ndtr(-bound))
     value = np.sum(barrier - z**2 / 2, axis=1) + shape * (2 * np.log(scale) - scale**2 + 1)
     curvature = lower.mT @ (lower * ((1 - variance) / variance)[:, :, None])
     curvature = curvature * (1 + 1e-13 * np.eye(dimension)) + np.eye(dimension)

@@ -73,9 +73,8 @@ class Data:
         if self.sigma is not None and self.covariance is not None:
             raise InputError("give sigma or a covariance, not both: put sigma² on its diagonal")
         if self.sigma is not None:
-            sigma = (
-                np.full(len(arrays["y"]), self.sigma) if np.ndim(self.sigma) == 0 else self.sigma
-            )
+            shared = np.ndim(self.sigma) == 0
+            sigma = np.full(len(arrays["y"]), self.sigma) if shared else self.sigma
             arrays["sigma"] = as_numbers(sigma, "sigma")
             for row in np.flatnonzero(arrays["sigma"] <= 0)[:1]:
                 raise InputError(

@@ -100,11 +100,8 @@ def require_well_formed(field: Field, data: Data) -> None:
         if np.shape(texts) != (count,) or not all(isinstance(text, str) for text in texts):
             raise InputError(f"a field's {name} must be {count} strings, not {texts!r}")
     for name, entry in quantities_of(field).items():
-        if (
-            len(entry) != 2
-            or not (callable(entry[0]) or entry[0] is None)
-            or not isinstance(entry[1], str)
-        ):
+        usable = len(entry) == 2 and isinstance(entry[1], str)
+        if not (usable and (callable(entry[0]) or entry[0] is None)):
             raise InputError(f"the quantity {name!r} must be a function of f, or (function, unit)")
 
 

@@ -94,9 +94,8 @@ class Transform:
             return self.saved[basis, cutoff][rows]
         if len(self.x) > BLOCK_ROWS:
             x = self.x[rows]
-            return np.concatenate(
-                [self._direct(x[s], basis, cutoff) for s in slices(len(x), BLOCK_ROWS)]
-            )
+            blocks = slices(len(x), BLOCK_ROWS)
+            return np.concatenate([self._direct(x[s], basis, cutoff) for s in blocks])
         if ("A", basis, cutoff) not in self._cache:
             return self._keep(("A", basis, cutoff), self._direct(self.x, basis, cutoff))[rows]
         return self._cache["A", basis, cutoff][rows]
@@ -158,9 +157,8 @@ class Transform:
         x = x[spread_indices(len(x), _PROBED_ROWS)]
         u = np.clip(self.axis.fraction(x, span), 0, 1)
         values = self._sampled(x, span, count)
-        guess = np.sum(
-            (values @ _to_series(count).T) * chebyshev.chebvander(2 * u - 1, count - 1), axis=1
-        )
+        series = values @ _to_series(count).T
+        guess = np.sum(series * chebyshev.chebvander(2 * u - 1, count - 1), axis=1)
         with np.errstate(all="ignore"):
             actual = response_at(self.field, x, self.axis.place(u, span))
             return not np.all(np.abs(guess - actual) <= 1e-9 * np.abs(values).max(axis=1))

@@ -17,9 +17,8 @@ def find_names(above: list[str], dialect: Dialect, sample: Array) -> list[str]:
     """One name for each column, with the unit from a row of units; empty if there is no header."""
     width = sample.shape[1]
     worded = [line for line in above[-200:] if re.search(r"[^\W\d_]|%", line)]
-    lines = [line for line in worded if not re.match(r"\s*[-+]?\.?\d[\d.]*(\s|$)", line)][
-        -_LINES_SEARCHED:
-    ]
+    unnumbered = [line for line in worded if not re.match(r"\s*[-+]?\.?\d[\d.]*(\s|$)", line)]
+    lines = unnumbered[-_LINES_SEARCHED:]
     found = []
     for line in reversed(lines):
         options = [cells for cells in _splittings(line, dialect, sample) if len(cells) >= width]

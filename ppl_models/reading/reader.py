@@ -67,10 +67,8 @@ def read_table(
 
 def _gnom_table(lines: list[str], header: int) -> Table:
     """GNOM lists its fit beside the data, and extrapolates it to q = 0 in rows of two numbers."""
-    end = next(
-        (n for n in range(header + 1, len(lines)) if re.match(r"\s*[A-Za-z#]", lines[n])),
-        len(lines),
-    )
+    worded = (n for n in range(header + 1, len(lines)) if re.match(r"\s*[A-Za-z#]", lines[n]))
+    end = next(worded, len(lines))
     widths = {n + 1: len(Dialect(None, ".").split(lines[n])) for n in range(header + 1, end)}
     measured = [number for number, width in widths.items() if width > 2]
     if not measured:

@@ -106,12 +106,8 @@ class _Layout:
                 if '"' not in line and dialect.count_numbers(cells) >= 2
             }
             width = max([width, *(titled & lengths)])
-        counts = [
-            sum(dialect.count_numbers(cells[i : i + 1]) for cells in rows) for i in range(width)
-        ]
-        return cls(
-            dialect, width, [i for i, count in enumerate(counts) if count >= 0.5 * len(rows)]
-        )
+        counts = [sum(dialect.count_numbers(row[i : i + 1]) for row in rows) for i in range(width)]
+        return cls(dialect, width, [i for i in range(width) if counts[i] >= 0.5 * len(rows)])
 
     def read(self, line: str) -> tuple[int, list[float]]:
         dialect, blank = self.dialect, [np.nan] * self.width
@@ -206,9 +202,8 @@ def _is_numeric_header(table: Table, position: int) -> bool:
 
 def _join_continuations(table: Table, blocks: list[Array]) -> list[Array]:
     """Blocks are one table if their first column runs on across the text between them."""
-    column = table.values[
-        :, np.isfinite(table.values[np.concatenate(blocks)]).mean(axis=0).round().argmax()
-    ]
+    filled = np.isfinite(table.values[np.concatenate(blocks)]).mean(axis=0).round()
+    column = table.values[:, filled.argmax()]
     longest = column[max(blocks, key=len)]
     direction = np.sign(longest[-1] - longest[0])
     joined = [[blocks[0]]]

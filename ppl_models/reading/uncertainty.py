@@ -53,8 +53,5 @@ def _named(names: Sequence[str], pattern: re.Pattern[str]) -> set[int]:
 
 def _before_percent_sign(cells: Sequence[str]) -> set[int]:
     """White space splits "2 %" in two. Words after the sign make it the start of a comment."""
-    return {
-        i - 1
-        for i, cell in enumerate(cells)
-        if cell == "%" and not re.search(r"[^\W\d_eE]", "".join(cells[i:]))
-    }
+    signs = [i for i, cell in enumerate(cells) if cell == "%"]
+    return {i - 1 for i in signs if not re.search(r"[^\W\d_eE]", "".join(cells[i:]))}

@@ -28,11 +28,8 @@ def write_folder(record: Record, directory: Target, truth: Truth = None) -> None
     rows = np.column_stack([band.at, band.mean, band.lower, band.upper]).tolist()
     images = pictures(record, truth)
     # The report comes before the saved result, which then holds the report's tables.
-    contents = {
-        "report.html": report_page(record, images),
-        "result.nc": encode(record),
-        _SOLUTION: as_csv([header, *rows]),
-    }
+    contents = {"report.html": report_page(record, images), "result.nc": encode(record)}
+    contents[_SOLUTION] = as_csv([header, *rows])
     contents |= {f"{name}.png": image for name, image in images.items()}
     write_files({Path(directory, name): content for name, content in contents.items()})
     if "smc" not in images:

@@ -76,10 +76,7 @@ def draw_evidence(record: Record, ax: "Axes") -> None:
     image = ax.imshow(
         grid, aspect="auto", cmap="Blues", norm=LogNorm(_FAINTEST, 1), interpolation="nearest"
     )
-    corner = (
-        orders.index(scores.best.order) - 0.5,
-        names.index(scores.best.family) - 0.5,
-    )
+    corner = orders.index(scores.best.order) - 0.5, names.index(scores.best.family) - 0.5
     ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=_ALERT, linewidth=2, clip_on=False))
     ticks = range(0, len(orders), 1 + len(orders) // 17)
     ax.set_xticks(ticks, [str(orders[i]) for i in ticks])
@@ -142,9 +139,7 @@ def draw_residuals(record: Record, ax: "Axes") -> None:
     )
     ax.axhspan(-2, 2, color=_MODEL, alpha=0.1, linewidth=0)
     ax.axhline(0, color=_MODEL, linewidth=0.8)
-    ax.plot(
-        data.x[rows], residuals[rows], "o", color=_DATA, markersize=1.5 if len(rows) > 100 else 3.5
-    )
+    ax.plot(data.x[rows], residuals[rows], "o", color=_DATA, ms=1.5 if len(rows) > 100 else 3.5)
     _scale_x(record, ax)
     kind = f"residual / {'σ' if data.has_errors else 'noise'}"
     _label(ax, _data_labels(record)[0], kind if data.covariance is None else "whitened residual")

@@ -158,7 +158,7 @@ def sensitivity(record: Record) -> TextTable:
             "best": row["best"],
             "rank of the\nfit's best": str(row["rank_of_original"]),
             "probability\nmoved": f"{row['probability_moved']:.2f}",
-            **{n: moved(row, n) for n in record.posterior.quantities if f"{n}_shift" in row},
+            **{name: moved(row, name) for name in row if f"{name}_shift" in row},
         }
         for row in record.study("sensitivity")
     ]

@@ -13,16 +13,8 @@ from .inference_data import fits_pointwise, for_loo
 from .samples import Sample
 
 UNRELIABLE_PARETO_K = 0.7
-_LOO_COLUMNS = (
-    "elpd_exact",
-    "elpd_psis",
-    "elpd_se",
-    "elpd_diff",
-    "elpd_diff_se",
-    "stacking_weight",
-    "pareto_k_max",
-    "pareto_k_high",
-)
+_ELPD_COLUMNS = ("elpd_exact", "elpd_psis", "elpd_se", "elpd_diff", "elpd_diff_se")
+_LOO_COLUMNS = (*_ELPD_COLUMNS, "stacking_weight", "pareto_k_max", "pareto_k_high")
 
 
 def compare(scores: Scores, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:

@@ -53,8 +53,7 @@ class Densities:
             v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in model.value_vars
         }
         with numpy_backend():
+            graph = vectorize_graph(density, batched)
             return compile_graph(
-                [*batched.values(), *inputs.values()],
-                vectorize_graph(density, batched),
-                on_unused_input="ignore",
+                [*batched.values(), *inputs.values()], graph, on_unused_input="ignore"
             )

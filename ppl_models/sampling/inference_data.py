@@ -9,6 +9,7 @@ from ..core.linear import LOG_2PI
 from ..search.draws import Draws, draw_prior
 from ..search.predictive import with_noise
 from ..search.scores import Scores
+from ..search.summaries import apart
 from ..search.variant import Variant, conditional_form
 from ..support import limits
 from ..support.errors import InputError
@@ -62,9 +63,8 @@ def for_loo(sample: Sample) -> Any:
     draws = sample.draws
     signal = draws.signal(np.arange(len(draws.space.problem.data)))
     posterior = _in_chains({"phi": ((), draws.phi)}, sample.chains)
-    return compat.container(
-        {"posterior": posterior, "log_likelihood": _log_likelihood(sample, signal)}
-    )
+    pointwise = _log_likelihood(sample, signal)
+    return compat.container({"posterior": posterior, "log_likelihood": pointwise})
 
 
 def summarise(sample: Sample) -> Any:
@@ -89,8 +89,7 @@ def _parameters(draws: Draws, variant: Variant | None, r: Array | None) -> Varia
     else:
         variables["order"] = ((), draws.space.order[draws.series])
     for name, values in draws.quantities().items():
-        taken = name in (*variables, "f", "r", "chain", "draw")
-        variables[f"{name}_quantity" if taken else name] = ((), values)
+        variables[apart(name, (*variables, "f", "r", "chain", "draw"))] = ((), values)
     if r is not None:
         variables["f"] = (("r",), draws.curves()(r))
     return variables

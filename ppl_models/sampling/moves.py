@@ -166,10 +166,8 @@ class Moves:
             self._draw_precisions(particles, beta, self.sums(particles.latent), rng)
             # While the data still count for little, x and ψ can only change scale together.
             stretch = rng.standard_normal(count) * rng.choice(_JUMP_SIZES, count) / 3
-            x, log_psi = (
-                particles.latent * np.exp(stretch)[:, None],
-                particles.log_psi - 2 * stretch,
-            )
+            x = particles.latent * np.exp(stretch)[:, None]
+            log_psi = particles.log_psi - 2 * stretch
             density = partial(self.log_density, beta, particles.log_phi)
             old = density(particles.log_psi, *self.sums(particles.latent))
             new = density(log_psi, *self.sums(x))

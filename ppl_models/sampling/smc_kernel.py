@@ -133,9 +133,8 @@ class ConjugateKernel(SMC_KERNEL):
             if regression.constrained:
                 value = value + self.densities.log_likelihood("constraint", points, {})
         # One NaN would turn every weight into NaN.
-        usable = np.isfinite(value) & (
-            np.maximum(abs(particles.log_phi), abs(particles.log_psi)) < LOG_LIMIT
-        )
+        largest = np.maximum(abs(particles.log_phi), abs(particles.log_psi))
+        usable = np.isfinite(value) & (largest < LOG_LIMIT)
         return np.where(usable, value, -np.inf)
 
     def _confirm_target(self, particles: Particles) -> None:

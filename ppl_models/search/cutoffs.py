@@ -67,9 +67,8 @@ def find_range(problem: Problem) -> Lattice:
 
 
 def spaced(lower: float, upper: float) -> Array:
-    return np.geomspace(
-        lower, upper, max(5, math.ceil(STEPS_PER_OCTAVE * math.log2(upper / lower)) + 1)
-    )
+    count = math.ceil(STEPS_PER_OCTAVE * math.log2(upper / lower)) + 1
+    return np.geomspace(lower, upper, max(5, count))
 
 
 def every_second(series: Array) -> Array:

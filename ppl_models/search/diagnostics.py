@@ -57,10 +57,8 @@ def _fit_quality(posterior: Posterior, data: Data, signal: Array) -> Iterator[st
     scale = posterior.draws.phi**-0.5
     low, high = np.quantile(scale, [0.005, 0.995])
     if low == high:  # one value of φ: only χ² itself can speak
-        low, high = (
-            misfit / (1 + 2.6 / math.sqrt(2 * len(data))),
-            misfit * (1 + 5 / math.sqrt(len(data))),
-        )
+        low = misfit / (1 + 2.6 / math.sqrt(2 * len(data)))
+        high = misfit * (1 + 5 / math.sqrt(len(data)))
     if data.has_errors and low > 1 and misfit > 1.1:
         if misfit > 3 or (correlated and misfit > 1.5):
             yield (

@@ -69,9 +69,8 @@ class Draws:
     def mean_signal(self, transform: Transform) -> Array:
         terms = averaged(self._terms(self.centre), len(self))
         values = transform.forward(terms, 1, np.arange(len(transform.x)))[0]
-        return values + transform.columns @ [
-            c.mean() for c in self.centre.T[: len(transform.components)]
-        ]
+        means = [column.mean() for column in self.centre.T[: len(transform.components)]]
+        return values + transform.columns @ means
 
     def band(self, r: Array, level: float = LEVEL) -> Band:
         """The function at any points."""

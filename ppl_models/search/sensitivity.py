@@ -9,7 +9,7 @@ from ..model.settings import ORDER_PRIORS
 from .posterior import Posterior, average
 from .scoring import Scorer
 from .space import SearchSpace
-from .summaries import Summary
+from .summaries import Summary, apart
 
 STRETCH = 100.0
 
@@ -30,12 +30,8 @@ def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
         if name != space.settings.order_prior:
             other = space.with_order_prior(name)
             # Under positivity the prior decides which variants get more than a rough score.
-            moved = (
-                rescored(other)
-                if space.settings.positive
-                else average(replace(scores, space=other))
-            )
-            changes[f"{name} p(k)"] = moved
+            again = rescored(other) if space.settings.positive else None
+            changes[f"{name} p(k)"] = again or average(replace(scores, space=other))
     return [_row(name, changed, posterior) for name, changed in changes.items()]
 
 
@@ -54,5 +50,6 @@ def _row(name: str, changed: Posterior, original: Posterior) -> dict[str, Any]:
     for quantity, draws in changed.quantities.items():
         new, old = Summary.of(draws), Summary.of(original.quantities[quantity])
         shift = (new.mean - old.mean) / old.sd if old.sd > 0 else 0.0
-        row |= {quantity: new.mean, f"{quantity}_sd": new.sd, f"{quantity}_shift": shift}
+        key = apart(quantity, row)
+        row |= {key: new.mean, f"{key}_sd": new.sd, f"{key}_shift": shift}
     return row

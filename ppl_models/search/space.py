@@ -61,9 +61,6 @@ class SearchSpace:
     def families(self) -> tuple[Family, ...]:
         return tuple(self.settings.families)
 
-    def positivity(self, series: int) -> str | None:
-        return self.settings.positivity(self.families[self.family[series]])
-
     @cached_property
     def noise_prior(self) -> Prior:
         data = self.problem.data

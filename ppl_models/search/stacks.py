@@ -47,7 +47,8 @@ class Stack:
 
     @property
     def positivity(self) -> str | None:
-        return self.space.positivity(self.series[0])
+        space = self.space
+        return space.settings.positivity(space.families[space.family[self.series[0]]])
 
     @property
     def bounded(self) -> Array:
@@ -73,9 +74,8 @@ class Stack:
 def stacks(space: SearchSpace, series: Array, cutoffs: Array) -> Iterator[Stack]:
     problem = space.problem
     distinct, cutoff_index = np.unique(cutoffs, return_inverse=True)
-    codes, source = np.unique(
-        space.basis_index[series] * len(distinct) + cutoff_index, return_inverse=True
-    )
+    pairs = space.basis_index[series] * len(distinct) + cutoff_index
+    codes, source = np.unique(pairs, return_inverse=True)
     reduced = problem.reduced(
         (space.bases[code // len(distinct)], float(distinct[code % len(distinct)]))
         for code in codes

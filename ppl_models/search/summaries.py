@@ -1,5 +1,6 @@
 """What draws are reduced to: a number with its interval, or a function with its band."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,11 @@ from ..core.arrays import Array
 from ..support.errors import InputError, require_finite
 
 LEVEL = 0.95
+
+
+def apart(name: str, ours: Container[str]) -> str:
+    """A quantity's name, where it stands among names of our own."""
+    return f"{name}_quantity" if name in ours else name
 
 
 def tail_levels(level: float) -> list[float]:

@@ -98,9 +98,8 @@ def sample_one(
 ) -> tuple[float, float, ModelDraws | None]:
     """The truncated ln evidence of one variant, its standard error, and `count` draws."""
     sampled, value, error = _sample(stack, np.array([max(_SETS_FOR_ONE, count // 4)]), rng)
-    draws = (
-        sampled.resample(np.zeros(count, int), rng) if count and math.isfinite(value[0]) else None
-    )
+    possible = count and math.isfinite(value[0])
+    draws = sampled.resample(np.zeros(count, int), rng) if possible else None
     return float(value[0]), float(error[0]), draws
 
 

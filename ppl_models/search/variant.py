@@ -28,9 +28,8 @@ class Variant:
             )
         self.scores, self.row = scores, scores.row_of(candidate)
         self.problem, self.settings = scores.space.problem, scores.space.settings
-        self.stack = next(
-            stacks(scores.space, scores.series[[self.row]], scores.cutoff[[self.row]])
-        )
+        at = [self.row]
+        self.stack = next(stacks(scores.space, scores.series[at], scores.cutoff[at]))
         if not self.stack.models.solvable[0]:
             raise InputError("this candidate cannot meet the constraints; choose a higher order")
 

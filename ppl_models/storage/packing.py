@@ -20,15 +20,8 @@ from ..search.posterior import Posterior
 from ..search.scores import Scores
 from ..search.space import SearchSpace
 from ..search.summaries import Band
-from .user_bases import (
-    Groups,
-    Saved,
-    pack_bases,
-    pack_components,
-    restore_matrices,
-    unpack_components,
-    unpack_families,
-)
+from . import user_bases
+from .user_bases import Groups, Saved
 from .user_field import pack_field, unpack_constraints, unpack_field
 
 _SMC_DIMS = {
@@ -80,8 +73,8 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
         "tables": record.studies,
         "checks": checks,
         "kernel": pack_field(posterior.problem),
-        "families": pack_bases(scores, groups),
-        "components": pack_components(scores.space, groups),
+        "families": user_bases.pack_bases(scores, groups),
+        "components": user_bases.pack_components(scores.space, groups),
     }
     return metadata, groups
 
@@ -96,14 +89,16 @@ def unpack(
     priors = (options.pop(f"{name}_prior") for name in ("noise", "coefficient"))
     options |= {
         "priors": Hyperpriors(*(text and parse_prior(text) for text in priors)),
-        "families": unpack_families(metadata["families"], groups),
+        "families": user_bases.unpack_families(metadata["families"], groups),
         "constraints": unpack_constraints(options["constraints"]),
-        "components": unpack_components(metadata.get("components", []), groups, field, components),
+        "components": user_bases.unpack_components(
+            metadata.get("components", []), groups, field, components
+        ),
     }
     settings = Settings(**{n: v for n, v in options.items() if n not in FIELD_OPTIONS})
     problem = Problem(data, field, settings)
     space = SearchSpace(problem, settings, tuple(metadata["decays"]), **groups["series"])
-    restore_matrices(space, groups, verify=kernel is not None)
+    user_bases.restore_matrices(space, groups, verify=kernel is not None)
     flags = {name: groups["candidates"][name].astype(bool) for name in ("converged", "on_boundary")}
     scores = Scores(space, **groups["candidates"] | flags)
     names = metadata["quantities"]

@@ -41,9 +41,8 @@ def pack_bases(scores: Scores, into: Groups) -> list[Any]:
         if (own_family or own_field) and not ready:
             designs = [problem.transform.design(basis, cutoff) for cutoff in cutoffs]
             group["design"] = ("variant", "datum", "function"), np.array(designs)
-        if problem.constraints and (
-            group or space.settings.constraints or space.settings.components
-        ):
+        own_code = group or space.settings.constraints or space.settings.components
+        if problem.constraints and own_code:
             reduced = problem.reduced((basis, cutoff) for cutoff in cutoffs)
             group["rows"] = ("variant", "constraint", "column"), np.array([r for _, r in reduced])
         if group:
@@ -116,10 +115,8 @@ def pack_components(space: SearchSpace, into: Groups) -> list[dict[str, Any]]:
         entry = {"name": component.name, "share": float(component.share), "unit": component.unit}
         if column in transform.component_bases:
             basis, reach = transform.component_bases[column]
-            group["values"] = (
-                ("position", "function"),
-                _tabulate(basis, _TABLE_POINTS, _TABLE_DEGREE),
-            )
+            table = _tabulate(basis, _TABLE_POINTS, _TABLE_DEGREE)
+            group["values"] = ("position", "function"), table
             entry |= {"reach": reach, "start": transform.axis.start, "log": transform.axis.log}
         into[f"component_{number}"] = group
         entries.append(entry)

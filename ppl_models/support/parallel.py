@@ -50,9 +50,8 @@ def _outcome(future: Future[Outcome]) -> Outcome:
     if future.cancelled():
         raise lost
     error = future.exception()
-    if isinstance(error, BrokenExecutor) or type(error).__module__.startswith(
-        ("distributed", "concurrent")
-    ):
+    home = type(error).__module__
+    if isinstance(error, BrokenExecutor) or home.startswith(("distributed", "concurrent")):
         raise lost from error
     return future.result()
 

@@ -203,6 +203,15 @@ def test_a_batch_fits_again_only_when_the_users_code_changes(tmp_path):
     assert [lines(fringes_with(h), components) for h, components in runs] == [1, 1, 2, 3]
 
 
+def test_a_quantity_named_like_one_of_our_columns_keeps_its_values():
+    components = [replace(DRIFT, name="probability"), TAIL]
+    result = fit(components=components, **ONE)
+    expected = pytest.approx(result.quantities["probability"].mean)
+    table = ppl.fit_batch([Y], x=K, sigma=SIGMA, kernel=Fringes(), components=components, **ONE)
+    for row in (table.iloc[0], result.sensitivity().iloc[0]):
+        assert (row["probability"], row["probability_quantity"]) == (1, expected)
+
+
 def test_a_result_with_a_function_component_can_be_pickled():
     result = ppl.fit(K, Y, SIGMA, kernel=Fringes(), components=TAIL, **ONE)
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
