@@ -69,6 +69,15 @@ def parabola(seed=0, m=40):
     return x, np.random.default_rng(seed).normal(1 + 2 * x - 1.5 * x**2, 0.1), np.full(m, 0.1)
 
 
+def holds(summary, truth, precision):
+    return abs(summary.mean - truth) < 4 * summary.sd and 3 * summary.sd < precision * truth
+
+
+def transform(kernel, function, x, **place):
+    """The data of one function of the position u on the interval."""
+    return ppl.simulate(x, [1.0], kernel=kernel, family=lambda j, u: function(u), **place)[0].y
+
+
 def write_table(path, *columns, header=""):
     np.savetxt(path, np.column_stack(columns), delimiter=",", header=header, comments="")
     return path

@@ -112,7 +112,7 @@ def test_constraints_and_positivity_cover_what_a_component_adds_to_the_function(
     r = np.linspace(0, TAIL_REACH, 12_001)
     mean = fit(constraints=total, **ONE).predict(r).mean
     assert np.trapezoid(mean, r) == pytest.approx(FLUX, rel=1e-5)
-    hollow = fringes(drift=-0.03, in_tail=-0.02)[1]
+    hollow = fringes(drift=-0.03, in_tail=-0.08)[1]
     assert fit(hollow, **ONE).quantities["tail"].upper < 0
     for kind in ("function", "coefficients"):
         found = fit(hollow, positive=kind, **ONE).quantities

@@ -23,7 +23,8 @@ def test_predictions_of_new_data_add_the_noise():
     result = ppl.fit(*parabola(m=400), kernel="curve", max_order=5)
     x, y, _ = parabola(seed=1, m=1000)
     noisy, clean = result.predict_data(x, 0.1), result.predict_data(x, 0)
-    assert np.mean((noisy.lower < y) & (y < noisy.upper)) == pytest.approx(0.95, abs=0.025)
+    # The 1,000 new points and the noise scale from 400 together leave an SD of 0.01.
+    assert np.mean((noisy.lower < y) & (y < noisy.upper)) == pytest.approx(0.95, abs=0.04)
     assert np.mean((clean.lower < y) & (y < clean.upper)) < 0.3
     assert clean.mean == pytest.approx(result.predict(x).mean)
     assert result.functional(lambda f: f(0.5), 0.5).upper == pytest.approx(

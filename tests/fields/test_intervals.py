@@ -13,14 +13,11 @@ DEFAULTS = resolve_field("form-factor").defaults["families"]
 
 
 def miss_in_sds(F, radius, families=None):
-    """Of the rms radius, on average over a few noise draws."""
-    sigma, misses = 0.02 * F + 2e-4, []
-    for seed in range(4):
-        y = np.random.default_rng(seed).normal(F, sigma)
-        result = ppl.fit(Q, y, sigma, kernel="form-factor", charge=1, families=families, draws=1000)
-        found = result.quantities["rms_radius"]
-        misses.append((radius - found.mean) / found.sd)
-    return abs(np.mean(misses))
+    """Of the rms radius. Noise-free data, with their errors taken as stated, give its mean."""
+    as_stated = ppl.Hyperpriors(noise=ppl.Gamma(1e4, 1e4))
+    options = {"charge": 1, "families": families, "priors": as_stated, "draws": 2000}
+    found = ppl.fit(Q, F, 0.02 * F + 2e-4, kernel="form-factor", **options).quantities["rms_radius"]
+    return abs(radius - found.mean) / found.sd
 
 
 @pytest.mark.slow

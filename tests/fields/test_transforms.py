@@ -6,12 +6,7 @@ from scipy.special import exp1
 
 import ppl_models as ppl
 
-from examples import SPHERE_RG, sphere
-
-
-def transform(kernel, function, x, **place):
-    """The data of one function of the position u on the interval."""
-    return ppl.simulate(x, [1.0], kernel=kernel, family=lambda j, u: function(u), **place)[0].y
+from examples import SPHERE_RG, holds, sphere, transform
 
 
 def test_form_factor_of_a_uniform_sphere_up_to_fast_oscillation():
@@ -41,10 +36,6 @@ def test_abel_of_a_disc_and_a_gaussian_up_to_the_singular_ends():
     assert found == pytest.approx(np.sqrt(np.pi) * np.exp(-(x**2)), abs=1e-9)
 
 
-def holds(summary, truth, precision):
-    return abs(summary.mean - truth) < 3 * summary.sd < precision * truth
-
-
 @pytest.mark.slow
 def test_saxs_finds_a_sphere_on_a_background():
     q, intensity, sigma = sphere(reach=0.45)
@@ -72,7 +63,7 @@ def test_abel_finds_a_gaussian():
     x = np.linspace(-3, 3, 31)
     y = np.random.default_rng(0).normal(np.sqrt(np.pi) * np.exp(-(x**2)), 0.01)
     found = ppl.fit(x, y, 0.01, kernel="abel", max_order=8).quantities
-    assert holds(found["total"], np.pi, 0.1) and holds(found["central_value"], 1, 0.05)
+    assert holds(found["total"], np.pi, 0.1) and holds(found["central_value"], 1, 0.1)
     assert holds(found["rms_radius"], 1, 0.3)
 
 

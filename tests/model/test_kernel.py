@@ -5,11 +5,7 @@ from hypothesis import strategies as st
 
 import ppl_models as ppl
 
-
-def transform(kernel, function, x, **place):
-    """The data of one function of the position u on the interval."""
-    return ppl.simulate(x, [1.0], kernel=kernel, family=lambda j, u: function(u), **place)[0].y
-
+from examples import holds, transform
 
 X = np.linspace(0.05, 0.95, 7)
 
@@ -50,10 +46,6 @@ def test_a_jump_is_found_wherever_it_is(place):
 def test_a_kernel_that_cannot_be_integrated_is_refused(response, message):
     with pytest.raises(ppl.InputError, match=message):
         transform(ppl.Kernel(response, (0, 1)), np.ones_like, X)
-
-
-def holds(summary, truth, precision):
-    return abs(summary.mean - truth) < 3 * summary.sd < precision * truth
 
 
 def test_a_users_kernel_and_family_deconvolve():

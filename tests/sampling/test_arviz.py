@@ -69,10 +69,13 @@ def test_a_sampled_posterior_brings_its_statistics_and_can_be_written(az, tmp_pa
 
 def test_exact_loo_matches_arviz_where_pareto_k_is_small(az):
     result = ppl.fit(*parabola(), kernel="curve", max_order=4, decays="flat", draws=8000)
-    loo = az.loo(result.to_arviz(result.best), pointwise=True)
+    converted = result.to_arviz(result.best)
+    loo = az.loo(converted, pointwise=True)
+    weights = np.exp(-converted["log_likelihood"]["y"].values).reshape(8000, -1)
+    error = weights.std(axis=0) / weights.mean(axis=0) / np.sqrt(8000)
     pointwise = np.asarray(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)
     assert np.max(loo.pareto_k) < 0.7
-    assert result.exact_loo() == pytest.approx(pointwise, abs=0.04)
+    assert np.all(np.abs(result.exact_loo() - pointwise) < 5 * error)
     assert result.exact_loo(result.candidate("legendre", 2)) != pytest.approx(pointwise, abs=0.5)
 
 

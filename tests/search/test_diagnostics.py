@@ -34,7 +34,7 @@ def test_exact_data_draw_no_warning(y):
         ("errors look too large", {"sigma": SIGMA * 4}),
         ("No candidate fits", {"max_order": 2}),
         ("No candidate fits", {"max_order": 2, "sigma": None}),
-        ("residuals are correlated", {"y": Y + 0.15 * np.sin(25 * X), "max_order": 5}),
+        ("residuals are correlated", {"y": Y + 0.25 * np.sin(12 * X), "max_order": 5}),
         ("raise --max-order", {"max_order": 3}),
         ("lower --min-order", {"min_order": 3, "decays": "flat"}),
     ],

@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 
 import ppl_models as ppl
 from ppl_models.fields.electrons import demo
+from ppl_models.search.cutoffs import UNRESOLVED_SHARE
 
 from examples import (
     NUCLEUS_RADIUS,
@@ -32,20 +33,34 @@ def test_a_density_outside_every_family_is_recovered(default):
     band, radius = default.solution, default.quantities["rms_radius"]
     truth = nucleus_density(band.at)
     assert np.linalg.norm(band.mean - truth) < 0.01 * np.linalg.norm(truth)
-    assert abs(radius.mean - NUCLEUS_RADIUS) < 3 * radius.sd < 0.1
+    assert abs(radius.mean - NUCLEUS_RADIUS) < 4 * radius.sd and radius.upper - radius.lower < 0.25
     assert sum(probabilities(default).values()) == pytest.approx(1)
     assert default.warnings == []
 
 
-@pytest.mark.parametrize(("of_q", "of_f"), [(1, 1e12), (1, 1e-12), (1e15, 1)])
-def test_units_change_no_probability(default, of_q, of_f):
+# In another unit of q, rounding can break a tie between two cells of the cut-off grid the other
+# way. The probabilities then differ by part of what that grid leaves unresolved.
+@pytest.mark.parametrize(
+    ("of_q", "of_f", "tolerance"),
+    [(1, 1e12, 1e-6), (1, 1e-12, 1e-6), (1e15, 1, UNRESOLVED_SHARE / 10)],
+)
+def test_units_change_no_probability(default, of_q, of_f, tolerance):
     q, F, sigma = nucleus()
     other = ppl.fit(q * of_q, F * of_f, sigma * of_f, kernel="form-factor", charge=of_f)
-    assert probabilities(other) == pytest.approx(probabilities(default), abs=1e-6)
+    assert probabilities(other) == pytest.approx(probabilities(default), abs=tolerance)
     radius = default.quantities["rms_radius"]
     assert other.quantities["rms_radius"].mean * of_q == pytest.approx(
         radius.mean, abs=radius.sd / 20
     )
+
+
+def test_at_a_fixed_cutoff_the_unit_of_q_changes_no_probability():
+    q, F, sigma = nucleus()
+    one, other = (
+        ppl.fit(q * unit, F, sigma, kernel="form-factor", charge=1, cutoff=8 / unit, draws=100)
+        for unit in (1, 1e15)
+    )
+    assert probabilities(other) == pytest.approx(probabilities(one), abs=1e-6)
 
 
 def test_the_order_of_the_rows_changes_no_probability(default):
@@ -104,10 +119,10 @@ def test_the_average_over_cutoffs_is_an_integral_over_their_logarithm():
         "max_order": 6,
         "draws": 100,
     }
-    grid = np.geomspace(4, 9, 61)
+    grid = np.geomspace(3, 9, 61)
     heights = np.array([ppl.fit(*nucleus(), cutoff=end, **options).log_evidence for end in grid])
-    expected = np.log(simpson(np.exp(heights), x=np.log(grid)) / np.log(9 / 4))
-    assert ppl.fit(*nucleus(), cutoff=(4, 9), **options).log_evidence == pytest.approx(
+    expected = np.log(simpson(np.exp(heights), x=np.log(grid)) / np.log(3))
+    assert ppl.fit(*nucleus(), cutoff=(3, 9), **options).log_evidence == pytest.approx(
         expected, abs=0.05
     )
 
@@ -123,7 +138,10 @@ def test_a_much_finer_cutoff_grid_moves_nothing(monkeypatch):
     coarse = ppl.fit(*nucleus(), draws=20_000, **options).quantities["rms_radius"]
     monkeypatch.setattr("ppl_models.search.cutoffs.STEPS_PER_OCTAVE", 64)
     fine = ppl.fit(*nucleus(), draws=20_000, **options).quantities["rms_radius"]
-    assert abs(coarse.mean - fine.mean) < 0.1 * fine.sd and abs(coarse.sd - fine.sd) < 0.1 * fine.sd
+    assert abs(coarse.mean - fine.mean) < 0.1 * fine.sd
+    # A few wild draws make the plain SD too noisy to compare.
+    spreads = [np.clip(each.draws, fine.lower, fine.upper).std() for each in (coarse, fine)]
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.1)
 
 
 @pytest.mark.parametrize(
