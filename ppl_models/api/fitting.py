@@ -99,6 +99,8 @@ def fit_designs(
     sigma: Any = None,
     *,
     nested: bool = False,
+    covariance: Any = None,
+    unit: str | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Compare ready design matrices; with `nested`, every leading set of their columns too.
@@ -114,7 +116,8 @@ def fit_designs(
             raise InputError(f"{name} has no meaning for ready design matrices; leave it out")
     options = {"max_order": max(family.max_order or 1 for family in families), **options}
     options["families"] = families
-    return fit(np.arange(1.0, len(y) + 1), y, sigma, kernel=Designs(), **options)
+    rows = np.arange(1.0, len(y) + 1)
+    return fit(rows, y, sigma, kernel=Designs(), covariance=covariance, unit=unit, **options)
 
 
 def _design_family(name: str, values: Any, y: Array, nested: bool) -> Family:
