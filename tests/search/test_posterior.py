@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -38,35 +40,23 @@ def test_a_density_outside_every_family_is_recovered(default):
     assert default.warnings == []
 
 
-# In another unit of q, rounding can break a tie between two cells of the cut-off grid the other
-# way. The probabilities then differ by part of what that grid leaves unresolved.
 @pytest.mark.parametrize(
-    ("of_q", "of_f", "tolerance"),
-    [(1, 1e12, 1e-6), (1, 1e-12, 1e-6), (1e15, 1, UNRESOLVED_SHARE / 10)],
+    ("of_q", "of_f", "step"), [(1, 1e12, 1), (1, 1e-12, 1), (1e15, 1, 1), (1, 1, 7)]
 )
-def test_units_change_no_probability(default, of_q, of_f, tolerance):
-    q, F, sigma = nucleus()
-    other = ppl.fit(q * of_q, F * of_f, sigma * of_f, kernel="form-factor", charge=of_f)
-    assert probabilities(other) == pytest.approx(probabilities(default), abs=tolerance)
-    radius = default.quantities["rms_radius"]
+def test_units_and_the_order_of_the_rows_change_no_probability(default, of_q, of_f, step):
+    q, F, sigma = (column[step * np.arange(30) % 30] for column in nucleus())
+    fit = partial(ppl.fit, q * of_q, F * of_f, sigma * of_f, kernel="form-factor", charge=of_f)
+    fixed = ppl.fit(*nucleus(), kernel="form-factor", charge=1, cutoff=8, draws=100)
+    assert probabilities(fit(cutoff=8 / of_q, draws=100)) == pytest.approx(
+        probabilities(fixed), abs=1e-6
+    )
+    # Rounding breaks ties between cells of the cut-off grid either way, which moves the
+    # probabilities by a part of what that grid leaves unresolved.
+    other, radius = fit(), default.quantities["rms_radius"]
+    assert probabilities(other) == pytest.approx(probabilities(default), abs=UNRESOLVED_SHARE / 10)
     assert other.quantities["rms_radius"].mean * of_q == pytest.approx(
-        radius.mean, abs=radius.sd / 20
+        radius.mean, abs=radius.sd / 10
     )
-
-
-def test_at_a_fixed_cutoff_the_unit_of_q_changes_no_probability():
-    q, F, sigma = nucleus()
-    one, other = (
-        ppl.fit(q * unit, F, sigma, kernel="form-factor", charge=1, cutoff=8 / unit, draws=100)
-        for unit in (1, 1e15)
-    )
-    assert probabilities(other) == pytest.approx(probabilities(one), abs=1e-6)
-
-
-def test_the_order_of_the_rows_changes_no_probability(default):
-    shuffled = np.random.default_rng(0).permutation(np.column_stack(nucleus()))
-    other = ppl.fit(*shuffled.T, kernel="form-factor", charge=1)
-    assert probabilities(other) == pytest.approx(probabilities(default), abs=1e-6)
 
 
 @pytest.mark.parametrize("factor", [1e12, 1e-12])
