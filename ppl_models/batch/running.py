@@ -91,7 +91,7 @@ def run_batch(
         pending = [(key, curve) for key, curve in distinct.items() if key not in journal.rows]
         # Files are read here, since a cluster's workers may not see them.
         tasks = ((curve.load(), options) for _, curve in pending)
-        kept, workers = len(set(keys)) - len(pending), min(checked_jobs(jobs), len(pending))
+        kept, workers = len(distinct) - len(pending), min(checked_jobs(jobs), len(pending))
         title = f"Fitting ({kept} done earlier)" if kept else "Fitting"
         with progress_bar(title, len(pending), progress) as advance:
             for index, row in run_tasks(_fit_one, tasks, workers, scheduler):

@@ -74,7 +74,8 @@ class Problem:
 
     def design(self, basis: Basis, cutoff: float) -> Array:
         """A in the data's own units."""
-        return np.column_stack([self.transform.columns, self.transform.design(basis, cutoff)])
+        matrix = self.transform.design(basis, cutoff)
+        return np.column_stack([self.transform.columns, matrix]) if self.components else matrix
 
     def _triangle(self, rows_of: Callable[[slice], Array]) -> Array:
         data, columns = self.data, self.transform.columns

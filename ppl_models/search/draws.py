@@ -63,8 +63,9 @@ class Draws:
         """Noise-free data (draws, rows), by default at the measured points."""
         transform = transform or self.space.problem.transform
         values = transform.forward(self._terms(self.coefficients), len(self), rows)
-        columns = transform.columns[rows]
-        return values + self.coefficients[:, : columns.shape[1]] @ columns.T
+        if transform.components:
+            values += self.coefficients[:, : len(transform.components)] @ transform.columns[rows].T
+        return values
 
     def mean_signal(self, transform: Transform) -> Array:
         terms = averaged(self._terms(self.centre), len(self))

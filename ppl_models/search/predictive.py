@@ -34,8 +34,8 @@ def checked_rows(data: Data) -> Array:
 
 def replicate(posterior: Posterior, prior: bool, rows: Array) -> tuple[Draws, Array, Array]:
     """Draws, their noise-free data, and data with noise."""
-    draws = take(posterior.draws, slice(_CHECKED_DRAWS))
-    draws = draw_prior(posterior.scores, _CHECKED_DRAWS) if prior else draws
+    draws = draw_prior(posterior.scores, _CHECKED_DRAWS) if prior else posterior.draws
+    draws = take(draws, slice(_CHECKED_DRAWS))
     draws = take(draws, np.isfinite(draws.psi))
     signal, rng = draws.signal(rows), np.random.default_rng([posterior.settings.seed, 5])
     return draws, signal, with_noise(posterior.problem.data, signal, draws.phi, rows, rng)

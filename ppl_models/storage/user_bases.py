@@ -61,9 +61,11 @@ def _tabulate(basis: Basis, count: int, degree: int) -> Array:
         values = basis(u)
         # A function may be singular at the very ends.
         values = np.where(np.isfinite(values), values, basis(np.clip(u, 1e-9, 1 - 1e-9)))
+    if degree == 1:  # a ready design matrix, which has nothing between its rows
+        return values
     between = (u[1:] + u[:-1]) / 2
     error = np.abs(tabulated(values, degree)(between) - basis(between)).max()
-    if degree > 1 and error > 1e-6 * np.abs(values).max():
+    if error > 1e-6 * np.abs(values).max():
         warnings.warn(
             f"{basis.family.name!r} is saved at {count} points and is not smooth, so after "
             "loading, predictions right beside its jumps or kinks are approximate",
