@@ -69,10 +69,9 @@ class Record:
         problem, named = self.posterior.problem, {"r": self.units["r"], "y": "unit of y"}
         units = {name: unit for name, (_, unit) in quantities_of(problem.field).items()}
         units |= {component.name: component.unit for component in problem.components}
-        return {
-            name: Summary.of(draws, unit=named.get(unit := units.get(name, ""), unit))
-            for name, draws in self.posterior.quantities.items()
-        }
+        units = {name: named.get(unit, unit) for name, unit in units.items()}
+        draws = self.posterior.quantities
+        return {name: Summary.of(draws[name], unit=units.get(name, "")) for name in draws}
 
     @property
     def units(self) -> dict[str, str]:

@@ -215,8 +215,9 @@ class Result:
 
     def _sample(self, candidate: Candidate | None, sampler: str) -> Sample:
         if require_choice(sampler, ("exact", "smc", "nuts"), "sampler") == "exact":
-            variant = Variant(self._scores, candidate) if candidate else None
-            return Sample.exact(variant) if variant else Sample(self._draws)
+            if candidate is None:
+                return Sample(self._draws)
+            return Sample.exact(Variant(self._scores, candidate))
         candidate = candidate or self.best
         variant = self._sampleable(candidate)
         if sampler == "smc":

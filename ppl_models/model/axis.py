@@ -34,6 +34,7 @@ class Axis:
     def __post_init__(self) -> None:
         if self.cutoffs is not None:
             low, high = checked_interval(self.cutoffs, True, "an axis's cutoffs")
+            object.__setattr__(self, "cutoffs", (low, high))
             if self.start or self.log or high < 4 * low:
                 raise InputError(
                     "a search of cutoffs needs a linear axis from 0, and a range of two octaves "

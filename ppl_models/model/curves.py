@@ -125,7 +125,7 @@ class Curves:
 
 
 def averaged(terms: Iterable[Term], count: int) -> list[Term]:
-    """The terms of one function: the mean of `count`."""
+    """The terms of one function: the mean of `count`. Unlike sum, cumsum adds in a fixed order."""
     return [
         Term(term.basis, np.zeros(1, int), np.array([cutoff]), (rows / count).cumsum(axis=0)[-1:])
         for term in terms

@@ -99,8 +99,7 @@ def _cells_to_halve(scores: Scores, tolerance: float) -> Array:
     if not is_cell.any() or not np.isfinite(scores.score).any():
         return np.zeros(0, int)
     gaps = np.where(is_cell, np.diff(np.log(scores.cutoff)), 1.0)
-    height = scores.score + scores.space.log_prior[scores.series]
-    height = np.maximum(height - height.max(), -1e12)
+    height = np.maximum(scores.height - scores.height.max(), -1e12)
     cell_top = np.maximum(height[1:], height[:-1])
     log_total = log_sum_exp((np.logaddexp(height[1:], height[:-1]) + np.log(gaps / 2))[is_cell])
 

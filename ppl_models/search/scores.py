@@ -74,7 +74,7 @@ class Scores:
         return float(np.linalg.norm(self.probability * np.nan_to_num(self.error)))
 
     @cached_property
-    def _height(self) -> Array:
+    def height(self) -> Array:
         """Each row's posterior density, which does not depend on how fine the grid is there."""
         return self.score + self.space.log_prior[self.series]
 
@@ -82,7 +82,7 @@ class Scores:
     def _ranking(self) -> list[tuple[Candidate, int]]:
         space, series = self.space, self.series
         # Under positivity, rows without an error hold only a screening figure.
-        trusted = self._height - 50.0 * np.isnan(self.error)
+        trusted = self.height - 50.0 * np.isnan(self.error)
         found = []
         for _, rows in groups(space.family[series] * (space.order.max() + 1) + space.order[series]):
             top = int(rows[np.argmax(trusted[rows])])
@@ -129,7 +129,7 @@ class Scores:
     def best(self) -> Candidate:
         """The most probable family, then its most probable order; for modes, the highest of all."""
         if not self.marginal:
-            return max(self._ranking, key=lambda entry: self._height[entry[1]])[0]
+            return max(self._ranking, key=lambda entry: self.height[entry[1]])[0]
         family = next(iter(self.family_probabilities))
         return next(candidate for candidate in self.candidates if candidate.family == family)
 
@@ -137,7 +137,7 @@ class Scores:
         """Posterior over prior density of the cut-off, at the lower and upper end of its range."""
         cutoffs = self.cutoff
         ends = (cutoffs == cutoffs.min(), cutoffs == cutoffs.max())
-        low, high = (np.exp(log_sum_exp(self._height[end]) - self.log_evidence) for end in ends)
+        low, high = (np.exp(log_sum_exp(self.height[end]) - self.log_evidence) for end in ends)
         return float(low), float(high)
 
     def top_order_piles_up(self) -> bool:

@@ -24,7 +24,7 @@ class Scorer:
         scores = take(join(list(parts)), np.argsort(np.concatenate(positions)))
         if self.space.settings.positive:
             screen(scores, self._leader)
-            self._leader = max(self._leader, np.max(scores.score + self.space.log_prior[series]))
+            self._leader = max(self._leader, scores.height.max())
         return scores
 
     def grid(self, cutoffs: Array) -> Scores:

@@ -29,9 +29,10 @@ def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
     for name in ORDER_PRIORS:
         if name != space.settings.order_prior:
             other = space.with_order_prior(name)
-            # Under positivity the prior decides which variants get more than a rough score.
-            again = rescored(other) if space.settings.positive else None
-            changes[f"{name} p(k)"] = again or average(replace(scores, space=other))
+            if space.settings.positive:  # the prior decides which variants are scored in full
+                changes[f"{name} p(k)"] = rescored(other)
+            else:
+                changes[f"{name} p(k)"] = average(replace(scores, space=other))
     return [_row(name, changed, posterior) for name, changed in changes.items()]
 
 

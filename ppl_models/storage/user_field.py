@@ -57,8 +57,7 @@ def pack_field(problem: Problem) -> Any:
     field, axis, quantities = problem.field, problem.axis, quantities_of(problem.field)
     if isinstance(field, BuiltIn):
         return field.name
-    cutoffs = axis.cutoffs and [*map(float, axis.cutoffs)]
-    place = {"start": axis.start, "end": axis.end, "cutoffs": cutoffs}
+    place = {"start": axis.start, "end": axis.end, "cutoffs": axis.cutoffs}
     return {
         "name": field.name,
         "labels": field.labels,

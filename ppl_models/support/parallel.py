@@ -16,9 +16,9 @@ from .errors import InputError, require_count
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_ONE_THREAD = {
-    f"{n}_THREADS": "1" for n in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
-}
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 _CONNECT_SECONDS = 10
 
 
