@@ -18,6 +18,8 @@ from .regression import Regression
 # Precisions beyond e^±this overflow the densities, and hold no posterior mass.
 LOG_LIMIT = 460.0
 _MAP_CELLS = 40
+# Under bounds few jumps are accepted, so more are tried while the modes still compete.
+_JUMPS_INSIDE, _SETTLED_BETA = 4, 0.25
 _JUMP_SIZES = np.array([0.3, 1.0, 3.0, 10.0])
 
 
@@ -89,12 +91,17 @@ class Moves:
             new = log_gamma_draws(rng, shape, values.shape) - np.log(rate)
             np.copyto(values, new, where=np.abs(new) <= LOG_LIMIT)
 
+    def _given(self, beta: float, point: Array) -> tuple[Array, Array]:
+        """Mean and variance of the rotated x at (ln φ, ln ψ), without any bounds."""
+        weight = beta * np.exp(point[0])[:, None]
+        variance = 1 / (weight * self.gains**2 + np.exp(point[1])[:, None])
+        return weight * variance * (self.gains * self.seen), variance
+
     def _place(self, beta: float, point: Array, standard: Array) -> tuple[Array, Array]:
         """The x that standard normals stand for at (ln φ, ln ψ), and the density of all three."""
         log_phi, log_psi = point
-        weight = beta * np.exp(log_phi)[:, None]
-        variance = 1 / (weight * self.gains**2 + np.exp(log_psi)[:, None])
-        v = weight * variance * (self.gains * self.seen) + np.sqrt(variance) * standard
+        mean, variance = self._given(beta, point)
+        v = mean + np.sqrt(variance) * standard
         density = self.log_density(beta, log_phi, log_psi, *self._rotated_sums(v))
         return v, density + np.log(variance).sum(axis=1) / 2
 
@@ -135,7 +142,9 @@ class Moves:
         """An independent proposal from a coarse map of the target, with its Hastings ratio."""
         corner, step = self._map
         centres = corner + step * (np.indices((_MAP_CELLS,) * 2).reshape(2, -1) + 0.5)
-        heights = 0.8 * self._place(beta, centres, np.zeros(1))[1]
+        # Bounds shift the balance of the modes, so the map is then trusted less.
+        trust = 0.3 if self.bounded.any() else 0.8
+        heights = trust * self._place(beta, centres, np.zeros(1))[1]
         cells = rng.permutation(systematic_sample(normalised(heights), point.shape[1], rng))
         here = np.floor((point - corner) / step)
         inside = np.all((here >= 0) & (here < _MAP_CELLS), axis=0)
@@ -160,6 +169,8 @@ class Moves:
     ) -> None:
         """Gibbs steps along lines through the orthant, in directions that suit the population."""
         count = len(particles.log_phi)
+        for _ in range(_JUMPS_INSIDE if beta < _SETTLED_BETA else 1):
+            self._jump_inside(particles, beta, rng)
         for _ in range(2):
             for direction in self._directions(particles, beta, rng):
                 self._slide(particles, beta, direction, rng)
@@ -173,6 +184,33 @@ class Moves:
             new = density(log_psi, *self.sums(x))
             accepted = new + self.dimension * stretch - old > -rng.standard_exponential(count)
             particles.latent[accepted], particles.log_psi[accepted] = x[accepted], log_psi[accepted]
+
+    def _jump_inside(self, particles: Particles, beta: float, rng: np.random.Generator) -> None:
+        """Between the modes. x is proposed from its prior or as if unbounded, as suits each."""
+
+        def weight(point: Array, x: Array) -> Array:
+            mean, variance = self._given(beta, point)
+            squares = (x @ self.rotation.T - mean) ** 2 / variance + np.log(variance)
+            prior = self.dimension * point[1] - np.exp(point[1]) * _squares(x)
+            folded = prior / 2 + self.bounded.sum() * np.log(2)
+            proposed = np.logaddexp(-squares.sum(axis=1) / 2, folded)
+            return self.log_density(beta, point[0], point[1], *self.sums(x)) - proposed
+
+        point = np.array([particles.log_phi, particles.log_psi])
+        proposal, log_ratio = self._jump_anywhere(point, beta, rng)
+        standard = rng.standard_normal(particles.latent.shape)
+        mean, variance = self._given(beta, proposal)
+        free = (mean + np.sqrt(variance) * standard) @ self.rotation
+        prior = (
+            np.where(self.bounded, np.abs(standard), standard) * np.exp(-proposal[1] / 2)[:, None]
+        )
+        x = np.where(rng.random((len(free), 1)) < 0.5, free, prior)
+        gain = weight(proposal, x) - weight(point, particles.latent) + log_ratio
+        accepted = (gain > -rng.standard_exponential(len(x))) & np.all(
+            x[:, self.bounded] > 0, axis=1
+        )
+        particles.log_phi, particles.log_psi = np.where(accepted, proposal, point)
+        particles.latent[accepted] = x[accepted]
 
     def _directions(self, particles: Particles, beta: float, rng: np.random.Generator) -> Array:
         """Axes that whiten a typical particle's target, with the orthant's walls as a prior."""
