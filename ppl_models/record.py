@@ -12,8 +12,10 @@ from .fields.curve import Designs
 from .fields.registry import options_of
 from .model.data import Data
 from .model.field import quantities_of
+from .model.smearing import describe_resolution
 from .sampling.checks import Check, check_warnings, run_checks
 from .sampling.comparison import compare
+from .search import findings
 from .search.diagnostics import diagnose
 from .search.posterior import Posterior
 from .search.predictive import predictive_checks
@@ -43,14 +45,16 @@ class Record:
     @classmethod
     def of(cls, posterior: Posterior) -> "Record":
         problem, scores, draws = posterior.problem, posterior.scores, posterior.draws
-        signal = draws.mean_signal(problem.transform)
+        signal = draws.mean_signal()
         reaches = [reach for _, reach in problem.transform.component_bases.values()]
         end = max([np.quantile(draws.cutoff, 0.99, method="higher"), *reaches])
         r = problem.axis.place(np.linspace(0, 1, _SOLUTION_POINTS), end)
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
         sampled = posterior.settings.positive or posterior.settings.method != "exact"
         phi = np.mean(draws.phi) if sampled else scores.probability @ np.exp(scores.log_phi)
-        return cls(posterior, solution, signal, float(phi**-0.5), diagnose(posterior, signal))
+        return cls(
+            posterior, solution, signal.fitted, float(phi**-0.5), diagnose(posterior, signal)
+        )
 
     @property
     def data(self) -> Data:
@@ -69,9 +73,23 @@ class Record:
         problem, named = self.posterior.problem, {"r": self.units["r"], "y": "unit of y"}
         units = {name: unit for name, (_, unit) in quantities_of(problem.field).items()}
         units |= {component.name: component.unit for component in problem.components}
+        unknown = problem.offer.unknown
+        units |= {unknown.name: "r"} if unknown else {}
         units = {name: named.get(unit, unit) for name, unit in units.items()}
         draws = self.posterior.quantities
         return {name: Summary.of(draws[name], unit=units.get(name, "")) for name in draws}
+
+    @property
+    def hypotheses(self) -> dict[str, float]:
+        return findings.hypotheses(self.scores)
+
+    @property
+    def outliers(self) -> Rows:
+        return findings.outliers(self.scores)
+
+    @property
+    def data_sets(self) -> Rows:
+        return findings.data_sets(self.posterior, self.fitted_values)
 
     @property
     def units(self) -> dict[str, str]:
@@ -81,7 +99,7 @@ class Record:
     @property
     def notes(self) -> list[str]:
         assumed = self.posterior.problem.field.units(self.data)[2]
-        return [*self.data.notes, *([assumed] if assumed else [])]
+        return [*self.data.notes, *filter(None, [assumed, describe_resolution(self.data)])]
 
     @property
     def warnings(self) -> list[str]:
@@ -98,6 +116,7 @@ class Record:
         found = options_of(self.posterior.problem.field) | vars(settings)
         priors, components = found.pop("priors"), found.pop("components")
         return found | {
+            "outliers": self.posterior.problem.offer.outliers,
             "families": [family.name for family in settings.families],
             "constraints": [float(constraint.value) for constraint in settings.constraints],
             "noise_prior": priors.noise and format_prior(priors.noise),

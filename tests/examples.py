@@ -56,10 +56,15 @@ def nucleus(seed=0):
     return q, np.random.default_rng(seed).normal(F, sigma), sigma
 
 
+def sphere_intensity(q, radius=30):
+    t = radius * np.abs(q)
+    return (3 * (np.sin(t) - t * np.cos(t)) / t**3) ** 2
+
+
 def sphere(seed=0, reach=0.2):
     """q, I and sigma of a sphere of radius 30 with I(0) = 1."""
     q = np.linspace(0.01, reach, 60)
-    intensity = (3 * (np.sin(30 * q) - 30 * q * np.cos(30 * q)) / (30 * q) ** 3) ** 2
+    intensity = sphere_intensity(q)
     sigma = 0.02 * intensity + 5e-4
     return q, np.random.default_rng(seed).normal(intensity, sigma), sigma
 

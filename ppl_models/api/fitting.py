@@ -24,7 +24,7 @@ from ..search.posterior import search
 from ..storage.netcdf import decode
 from ..support.errors import InputError, require_count
 from ..support.limits import MAX_ORDER
-from .options import Options, configure, spelled_out
+from .options import Options, configure, spelled_out, with_resolution
 from .result import Result
 
 
@@ -42,7 +42,8 @@ def fit(
     """Recover a function from data, averaging over bases, orders and cut-offs by their evidence.
 
     Args:
-        x: Where the data were measured; or all the data, as `Data` or a pandas or xarray object.
+        x: Where the data were measured; or all the data, as `Data` or a pandas or xarray object;
+            or a list of those, to fit several data sets together.
         y: The measured values.
         sigma: Their standard deviations. Without these or a covariance, the noise is unknown.
         kernel: "form-factor", "saxs", "laplace", "abel", "curve", a `Kernel` or a `Field`.
@@ -51,7 +52,16 @@ def fit(
         charge: For "form-factor": F(0) in the data's own normalisation, imposed exactly.
         constraints: Exact linear conditions on the function.
         components: Further terms of the model, each reported as a quantity.
-        background: Add a constant to the data's model.
+        nuisance: Columns by name, as values or functions of x. Some amount of each is added to the
+            data's model, and reported as a quantity.
+        background: Add a constant to each data set's model; "auto" lets the evidence weigh it.
+        outliers: Weigh whether points are bad; by default, if errors are stated.
+        normalisation: The relative SD of the data's scale, or "free": one for all data sets, or
+            one for each. By default, one scale for all is weighed against free ones.
+        resolution: The SD in x of the instrument's Gaussian smearing: one, or one for each point.
+        slit: In its place, the length L of a slit, which averages over √(x² + u²) for u up to L.
+        centre: For "abel": the x of the axis of symmetry, or "free". By default, 0 is weighed
+            against a position among the data.
         families: Names, "paper", `Family` objects or functions b(j, u).
         decays: Decay profiles of the coefficients' prior, in place of each family's own.
         min_order: The lowest order tried (1).
@@ -78,6 +88,7 @@ def fit(
 
 def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record:
     field, settings = configure(kernel, options)
+    data = with_resolution(data, field, options)
     return Record.of(search(Problem(data, field, settings), settings))
 
 
@@ -111,7 +122,7 @@ def fit_designs(
         raise InputError("designs must map names to matrices, as in {'line': A}")
     y = as_numbers(y, "y")
     families = [_design_family(str(name), matrix, y, nested) for name, matrix in designs.items()]
-    for name in ("kernel", "families", "cutoff", "interval"):
+    for name in ("kernel", "families", "cutoff", "interval", "resolution", "slit"):
         if name in options:
             raise InputError(f"{name} has no meaning for ready design matrices; leave it out")
     options = {"max_order": max(family.max_order or 1 for family in families), **options}

@@ -3,18 +3,24 @@
 import difflib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypedDict, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.priors import Hyperpriors
 from ..fields.registry import FIELD_OPTIONS, resolve_field
 from ..model.components import Component
 from ..model.constraints import Constraint
+from ..model.data import Data, one_or_each
 from ..model.families import FamilyLike
 from ..model.field import Field
 from ..model.settings import Settings
-from ..support.errors import InputError
+from ..support.errors import InputError, listed
 
 Call = TypeVar("Call", bound=Callable[..., Any])
+_OF_THE_DATA = ("resolution", "slit")
 
 
 class Options(TypedDict, total=False):
@@ -23,7 +29,13 @@ class Options(TypedDict, total=False):
     charge: float | None
     constraints: Constraint | Sequence[Constraint] | None
     components: Component | Sequence[Component] | None
-    background: bool | None
+    nuisance: Mapping[str, Any] | None
+    background: bool | Literal["auto"] | None
+    outliers: bool | None
+    normalisation: float | Literal["free"] | Sequence[float | Literal["free"]] | None
+    resolution: ArrayLike | None
+    slit: ArrayLike | None
+    centre: float | Literal["free"] | None
     families: FamilyLike | Sequence[FamilyLike] | None
     decays: str | Sequence[str] | None
     min_order: int | None
@@ -60,9 +72,43 @@ def configure(kernel: object, options: Mapping[str, Any]) -> tuple[Field, Settin
             hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
             raise InputError(f"unknown option {name!r}; {hint}")
     resolve_field(field, field.defaults)  # refuses another field's option among them
-    return field, Settings.of(shared_options(options), shared_options(field.defaults))
+    given, usual = shared_options(options), shared_options(field.defaults)
+    if options.get("nuisance") is not None and options.get("components") is None:
+        given["components"] = (
+            *listed(usual.get("components", ()), Component),
+            *given["components"],
+        )
+    return field, Settings.of(given, usual)
 
 
 def shared_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that are given, and belong to no single field."""
-    return {n: v for n, v in options.items() if v is not None and n not in FIELD_OPTIONS}
+    """Those that are given, as `Settings` takes them: nuisance columns become components."""
+    apart = (*FIELD_OPTIONS, *_OF_THE_DATA)
+    found = {n: v for n, v in options.items() if v is not None and n not in apart}
+    if (columns := found.pop("nuisance", None)) is not None:
+        if not hasattr(columns, "items"):
+            raise InputError("nuisance must map names to columns, as in {'slope': x}")
+        added = (Component(name, column) for name, column in columns.items())
+        found["components"] = (*listed(found.get("components", ()), Component), *added)
+    return found
+
+
+def with_resolution(data: Data, field: Field, options: Mapping[str, Any]) -> Data:
+    """The data with the resolution that the options give, in place of their own."""
+    given = {name: options[name] for name in _OF_THE_DATA if options.get(name) is not None}
+    if not given and data.resolution is None:
+        usual = field.defaults
+        given = {name: usual[name] for name in _OF_THE_DATA if usual.get(name) is not None}
+    if not given:
+        return data
+    if len(given) > 1:
+        raise InputError("give resolution or slit, not both: a point is smeared in one way")
+    ((name, values),) = given.items()
+    widths = one_or_each(values, len(data), name)
+    notes = (
+        ()
+        if data.resolution is None
+        else (f"The data's own resolution is not used, as {name} is given.",)
+    )
+    widths = -np.abs(widths) if name == "slit" else widths
+    return replace(data, resolution=widths if widths.any() else None, notes=(*data.notes, *notes))

@@ -85,6 +85,21 @@ class Result:
         return self._record.quantities
 
     @property
+    def hypotheses(self) -> dict[str, float]:
+        """The probability of each flaw of the measurement that was weighed or imposed."""
+        return self._record.hypotheses
+
+    @property
+    def outliers(self) -> Rows:
+        """Points that may be bad: `row` (from 1), `line`, `set`, `x`, `y` and `probability`."""
+        return self._record.outliers
+
+    @property
+    def data_sets(self) -> Rows:
+        """For each: `name`, `n_points`, `factor`, `factor_sd` and `misfit`, the χ² per point."""
+        return self._record.data_sets
+
+    @property
     def units(self) -> dict[str, str]:
         """Of the data's x and of the function's argument r; empty if unknown."""
         return self._record.units

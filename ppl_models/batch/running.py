@@ -20,6 +20,7 @@ from ..storage.spreadsheet import as_csv, as_xlsx
 from ..support.errors import InputError
 from ..support.parallel import checked_jobs, run_tasks
 from ..support.progress import progress_bar
+from ..support.wording import numbered
 from .entries import Entry, list_entries
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def run_batch(
     field, _ = configure(options["kernel"], given)
     if out is not None:
         _check_table_path(Path(out), curves)
-    checked = options_of(field) | vars(Settings(**shared_options(given)))
+    checked = given | options_of(field) | vars(Settings(**shared_options(given)))
     common = run_key(options["kernel"], options.get("unit"), checked, given)
     keys = [fingerprint([common, curve.identity()]) for curve in curves]
     with Journal(None if out is None else Path(f"{out}.journal")) as journal:
@@ -124,6 +125,10 @@ def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
         return {"status": "failed", "reason": reason, "n_points": len(data)}
     last = {key: getattr(result.best, key) for key in ("family", "order", "cutoff", "probability")}
     last |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
+    last |= {f"{name}_probability": chance for name, chance in result.hypotheses.items()}
+    if "outliers" in result.hypotheses:
+        bad = [point["row"] for point in result.outliers if point["probability"] > 0.5]
+        last["bad_points"] = numbered("row", bad) if bad else ""
     last |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
     row: Row = {"status": "ok", "reason": "", "n_points": len(data)}
     for quantity, summary in result.quantities.items():

@@ -3,11 +3,13 @@
 import argparse
 import math
 import re
+import sys
+from itertools import pairwise
 from typing import Any, NoReturn
 
 from ..fields import FIELD_FLAGS
 from ..support.errors import InputError
-from ..support.flags import Flag, parse_names, parse_number, parse_pair
+from ..support.flags import Flag, parse_names, parse_number, parse_number_or_free, parse_pair
 from ..support.version import __version__
 
 
@@ -16,6 +18,16 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today could be ambiguous in the next release.
         super().__init__(allow_abbrev=False, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -3:5 and -1e3 are values
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A flag that may stand alone takes the next word only if that is one of its values."""
+        words = list(sys.argv[1:] if args is None else args)
+        for flag in (flag for flag in FLAW_FLAGS if flag.alone):
+            name, values = flag.usage.split()
+            for i, (word, following) in enumerate(pairwise(words)):
+                if word == name and following not in values.strip("{}").split(","):
+                    words[i] = f"{name}={flag.alone}"
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
@@ -45,6 +57,14 @@ def _cutoff(text: str) -> float | tuple[float, float]:
     return parse_pair(text) if ":" in text else parse_number(text)
 
 
+def _normalisation(text: str) -> float | str | list[float | str]:
+    entries = [
+        parse_number(entry[:-1]) / 100 if entry.endswith("%") else parse_number_or_free(entry)
+        for entry in parse_names(text)
+    ]
+    return entries if len(entries) > 1 else entries[0]
+
+
 _PRIORS = "gamma:SHAPE,RATE, uniform:LOW,HIGH, jeffreys or fixed:VALUE"
 _METHODS = (
     "exact (default), fixed, marginal-map, joint-map-1, joint-map-2, joint-map-2-grid, "
@@ -71,11 +91,27 @@ SELECTION_FLAGS = (
     Flag("--x-range LOW:HIGH", "keep these rows; either end may be empty", parse_pair),
     Flag("--percent-errors", "the errors are per cent of y", default=False),
     Flag("--skip-bad-rows", "warn of unusable rows, and go on", default=False),
+    Flag("--resolution-column COLUMN", "holds the resolution (default: one named like dQ)"),
 )
 LAYOUT_FLAGS = (
     Flag("--sheet NAME", "the sheet of a workbook"),
     Flag("--lines FIRST:LAST", "where the table is, in a file with several", _lines),
     Flag("--decimal {point,comma}", "the decimal mark, if the file leaves it open"),
+)
+FLAW_FLAGS = (
+    Flag("--outliers {yes,no}", "weigh whether points are bad (default: if errors are stated)"),
+    Flag(
+        "--background {yes,no,auto}",
+        "add a constant to the model; auto weighs it (the default for saxs, laplace and abel)",
+        alone="yes",
+    ),
+    Flag(
+        "--normalisation SD|free,...",
+        "the error of the data's scale, such as 1.5%%: one for all files, or one for each",
+        _normalisation,
+    ),
+    Flag("--resolution SD", "of Gaussian smearing in x; 0 ignores the file's", parse_number),
+    Flag("--slit LENGTH", "of slit smearing, in the unit of x", parse_number),
 )
 MODEL_FLAGS = (
     Flag("--families NAMES", "comma-separated; 'paper' for the paper's six", parse_names),
@@ -87,7 +123,6 @@ MODEL_FLAGS = (
     ),
     Flag("--interval LOW:HIGH", "where the function lives, for laplace and curve", parse_pair),
     Flag("--positive {yes,no,function,coefficients}", "default: yes for saxs and laplace"),
-    Flag("--background", "add a flat background to the data's model"),
     Flag("--noise-prior PRIOR", f"of the noise precision φ: {_PRIORS}"),
     Flag("--coefficient-prior PRIOR", "of the coefficients' precision ψ, likewise"),
     Flag("--order-prior NAME", "p(k): uniform, triangular or quadratic"),
@@ -112,11 +147,12 @@ def build_parser() -> argparse.ArgumentParser:
         "demo", help="fit the paper's carbon example and show the truth beside it"
     )
     _add(demo.add_argument_group("checks and output"), *_OUTPUT)
+    _add(demo.add_argument_group("flaws of the measurement"), *FLAW_FLAGS)
     _add(demo.add_argument_group("candidates and priors"), *MODEL_FLAGS)
 
-    fit = commands.add_parser("fit", help="fit one file")
+    fit = commands.add_parser("fit", help="fit one file, or several data sets together")
     fit.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, white-space table, xlsx or GNOM output"
+        "files", metavar="FILE", nargs="+", help="CSV, TSV, white-space table, xlsx or GNOM output"
     )
     _add(fit, _KERNEL, required=True)
     _add(fit, _UNIT)
@@ -142,6 +178,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_problem(parser: argparse.ArgumentParser, columns: bool) -> None:
     _add(parser.add_argument_group("reading the file"), *SELECTION_FLAGS, *LAYOUT_FLAGS)
+    nuisance = Flag("--nuisance COLUMNS", "add some amount of each to the model", parse_names)
+    _add(parser.add_argument_group("flaws of the measurement"), *FLAW_FLAGS, *[nuisance] * columns)
     _add(parser.add_argument_group("candidates and priors"), *MODEL_FLAGS)
     for name, flags in FIELD_FLAGS.items():
         group = parser.add_argument_group(f"for --kernel {name}")
@@ -161,4 +199,6 @@ def _add(parser: Any, *flags: Flag, required: bool = False) -> None:
             form = {"action": "store_true"}
         elif value.startswith("{"):
             form = {"choices": value.strip("{}").split(",")}
+        if flag.alone:
+            form |= {"nargs": "?", "const": flag.alone}
         parser.add_argument(name, help=flag.help, default=flag.default, required=required, **form)

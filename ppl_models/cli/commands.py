@@ -11,7 +11,6 @@ from ..api.fitting import fit_record
 from ..api.result import Result
 from ..batch.running import run_batch
 from ..fields.electrons import demo as example
-from ..reading.objects import as_data
 from ..record import Record
 from ..report import tables
 from ..report.folder import require_spared, write_folder
@@ -29,8 +28,8 @@ from .status import INTERRUPTED, PARTLY_FAILED
 def fit(arguments: Namespace) -> int:
     options = fit_options(arguments)
     _check_output_options(arguments, options)
-    data = as_data(read_input(arguments), unit=arguments.unit)
-    return _present(fit_record(data, arguments.kernel, options), arguments)
+    data, more = read_input(arguments)
+    return _present(fit_record(data, arguments.kernel, options | more), arguments)
 
 
 def demo(arguments: Namespace) -> int:
@@ -61,7 +60,8 @@ def demo(arguments: Namespace) -> int:
 def _check_output_options(arguments: Namespace, options: dict[str, Any]) -> None:
     if arguments.out:
         require_writable_folder(arguments.out)
-        require_spared(given(arguments, ("file", "covariance")).values(), arguments.out)
+        inputs = [*getattr(arguments, "files", ()), *given(arguments, ["covariance"]).values()]
+        require_spared(inputs, arguments.out)
     if arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
     if not options["priors"].conjugate and (arguments.smc or arguments.nuts):

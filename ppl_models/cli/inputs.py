@@ -1,7 +1,9 @@
 """From parsed arguments to data and options."""
 
+import re
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from ..batch.entries import Entry, list_entries
+from ..core.arrays import Array
 from ..core.priors import Hyperpriors, parse_prior
 from ..fields import FIELD_FLAGS
 from ..fields.registry import CONVERTERS, FIELD_OPTIONS
 from ..model.data import Data
+from ..reading.objects import as_data
 from ..reading.reader import other_column, read_matrix, read_table, select_data
 from ..storage.atomic import require_separate_table
 from ..support.errors import InputError, naming
 from ..support.flags import Flag
-from .arguments import LAYOUT_FLAGS, MODEL_FLAGS, SELECTION_FLAGS
+from .arguments import FLAW_FLAGS, LAYOUT_FLAGS, MODEL_FLAGS, SELECTION_FLAGS
 
 
 def given(arguments: Namespace, names: Iterable[Flag | str]) -> dict[str, Any]:
@@ -27,9 +31,10 @@ def given(arguments: Namespace, names: Iterable[Flag | str]) -> dict[str, Any]:
 
 
 def fit_options(arguments: Namespace) -> dict[str, Any]:
-    options = given(arguments, [*MODEL_FLAGS, *FIELD_OPTIONS])
-    if options.get("positive") in ("yes", "no"):
-        options["positive"] = options["positive"] == "yes"
+    options = given(arguments, [*MODEL_FLAGS, *FLAW_FLAGS, *FIELD_OPTIONS])
+    for name in ("positive", "background", "outliers"):
+        if options.get(name) in ("yes", "no"):
+            options[name] = options[name] == "yes"
     priors = []
     for name in ("noise", "coefficient"):
         text = options.pop(f"{name}_prior", None)
@@ -54,13 +59,24 @@ def _conversion(arguments: Namespace) -> tuple[partial[Data] | None, dict[str, s
     return convert, columns
 
 
-def read_input(arguments: Namespace) -> Data:
+def read_input(arguments: Namespace) -> tuple[Data, dict[str, Any]]:
+    """All files as one, and the options of `fit` that come from their columns."""
+    if arguments.covariance and len(arguments.files) > 1:
+        raise InputError("--covariance goes with one file; in Python, each data set can have one")
+    names = [Path(file).name for file in arguments.files]
+    names = names if len(set(names)) == len(names) else arguments.files
+    sets, columns = zip(*map(partial(_read_file, arguments), arguments.files, names), strict=True)
+    nuisance = {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
+    return as_data(list(sets), unit=arguments.unit), {"nuisance": nuisance} if nuisance else {}
+
+
+def _read_file(arguments: Namespace, file: str, name: str) -> tuple[Data, dict[str, Array]]:
     convert, columns = _conversion(arguments)
-    with naming(arguments.file):
-        table = read_table(arguments.file, arguments.sheet, arguments.lines, arguments.decimal)
-        selection = given(arguments, SELECTION_FLAGS)
-        data, rows = select_data(table, Path(arguments.file).name, **selection)
-        by_row = {name: other_column(table, column, rows) for name, column in columns.items()}
+    with naming(file):
+        table = read_table(file, arguments.sheet, arguments.lines, arguments.decimal)
+        data, rows = select_data(table, name, **given(arguments, SELECTION_FLAGS))
+        by_row = {option: other_column(table, column, rows) for option, column in columns.items()}
+        nuisance = {_identifier(c): other_column(table, c, rows) for c in arguments.nuisance or ()}
     if arguments.covariance:
         with naming(arguments.covariance):
             matrix = read_table(arguments.covariance, decimal=arguments.decimal).values
@@ -73,7 +89,17 @@ def read_input(arguments: Namespace) -> Data:
             data = replace(
                 data, sigma=None, covariance=matrix[np.ix_(rows, rows)], notes=(*data.notes, note)
             )
-    return convert(data, **by_row) if convert else data
+    if convert:
+        with naming(file) if len(arguments.files) > 1 else nullcontext():
+            data = convert(data, **by_row)
+    kept = np.isin(table.line_numbers[rows], np.asarray(data.lines))
+    return data, {quantity: values[kept] for quantity, values in nuisance.items()}
+
+
+def _identifier(column: str) -> str:
+    """The name of the quantity that a column gives."""
+    name = re.sub("[^A-Za-z0-9]+", "_", column).strip("_")
+    return name if name[:1].isalpha() else f"column_{name}"
 
 
 def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
@@ -86,9 +112,10 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
         reading = given(arguments, (*SELECTION_FLAGS, *LAYOUT_FLAGS))
         return list_entries(paths, read_options=reading, convert=convert), []
     refused = arguments.columns, arguments.percent_errors, arguments.skip_bad_rows
-    if len(arguments.files) != 1 or any(refused):
+    if len(arguments.files) != 1 or any(refused) or arguments.resolution_column:
         raise InputError(
-            "--matrix takes one file, and not --columns, --percent-errors or --skip-bad-rows"
+            "--matrix takes one file, and not --columns, --percent-errors, --skip-bad-rows or "
+            "--resolution-column"
         )
     require_separate_table(arguments.out, filter(None, (arguments.files[0], arguments.errors)))
     layout = given(arguments, ("x_range", *LAYOUT_FLAGS))

@@ -36,6 +36,7 @@ class Located:
     log_mass: Array
     centre: Array
     width: Array
+    x: Array  # about its mean there
 
 
 @dataclass(frozen=True)
@@ -84,13 +85,14 @@ def locate(
     """
     centre = start.copy()
     log_mass, width = np.empty((2, len(centre)))
+    x = np.empty(models.offset.shape)
     floor = np.broadcast_to(floor, centre.shape)
     moving = np.arange(len(models))
     for _ in range(10):
         onward = np.empty(len(moving), bool)
         for s in _chunks(len(moving), cone):
             at = moving[s]
-            height, step, width[at] = _climb(take(models, at), cone[at], centre[at])
+            height, step, width[at], x[at] = _climb(take(models, at), cone[at], centre[at])
             remaining = (step / width[at]) ** 2 / 2
             log_mass[at] = height + np.minimum(remaining, 2) + np.log(2.5 * width[at])
             centre[at] += step
@@ -98,11 +100,11 @@ def locate(
         moving = moving[onward]
         if not len(moving):
             break
-    return Located(log_mass, centre, width)
+    return Located(log_mass, centre, width, x)
 
 
-def _climb(models: LinearModels, cone: Array, t: Array) -> tuple[Array, Array, Array]:
-    """About ln p(y, t, cone), MacKay's step to a better t, and the SD of t."""
+def _climb(models: LinearModels, cone: Array, t: Array) -> tuple[Array, Array, Array, Array]:
+    """About ln p(y, t, cone), MacKay's step to a better t, the SD of t, and the mean of x."""
     tilted, mean, spread, typical_phi = _tilt(models, cone, t)
     v, variance = mean + spread * tilted.mean, spread**2 * np.diagonal(tilted.covariance, 0, 1, 2)
     coefficients, noise = models.coefficients, models.noise
@@ -113,7 +115,8 @@ def _climb(models: LinearModels, cone: Array, t: Array) -> tuple[Array, Array, A
     misfit = models.squared_error(v) + np.sum(models.singular**2 * variance, axis=1)
     phi = phi_shape / (noise.rate + misfit / 2)
     height = evidence.log_integrand(models, t[:, None])[:, 0] + tilted.log_saddle
-    return height, np.log(psi) - np.log(phi) - t, 1.15 * np.sqrt(1 / psi_shape + 1.5 / phi_shape)
+    width = 1.15 * np.sqrt(1 / psi_shape + 1.5 / phi_shape)
+    return height, np.log(psi) - np.log(phi) - t, width, models.place(v)
 
 
 def _tilt(models: LinearModels, cone: Array, t: Array) -> tuple[Tilted, Array, Array, Array]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
 from ..support.errors import InputError
 from .arrays import Array, slices
@@ -65,6 +65,31 @@ def resolving_edges(functions: Callable[[Array], Array], edges: Array, what: str
         return functions(points.ravel()).reshape(*points.shape, -1) ** 2
 
     return np.union1d(edges, _subdivide(squares, edges[None], what)[1])
+
+
+def interpolant(functions: Callable[[Array], Array], edges: Array) -> Callable[[Array], Array]:
+    """Chebyshev series for costly `functions`, on panels that are halved until those die out."""
+    nodes = chebyshev.chebpts1(NODES)
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, NODES - 1))
+    start, width, size, kept = edges[:-1], np.diff(edges), 0.0, []
+    while len(start):
+        values = functions((start[:, None] + width[:, None] * (nodes + 1) / 2).ravel())
+        series = to_series @ values.reshape(len(start), NODES, -1)
+        size = max(size, np.abs(values).max())
+        done = np.abs(series[:, -3:]).max(axis=(1, 2)) <= 10 * TOLERANCE * size
+        done |= (width < 1e-9) | (len(start) > _MAX_PANELS_PER_ROW // 10)
+        kept.append((start[done], width[done], series[done]))
+        half = width[~done] / 2
+        start, width = np.concatenate([start[~done], start[~done] + half]), np.tile(half, 2)
+    start, width, series = (np.concatenate(column) for column in zip(*kept, strict=True))
+    ranking = np.argsort(start)
+
+    def values_at(points: Array) -> Array:
+        panels = ranking[np.maximum(np.searchsorted(start[ranking], points, "right") - 1, 0)]
+        angles = np.arccos(np.clip(2 * (points - start[panels]) / width[panels] - 1, -1, 1))
+        return (np.cos(angles[:, None, None] * np.arange(NODES)) @ series[panels])[:, 0]
+
+    return values_at
 
 
 def _subdivide(

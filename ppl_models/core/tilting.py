@@ -44,7 +44,7 @@ class Tilted:
             z, shift, scale, log_saddle, curvature = _saddle_point(lower, bounds, start, shape)
             back = rotation.mT / scale[:, None, None]
             guess = matvec(back, z)
-        covariance = back @ np.linalg.solve(curvature, back.mT)
+        covariance = back @ _solve(curvature, back.mT)
         return cls(
             rows, margin, shape, pivoted, rotation, lower, bounds, shift, scale, log_saddle,
             matvec(back, z), covariance,
@@ -75,6 +75,15 @@ class Tilted:
             holds = (self.rows @ u >= -self.margin[:, :, None]) | self.pivoted[:, :, None]
             log_weights[~holds.all(axis=1)] = -np.inf
         return u, scale**2, log_weights
+
+
+def _solve(matrices: Array, right: Array) -> Array:
+    """Where the data lie far outside the cone, a curvature can be singular to rounding."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        scales = np.sqrt(np.diagonal(matrices, 0, 1, 2))[:, :, None]
+        return np.linalg.pinv(matrices / scales / scales.mT) @ (right / scales) / scales
 
 
 def _log_unit_gamma(log_value: Array, shape: float) -> Array:
@@ -178,7 +187,7 @@ def _saddle_point(
         hessian[:, diagonal, diagonal] *= 1 + 1e-13
         hessian[:, diagonal, diagonal] += 1
         hessian[:, -1, -1] += 2 * shape * (1 / scale**2 + 1) - 1
-        step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+        step = _solve(hessian, gradient[:, :, None])[:, :, 0]
         change = matvec(rows, step)
         shrink = np.maximum(np.max(-change / room, axis=1, initial=0), -step[:, -1] / scale)
         length = 0.85 / np.maximum(shrink, 0.85)[:, None]

@@ -1,6 +1,6 @@
 """The built-in fields, one file or folder each. Light to import, since --help reads it."""
 
-from ..support.flags import Flag
+from ..support.flags import Flag, parse_number_or_free
 from . import electrons
 
 # Each field's own flags: options of its class, or else of its converter in the registry.
@@ -8,6 +8,12 @@ FIELD_FLAGS: dict[str, tuple[Flag, ...]] = {
     "form-factor": electrons.FLAGS,
     "saxs": (),
     "laplace": (),
-    "abel": (),
+    "abel": (
+        Flag(
+            "--centre X|free",
+            "of symmetry (default: 0, weighed against free)",
+            parse_number_or_free,
+        ),
+    ),
     "curve": (),
 }

@@ -1,14 +1,22 @@
 """The line-of-sight projection of a radial profile."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.quadrature import integrate_rows
+from ..core.quadrature import integrate_rows, interpolant
 from ..model.axis import Axis
 from ..model.curves import Basis, Curves, basis_edges
-from ..model.field import BuiltIn
+from ..model.data import Data
+from ..model.field import BuiltIn, Unknown
+from ..model.settings import AUTO, FREE
+from ..support.errors import InputError, require_finite
+from .symmetry import mirror_positions, outline, signal_range
+
+_SIDE_POINTS = 2
 
 
 def _rms_radius(f: Curves) -> Array:
@@ -17,7 +25,9 @@ def _rms_radius(f: Curves) -> Array:
 
 @dataclass
 class Abel(BuiltIn):
-    """y(x) = 2 ∫ f(r) r / √(r² − x²) dr, from |x| to the cut-off."""
+    """y(x) = 2 ∫ f(r) r / √(r² − x²) dr, from |x| to the cut-off, with x taken from the centre."""
+
+    centre: float | str | None = None
 
     name = "abel"
     labels = ("x", "y(x)", "r", "f(r)")
@@ -26,21 +36,62 @@ class Abel(BuiltIn):
         "rms_radius": (_rms_radius, "r"),
         "central_value": lambda f: f(0.0),
     }
-    defaults = {"families": ("cosine", "oscillator", "sech-polynomial")}
+    defaults = {"families": ("cosine", "oscillator", "sech-polynomial"), "background": AUTO}
+
+    def __post_init__(self) -> None:
+        if self.centre is not None and not (isinstance(self.centre, str) and self.centre == FREE):
+            self.centre = require_finite(self.centre, "a centre that is not 'free'")
+
+    @property
+    def _origin(self) -> float:
+        return self.centre if isinstance(self.centre, float) else 0.0
 
     def axis(self, x: Array) -> Axis:
-        edge = float(np.abs(x).max())
-        return Axis(0.0, edge, cutoffs=(edge / 16, 8 * edge))
+        edge = float(np.abs(x - self._origin).max())
+        return Axis(0.0, edge, cutoffs=(min(edge, float(np.ptp(x)) or edge) / 16, 8 * edge))
 
     def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float) -> Array:
-        # Along the chord, s = √(r² − x²), the integrand has no singularity.
-        height = np.minimum(np.abs(x) / cutoff, 1)[:, None]
-        edges = np.sqrt(np.maximum(basis_edges(basis) ** 2 - height**2, 0))
+        height = np.minimum(np.abs(x - self._origin) / cutoff, 1)
+        return 2 * cutoff * np.sqrt(1 - height**2)[:, None] * _chord_means(basis)(height)
 
-        def along_chord(rows: Array, s: Array) -> Array:
-            return basis(np.minimum(np.hypot(s, height[rows]), 1))
+    def unknown(self, data: Data) -> Unknown | None:
+        """The centre lies inside the signal. Unless it is free, it has points on both sides."""
+        distinct, free = np.unique(data.x), self.centre == FREE
+        if len(distinct) < 2 * _SIDE_POINTS + 2 and free:
+            raise InputError(f"{len(distinct)} points are too few to find the centre; state it")
+        if len(distinct) < 2 * _SIDE_POINTS + 2 or isinstance(self.centre, float):
+            return None
+        x, y = outline(data)
+        low, high = signal_range(x, y)
+        # Around a centre outside the signal, only a partly negative function would fit.
+        prior = 1 if free else 0.5 if low <= 0 <= high else 0.99
+        if not free:
+            low, high = max(low, distinct[_SIDE_POINTS]), min(high, distinct[-1 - _SIDE_POINTS])
 
-        return 2 * cutoff * integrate_rows(along_chord, edges, "the Abel transform")
+        def guesses() -> list[float]:
+            found = mirror_positions(x, y, low, high) if low < high else []
+            return [centre for centre in found if free or low < centre < high]
+
+        return Unknown("centre", float(low), float(high), prior, 0.0, guesses, Abel)
 
     def max_order(self, x: Array, cutoff: float) -> int:
         return 20
+
+
+@lru_cache(maxsize=256)
+def _chord_means(basis: Basis) -> Callable[[Array], Array]:
+    """Each function's mean along a chord, by its height. It serves all cut-offs and centres."""
+
+    def means(heights: Array) -> Array:
+        # Along the chord, s = √(r² − x²), the integrand has no singularity.
+        height = heights[:, None]
+        half = np.sqrt(np.maximum(1 - height**2, 1e-300))
+        edges = np.sqrt(np.maximum(basis_edges(basis) ** 2 - height**2, 0)) / half
+        edges[:, -1] = 1
+
+        def along_chord(rows: Array, s: Array) -> Array:
+            return basis(np.minimum(np.hypot(s * half[rows], height[rows]), 1))
+
+        return integrate_rows(along_chord, edges, "the Abel transform")
+
+    return interpolant(means, basis_edges(basis))

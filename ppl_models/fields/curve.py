@@ -41,6 +41,8 @@ class Designs(Curve):
     name = "designs"
     labels = ("row", "y", "row", "A x")
     quantities = {}
+    # The matrices are the whole model, and their rows have no ends.
+    defaults = {"outliers": False}
     continuous = False
 
     def axis(self, x: Array) -> Axis:

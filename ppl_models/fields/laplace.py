@@ -11,6 +11,7 @@ from ..model.curves import Curves
 from ..model.data import Data
 from ..model.field import BuiltIn
 from ..model.kernel import log_mean, total
+from ..model.settings import AUTO
 
 _UNSEEN_SHARE = 0.15
 
@@ -22,7 +23,7 @@ class Laplace(BuiltIn):
     name = "laplace"
     labels = ("t", "y(t)", "T", "f(T) per unit of ln T")
     quantities = {"total": (total, "y"), "log_mean": (log_mean, "r")}
-    defaults = {"families": "peak-spline", "positive": True}
+    defaults = {"families": "peak-spline", "positive": True, "background": AUTO}
     negative_x = False
 
     def axis(self, x: Array) -> Axis:
@@ -30,7 +31,8 @@ class Laplace(BuiltIn):
         return Axis(float(x[x > 0].min()) / 2, 4 * float(x.max()), log=True)
 
     def response(self, x: Array, r: Array) -> Array:
-        return np.exp(-x / r)
+        # Nothing decays before the start, which a resolution may reach.
+        return np.exp(-np.abs(x) / r) * (x >= 0)
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         first, last = data.x[data.x > 0].min(), data.x.max()
@@ -39,5 +41,5 @@ class Laplace(BuiltIn):
             yield (
                 f"{min(outside / whole, 1):.0%} of the spectrum lies beyond the times measured "
                 f"({first:.3g} to {last:.3g}), so total and log_mean rest on the prior there. "
-                "Compare with a wider --interval; if the decay levels off, add --background."
+                "Measure over more times; or, if you know where the spectrum lies, give --interval."
             )

@@ -1,12 +1,25 @@
 """Small-angle scattering from particles in solution."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..model.curves import Curves
+from ..model.data import Data
 from ..model.families import j0
+from ..model.settings import AUTO
+from ..support.wording import with_error
 from .fourier import Fourier
+from .guinier import guinier
+
+# ⟨r⁴⟩/⟨r²⟩² of p(r) is 1.5 for a sphere, 2.4 for a thin rod and 2.5 for a random coil.
+_LONGEST_TAIL = 2.5
+# The q · size beyond which a particle has all but ceased to scatter.
+_FADED = 3 * np.pi
+# Of Guinier's approximation itself, for the most elongated bodies.
+_GUINIER_BIAS = 0.08
 
 
 @dataclass
@@ -20,14 +33,82 @@ class Saxs(Fourier):
         "i0": (lambda f: 4 * np.pi * f.integral(), "y"),
         "dmax": (lambda f: f.cutoff, "r"),
     }
-    # Under a uniform p(k), a few splines can fit the data yet miss a kink in p(r), with a band too
-    # narrow to show it.
-    defaults = {"families": "pinned-spline", "positive": True, "order_prior": "quadratic"}
+    # A few splines can fit the data yet miss a kink or a tail of p(r), with intervals too narrow to
+    # show it, and then call for a background that is not there.
+    defaults = {
+        "families": ("pinned-spline", "body-spline"),
+        "min_order": 8,
+        "positive": True,
+        "order_prior": "quadratic",
+        "background": AUTO,
+    }
     pilot = ("sine", "power-2")
     usual_unit, usual_reach = "1/Å", (0.005, 1.0)
+    cause_of_negative = (
+        "The usual cause is a low-q downturn from repulsion between the particles, which lowers rg "
+        "and goes with dilution; or else contrasts of both signs in the particle."
+    )
 
     def response(self, x: Array, r: Array) -> Array:
         return 4 * np.pi * j0(x * r)
 
     def max_order(self, x: Array, cutoff: float) -> int:
         return int(np.clip(1.5 * x.max() * cutoff / np.pi + 8.1, 16, 60))
+
+    def cause_of_run(self, at_start: bool, above: bool) -> str:
+        if not at_start:
+            return ""
+        if above:
+            return "Such a low-q upturn comes from aggregates, or from stray light near the beam."
+        return (
+            "Such a low-q downturn comes from the beamstop's shadow, or from repulsion between the "
+            "particles, which reaches further and goes with dilution."
+        )
+
+    def advice(self, data: Data, f: Curves) -> Iterable[str]:
+        yield from super().advice(data, f)
+        unit, first = self.units(data)[1], float(data.x[data.x > 0].min())
+        with np.errstate(all="ignore"):
+            second, fourth = (
+                np.array([f.integral(np.square), f.integral(lambda r: r**4)]) / f.integral()
+            )
+        # The cut-off is only an upper bound on the size, so its low side counts.
+        size = float(np.quantile(f.cutoff, 0.16))
+        squares = second / 2
+        low, high = np.quantile(squares, [0.025, 0.975])
+        if high < 0:
+            yield (
+                f"Rg² is negative, {with_error(squares.mean(), squares.std())} {unit}²: I(q) rises "
+                "at first. That comes from contrasts of both signs in the particle, or from "
+                "strong repulsion. There is no real Rg; quote Rg²."
+            )
+            return
+        upturn = np.median(fourth / second**2) > _LONGEST_TAIL
+        if upturn:
+            yield (
+                "There is a low-q upturn: p(r) has a longer tail than a rod or a coil has. That "
+                "usually comes from aggregates, which rg, i0 and dmax then include. For the "
+                f"particle alone, purify the sample, or fit with --x-range {_FADED / size:.2g}:"
+            )
+        if size > np.pi / first:
+            yield (
+                f"The size, {size:.3g} {unit} or more, is beyond the π/q_min = {np.pi / first:.3g} "
+                f"{unit} that these data resolve, so rg and dmax may be too small. Measure down to "
+                f"q = {np.pi / size / 1.5:.2g} or below."
+            )
+        if not upturn and low > 0:
+            yield from _against_guinier(data, np.sqrt(squares[squares > 0]), unit)
+
+
+def _against_guinier(data: Data, rg: Array, unit: str) -> Iterator[str]:
+    found = guinier(data)
+    if (
+        found
+        and abs(found.rg - rg.mean()) > 3 * np.hypot(found.sd, rg.std()) + _GUINIER_BIAS * rg.mean()
+    ):
+        yield (
+            f"A Guinier fit up to q = {found.last_q:.3g} gives Rg = "
+            f"{with_error(found.rg, found.sd)} {unit}, against {with_error(rg.mean(), rg.std())}. "
+            "The lowest q disagree with the rest, as with aggregates or repulsion. Repeat with a "
+            "more dilute sample; until then, take the difference as the error."
+        )

@@ -1,13 +1,13 @@
 """Measurements, checked once, with what is known of their errors and where they came from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, slices
+from ..core.arrays import Array, groups, slices
 from ..core.triangles import BLOCK_ROWS
 from ..support import limits
 from ..support.errors import InputError, require_finite
@@ -42,6 +42,10 @@ def as_numbers(values: Any, what: str, dimensions: int = 1, copy: bool = True) -
     return array
 
 
+def one_or_each(values: Any, count: int, what: str) -> Array:
+    return as_numbers(np.full(count, values) if np.ndim(values) == 0 else values, what)
+
+
 def require_same_length(**arrays: Array) -> None:
     if len({len(array) for array in arrays.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
@@ -53,6 +57,7 @@ class Data:
     """Points (x, y) with standard deviations `sigma`, a full `covariance`, or neither.
 
     `notes` and `warnings` travel into the result. `masked` holds points (x, y) left out of the fit.
+    `resolution` is the SD in x over which each point is smeared or, if negative, a slit's length.
     """
 
     x: Array
@@ -65,6 +70,10 @@ class Data:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     masked: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    _: KW_ONLY
+    resolution: Array | None = None
+    lines: Array | None = None  # of the file, to name a row by
+    sets: tuple[tuple[str, int], ...] = ()  # if several were joined, their names and lengths
 
     def __post_init__(self) -> None:
         arrays = {"x": as_numbers(self.x, "x"), "y": as_numbers(self.y, "y")}
@@ -73,9 +82,7 @@ class Data:
         if self.sigma is not None and self.covariance is not None:
             raise InputError("give sigma or a covariance, not both: put sigma² on its diagonal")
         if self.sigma is not None:
-            shared = np.ndim(self.sigma) == 0
-            sigma = np.full(len(arrays["y"]), self.sigma) if shared else self.sigma
-            arrays["sigma"] = as_numbers(sigma, "sigma")
+            arrays["sigma"] = one_or_each(self.sigma, len(arrays["y"]), "sigma")
             for row in np.flatnonzero(arrays["sigma"] <= 0)[:1]:
                 raise InputError(
                     f"sigma is {arrays['sigma'][row]:g} in row {row + 1}; errors must be above "
@@ -83,7 +90,14 @@ class Data:
                 )
         if self.covariance is not None:
             arrays["covariance"] = _checked_covariance(self.covariance)
+        if self.resolution is not None:
+            arrays["resolution"] = one_or_each(self.resolution, len(arrays["y"]), "resolution")
         require_same_length(**arrays)
+        # Labels of rows outlive no `replace` that changes the rows.
+        if self.lines is not None and len(self.lines) != len(arrays["y"]):
+            object.__setattr__(self, "lines", None)
+        if sum(count for _, count in self.sets) != len(arrays["y"]):
+            object.__setattr__(self, "sets", ())
         if not arrays["y"].any():
             raise InputError("every y is zero, so there is nothing to fit; check the y column")
         for name, array in arrays.items():
@@ -104,6 +118,22 @@ class Data:
     @property
     def has_errors(self) -> bool:
         return self.sigma is not None or self.covariance is not None
+
+    @cached_property
+    def set_index(self) -> Array:
+        """The data set of each row, from 0."""
+        counts = [count for _, count in self.sets] or [len(self)]
+        return np.repeat(np.arange(len(counts)), counts)
+
+    @property
+    def set_rows(self) -> list[Array]:
+        """The rows of each data set, in order of x."""
+        members = (rows for _, rows in groups(self.set_index))
+        return [rows[np.argsort(self.x[rows], kind="stable")] for rows in members]
+
+    def names_by_set(self, name: str) -> list[str]:
+        """For a quantity that each data set has."""
+        return [f"{name}_{i + 1}" for i in range(len(self.sets))] or [name]
 
     @cached_property
     def cholesky(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..support.errors import InputError
 
-_FORMS = "flat, power-P, exponential-L, gaussian-L, taper-P or window-START-END[-START-END...]"
+_FORMS = "flat, power-P, exponential-L, gaussian-L, taper-P[-Q] or window-START-END[-START-END...]"
 # Keeps every coefficient alive, and the singular values within the range of double precision.
 _SMALLEST_SCALE = 1e-10
 # Outside a window the scale falls over this much of the interval, to a floor. A higher floor lets
@@ -34,6 +34,8 @@ def decay_scales(name: str, order: int) -> Array:
             scales = np.exp(-(j**2 - 1) / (2 * length**2))
         case "taper", [power]:
             scales = place * (1 - place) ** power
+        case "taper", [power, rise]:
+            scales = place**rise * (1 - place) ** power
         case "window", ends if (
             ends and len(ends) % 2 == 0 and min(np.diff(ends)) > 0 and ends[-1] <= 1
         ):

@@ -178,6 +178,8 @@ _WINDOW_ENDS = (
     *((a, b, c, d) for a, b, c, d in combinations(range(1, 20, 2), 4) if max(b - a, d - c) <= 4),
 )
 _WINDOWS = tuple("window" + "".join(f"-{end / 20:g}" for end in ends) for ends in _WINDOW_ENDS)
+# A body's p(r) starts as r². If that is not on offer, a spike at r = 0 passes for a background.
+_SQUARE_TAPERS = ("taper-1-2", "taper-2-2", "taper-4-2")
 FAMILIES = {
     family.name: family
     for family in (
@@ -198,7 +200,8 @@ FAMILIES = {
         Family("chebyshev", lambda u, k: chebyshev.chebvander(2 * u - 1, k - 1), decays=_GENERAL),
         _spline_family("b-spline", (0, 0), ("flat",)),
         _spline_family("peak-spline", (0, 0), _WINDOWS),
-        _spline_family("pinned-spline", (1, 1), ("taper-1", "taper-2", "taper-4")),
+        _spline_family("pinned-spline", (1, 1), (*_SQUARE_TAPERS, "taper-3")),
+        _spline_family("body-spline", (2, 2), _SQUARE_TAPERS),
     )
 }
 

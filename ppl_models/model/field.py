@@ -1,6 +1,7 @@
 """The protocol of a field: all that the package may know of one kind of measurement."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
@@ -79,15 +80,42 @@ class Field:
         return data.unit or "", "", ""
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
-        """Warnings about a finished fit. The average of `f` is the posterior mean."""
+        """Warnings about a fit's draws `f`. `data` are corrected for the flaws that it found."""
         return ()
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A parameter on which a field's kernel depends non-linearly. It is averaged over on a grid."""
+
+    name: str
+    lower: float
+    upper: float
+    prior: float  # that it lies anywhere in this range, and not at its usual value
+    usual: float
+    guesses: Callable[[], Sequence[float]]  # none if the data show no sign of another value
+    field_at: Callable[[float], Field]
 
 
 class BuiltIn(Field):
     """One of ours: saved by its name and options, and trusted to change steadily with x."""
 
+    # Why data might contradict a positive function, with the remedy.
+    cause_of_negative = ""
+
     def units(self, data: Data) -> tuple[str, str, str]:
         return data.unit or "", data.unit or f"unit of {self.labels[0]}", ""
+
+    def cautions(self, data: Data) -> Iterable[str]:
+        """Warnings about the data as they were given."""
+        return ()
+
+    def unknown(self, data: Data) -> Unknown | None:
+        return None
+
+    def cause_of_run(self, at_start: bool, above: bool) -> str:
+        """What bad points at an end of the data, above or below the fit, usually come from."""
+        return ""
 
 
 def quantities_of(field: Field) -> dict[str, tuple[Functional, str]]:

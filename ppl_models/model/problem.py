@@ -1,22 +1,19 @@
-"""Data, field, components and constraints together: everything that a basis is measured against.
+"""Data, field, components and constraints together, and what is left open about the measurement."""
 
-The columns of a design matrix are those of the components, and then those of the basis.
-"""
-
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.triangles import triangle
 from ..support.errors import InputError, listed
 from .axis import Axis
+from .components import BACKGROUND, Component
 from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
 from .data import Data, checked_interval
 from .field import Field, require_measurable, require_well_formed
+from .offer import Offer
 from .settings import Settings
 from .transform import Transform, shared_transform
 
@@ -27,20 +24,33 @@ class Problem:
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
         require_well_formed(field, data)
         field.check(data)
-        self.data, self.field, self.components = data, field, settings.all_components
+        self.data, self.field = data, field
         self.constraints = (*settings.constraints, *listed(field.constraints, Constraint))
         self.constraint_values = np.array([constraint.value for constraint in self.constraints])
         self.axis = locate_axis(field, data.x, settings)
-        self.transform = shared_transform(field, self.axis, data.x, self.components)
-        self.log_jacobian = -float(np.log(data.sequential_sd).sum())
-        # Rows read from a saved result, for constraints and families that were functions.
-        self.saved_rows: dict[Placed, Array] = {}
-        self._reduced: dict[Placed, tuple[Array, Array]] = {}
-        self._span_factors: dict[float, Array] = {}
+        self.offer = Offer.of(data, field, settings, bool(self.constraint_values.any()))
+        self.backgrounds = self._backgrounds(data.set_index) if self.offer.background else ()
+        self.components = (*self.backgrounds, *settings.components)
+        # A normalisation multiplies these, and not what is added to the data as it stands.
+        self.through_kernel = np.array([c.column is None for c in self.components], bool)
+        self.transform = shared_transform(
+            field, self.axis, data.x, self.components, data.resolution
+        )
+        # Those of a saved result are put here, for constraints and families that were functions.
+        self.known_rows: dict[Placed, Array] = {}
+        self._transforms: dict[float, Transform] = {}
         self._check_components(settings)
+
+    def _backgrounds(self, sets: Array) -> tuple[Component, ...]:
+        if not self.data.sets:
+            return (BACKGROUND,)
+        names = enumerate(self.data.names_by_set(BACKGROUND.name))
+        return tuple(replace(BACKGROUND, name=name, column=1.0 * (sets == i)) for i, name in names)
 
     def _check_components(self, settings: Settings) -> None:
         names = [*self.field.quantities, *(component.name for component in self.components)]
+        names += self.data.names_by_set("normalisation") if self.offer.normalisation else []
+        names += [self.offer.unknown.name] if self.offer.unknown else []
         for component in settings.components:
             if names.count(component.name) > 1:
                 raise InputError(f"{component} has the name of another quantity; rename it")
@@ -51,67 +61,53 @@ class Problem:
                     "or fit with positive=False"
                 )
 
-    def transform_at(self, x: Array) -> Transform:
-        """For predicting data at any points."""
+    def asked_for(self, quantities: Iterable[str]) -> list[str]:
+        """Those that are no mere part of a hypothesis, whose draws may mostly be constant."""
+        own = self.components[len(self.backgrounds) * (self.offer.background < 1) :]
+        names = {*self.field.quantities, *(component.name for component in own)}
+        return [name for name in quantities if name in names]
+
+    def _field_given(self, value: float | None) -> Field:
+        unknown = self.offer.unknown
+        return self.field if value is None or unknown is None else unknown.field_at(value)
+
+    def transform_given(self, value: float | None) -> Transform:
+        """At the data, for one value of the field's unknown."""
+        if value is None:
+            return self.transform
+        if value not in self._transforms:
+            place = self.axis, self.data.x, self.components, self.data.resolution
+            self._transforms[value] = Transform(self._field_given(value), *place)
+        return self._transforms[value]
+
+    def transform_at(self, x: Array, value: float | None) -> Transform:
+        """For other points, as the first data set would have measured them."""
         require_measurable(self.field, x)
-        for component in self.components:
-            if component.is_listed and not np.array_equal(x, self.data.x):
+        data, own = self.data, self.components[len(self.backgrounds) :]
+        for component in own:
+            if component.is_listed:
                 raise InputError(
                     f"{component} is known only at the data; make its column a function of x, "
                     "and pass it again when loading: load(path, components=...)"
                 )
-        return Transform(self.field, self.axis, x, self.components)
+        backgrounds = self._backgrounds(np.zeros(len(x), int)) if self.backgrounds else ()
+        first, widths = data.set_rows[0], data.resolution
+        resolution = None if widths is None else np.interp(x, data.x[first], widths[first])
+        return Transform(self._field_given(value), self.axis, x, (*backgrounds, *own), resolution)
 
-    def reduced(self, keys: Iterable[Placed]) -> list[tuple[Array, Array]]:
-        """For each, the triangle of the whitened [A y], and the constraints' rows."""
-        keys = list(keys)
-        missing = [key for key in dict.fromkeys(keys) if key not in self._reduced]
-        rows = self._constraint_rows(missing)
-        # Bases at one cut-off share an interpolation matrix.
-        for key in sorted(missing, key=lambda key: key[1]):
-            self._reduced[key] = self._factor(*key), rows[key]
-        return [self._reduced[key] for key in keys]
-
-    def design(self, basis: Basis, cutoff: float) -> Array:
-        """A in the data's own units."""
-        matrix = self.transform.design(basis, cutoff)
-        return np.column_stack([self.transform.columns, matrix]) if self.components else matrix
-
-    def _triangle(self, rows_of: Callable[[slice], Array]) -> Array:
-        data, columns = self.data, self.transform.columns
-        return triangle(
-            data.whiten(np.column_stack([columns[s], rows_of(s), data.y[s]]), s)
-            for s in data.blocks()
-        )
-
-    def _factor(self, basis: Basis, cutoff: float) -> Array:
-        transform, first = self.transform, len(self.components)
-        span = transform.span(basis, cutoff)
-        if span is None:
-            return self._triangle(partial(transform.design, basis, cutoff))
-        if span not in self._span_factors:
-            factor = self._triangle(partial(transform.samples, span))
-            self._span_factors[span] = factor[: len(self.data)]
-        shared, weights = self._span_factors[span], transform.weights(span, basis, cutoff)
-        samples = shared[:, first:-1]
-        design = samples @ weights
-        # A function that the data cannot see leaves rounding errors, which must not be fitted.
-        rounding = 1e-13 * np.linalg.norm(samples, axis=0) @ np.abs(weights)
-        design[:, np.linalg.norm(design, axis=0) < rounding] = 0
-        return triangle([np.column_stack([shared[:, :first], design, shared[:, -1]])])
-
-    def _constraint_rows(self, keys: list[Placed]) -> dict[Placed, Array]:
-        found = {key: self.saved_rows[key] for key in keys if key in self.saved_rows}
+    def constraint_rows(self, keys: list[Placed]) -> list[Array]:
+        """For each, what the components and the basis add to every constraint."""
+        missing = [key for key in dict.fromkeys(keys) if key not in self.known_rows]
         first = len(self.components)
-        for basis in dict.fromkeys(key[0] for key in keys if key not in found):
-            cutoffs = [key[1] for key in keys if key[0] == basis and key not in found]
+        for basis in dict.fromkeys(key[0] for key in missing):
+            cutoffs = [key[1] for key in missing if key[0] == basis]
             rows = np.zeros((len(cutoffs), len(self.constraints), first + basis.size))
             for i, constraint in enumerate(self.constraints):
                 rows[:, i, first:] = constraint_rows(constraint, self.axis, basis, cutoffs)
                 for j, (added, reach) in self.transform.component_bases.items():
                     rows[:, i, j] = constraint_rows(constraint, self.axis, added, [reach])[0]
-            found.update(zip(((basis, cutoff) for cutoff in cutoffs), rows, strict=True))
-        return found
+            self.known_rows.update(zip(((basis, cutoff) for cutoff in cutoffs), rows, strict=True))
+        return [self.known_rows[key] for key in keys]
 
 
 def locate_axis(field: Field, x: Array, settings: Settings) -> Axis:

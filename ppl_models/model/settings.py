@@ -17,17 +17,25 @@ from ..support.errors import (
     require_positive,
 )
 from ..support.limits import MAX_ORDER
-from .components import BACKGROUND, Component
+from .components import Component
 from .constraints import Constraint
 from .data import checked_interval
 from .decays import decay_scales
 from .families import GENERAL_FAMILIES, PAPER, Family, resolve_families
 
 ORDER_PRIORS = ("uniform", "triangular", "quadratic")
+AUTO, FREE = "auto", "free"
+# Beyond this, a factor's Gaussian prior would reach zero.
+_WIDEST_NORMALISATION = 0.3
 POSITIVITY = ("function", "coefficients")
 _GENERAL_DEFAULTS: Any = {"families": GENERAL_FAMILIES, "positive": False, "order_prior": "uniform"}
 # A field's default is dropped when the caller gives an option that it would not go with.
-_OVERRULED = {"family_prior": {"families"}, "cutoff": {"interval"}, "interval": {"cutoff"}}
+_OVERRULED = {
+    "family_prior": {"families"},
+    "min_order": {"families", "max_order"},
+    "cutoff": {"interval"},
+    "interval": {"cutoff"},
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,7 @@ class Settings:
     cutoff: float | tuple[float, float] | None = None
     interval: tuple[float, float] | None = None
     positive: bool | str | None = None
-    background: bool = False
+    background: bool | str = False
     priors: Hyperpriors = field(default_factory=Hyperpriors)
     order_prior: str | None = None
     family_prior: Mapping[str, float] | None = None
@@ -51,6 +59,8 @@ class Settings:
     draws: int = 4000
     seed: int = 0
     components: Sequence[Component] = ()
+    outliers: bool | None = None
+    normalisation: float | str | tuple[float | str, ...] | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> "Settings":
@@ -64,8 +74,9 @@ class Settings:
         return replace(found, families=families, family_prior=weights or found.family_prior)
 
     @property
-    def all_components(self) -> tuple[Component, ...]:
-        return (*[BACKGROUND] * self.background, *self.components)
+    def weighs(self) -> bool:
+        """Whether hypotheses can be averaged over."""
+        return self.method == "exact" and self.priors.proper
 
     def positivity(self, family: Family) -> str | None:
         """What is kept non-negative. Positive coefficients suffice for non-negative functions."""
@@ -97,8 +108,14 @@ class Settings:
                 raise InputError("give interval or cutoff, not both: the cut-off ends the interval")
         if self.positive is not None and not isinstance(self.positive, bool):
             require_choice(self.positive, POSITIVITY, "kind of positivity")
-        if not isinstance(self.background, bool):
-            raise InputError(f"background must be True or False, not {self.background!r}")
+        if not isinstance(self.background, bool | str) or self.background not in (0, 1, AUTO):
+            raise InputError(f"background must be True, False or 'auto', not {self.background!r}")
+        if not isinstance(self.outliers, bool | None):
+            raise InputError(f"outliers must be True or False, not {self.outliers!r}")
+        if np.ndim(np.asarray(stated := self.normalisation, object)):
+            keep("normalisation", tuple(map(_checked_normalisation, np.asarray(stated, object))))
+        elif stated is not None:
+            keep("normalisation", _checked_normalisation(stated))
         if not isinstance(self.priors, Hyperpriors):
             raise InputError("priors must be Hyperpriors(noise=..., coefficients=...)")
         if self.order_prior is not None:
@@ -117,3 +134,15 @@ class Settings:
         keep("prior_samples", require_count(self.prior_samples, "prior_samples", 2, 5000))
         keep("draws", require_count(self.draws, "draws", 100, 200_000))
         keep("seed", require_count(self.seed, "seed", 0))
+
+
+def _checked_normalisation(entry: object) -> float | str:
+    if isinstance(entry, str) and entry == FREE:
+        return FREE
+    sd = require_finite(entry, "a normalisation that is not 'free'")
+    if not 0 <= sd <= _WIDEST_NORMALISATION:
+        raise InputError(
+            f"normalisation is a relative SD from 0 to {_WIDEST_NORMALISATION}, not {sd:g}; write "
+            "0.015 for 1.5 %, or 'free'"
+        )
+    return sd

@@ -6,8 +6,8 @@ data. Other kernels are integrated row by row.
 """
 
 import math
-from collections.abc import Iterable
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -20,6 +20,7 @@ from .axis import Axis
 from .components import BACKGROUND, Component
 from .curves import Basis, Term, basis_edges
 from .field import BuiltIn, Field, response_at
+from .smearing import reached, smeared
 
 _NODE_COUNTS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _PROBED_ROWS = 2000
@@ -28,9 +29,15 @@ _CACHE_BYTES = 200e6
 
 class Transform:
     def __init__(
-        self, field: Field, axis: Axis, x: Array, components: tuple[Component, ...] = ()
+        self,
+        field: Field,
+        axis: Axis,
+        x: Array,
+        components: tuple[Component, ...] = (),
+        resolution: Array | None = None,
     ) -> None:
         self.field, self.axis, self.x, self.components = field, axis, x, components
+        self.resolution = np.zeros(len(x)) if resolution is None else resolution
         self._counts: dict[float, int | None] = {}
         self._cache: dict[tuple[object, ...], Array] = {}
         self._cached_bytes = 0
@@ -69,11 +76,8 @@ class Transform:
 
     def samples(self, span: float, rows: slice | Array) -> Array:
         """H: the kernel at the Chebyshev points of a span."""
-        if len(self.x) > BLOCK_ROWS:
-            return self._sampled(self.x[rows], span, self._counts[span])
-        if ("H", span) not in self._cache:
-            return self._keep(("H", span), self._sampled(self.x, span, self._counts[span]))[rows]
-        return self._cache["H", span][rows]
+        ideal = partial(self._sampled, span=span, count=self._counts[span])
+        return self._measured(("H", span), ideal, rows)
 
     def weights(self, span: float, basis: Basis, cutoff: float) -> Array:
         """W: the integrals of each basis function against the interpolant's cardinal functions."""
@@ -92,13 +96,8 @@ class Transform:
             return np.concatenate([self.samples(span, chosen[s]) @ weights for s in blocks])
         if (basis, cutoff) in self.saved:
             return self.saved[basis, cutoff][rows]
-        if len(self.x) > BLOCK_ROWS:
-            x = self.x[rows]
-            blocks = slices(len(x), BLOCK_ROWS)
-            return np.concatenate([self._direct(x[s], basis, cutoff) for s in blocks])
-        if ("A", basis, cutoff) not in self._cache:
-            return self._keep(("A", basis, cutoff), self._direct(self.x, basis, cutoff))[rows]
-        return self._cache["A", basis, cutoff][rows]
+        ideal = partial(self._direct, basis=basis, cutoff=cutoff)
+        return self._measured(("A", basis, cutoff), ideal, rows)
 
     def forward(self, terms: Iterable[Term], count: int, rows: Array) -> Array:
         """Noise-free data (count, rows) of `count` functions that are sums of the terms."""
@@ -119,6 +118,18 @@ class Transform:
             for s in slices(len(rows), BLOCK_ROWS):
                 values[:, s] += weights @ self.samples(span, rows[s]).T
         return values
+
+    def _measured(
+        self, key: tuple[object, ...], ideal: Callable[[Array], Array], rows: slice | Array
+    ) -> Array:
+        """Rows of a matrix at the instrument's resolution. It is kept unless it is very long."""
+        if len(self.x) > BLOCK_ROWS:
+            x, resolution = self.x[rows], self.resolution[rows]
+            blocks = slices(len(x), BLOCK_ROWS)
+            return np.concatenate([smeared(ideal, x[s], resolution[s]) for s in blocks])
+        if key not in self._cache:
+            return self._keep(key, smeared(ideal, self.x, self.resolution))[rows]
+        return self._cache[key][rows]
 
     def _keep(self, key: tuple[object, ...], matrix: Array) -> Array:
         if self._cached_bytes > _CACHE_BYTES:
@@ -142,7 +153,10 @@ class Transform:
     def _resolving_count(self, span: float) -> int | None:
         """The fewest points at which every row's Chebyshev series has died out."""
         # The built-in kernels change steadily with x; of the user's, every row is checked.
-        steady, probes = isinstance(self.field, BuiltIn), np.unique(self.x)
+        steady, probes = (
+            isinstance(self.field, BuiltIn),
+            np.unique(reached(self.x, self.resolution)),
+        )
         if steady:
             probes = probes[spread_indices(len(probes), 16)]
         counts = iter(_NODE_COUNTS if steady else _NODE_COUNTS[2:])
@@ -208,16 +222,16 @@ _recent: list[Transform] = []
 
 
 def shared_transform(
-    field: Field, axis: Axis, x: Array, components: tuple[Component, ...]
+    field: Field, axis: Axis, x: Array, components: tuple[Component, ...], resolution: Array | None
 ) -> Transform:
     """The last fit's transform if it had the same points, so that a batch builds it once."""
-    made = Transform(field, axis, x, components)
+    made = Transform(field, axis, x, components, resolution)
     # A user's function may have changed since the last fit.
     if not isinstance(field, BuiltIn) or set(components) - {BACKGROUND} or len(x) > 10 * BLOCK_ROWS:
         return made
     for known in _recent:
         same = (known.field, known.axis, known.components) == (field, axis, components)
-        if same and np.array_equal(known.x, x):
+        if same and np.array_equal([known.x, known.resolution], [x, made.resolution]):
             return known
     _recent[:] = [made]
     return made

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..model.data import Data, as_numbers
+from ..model.pooling import pooled
 from ..support.errors import InputError
 from .columns import canonical_unit, choose_columns, stated_unit
+from .resolution import find_resolution
 from .uncertainty import combined_errors
 
 
@@ -17,7 +20,12 @@ def as_data(
 ) -> Data:
     if isinstance(x, str | PathLike):
         raise InputError("to fit a file, read it first: fit(read_data(path), kernel=...)")
-    if isinstance(x, Data):
+    if isinstance(x, list | tuple) and any(map(_is_data_set, x)):
+        if y is not None or sigma is not None or not all(map(_is_data_set, x)):
+            raise InputError("several data sets must each be Data or a table; pass the list alone")
+        data = pooled([as_data(each) for each in x])
+        data = data if covariance is None else replace(data, covariance=covariance)
+    elif isinstance(x, Data):
         if y is not None or sigma is not None:
             raise InputError("Data already holds y and sigma; pass it alone")
         data = x if covariance is None else replace(x, covariance=covariance)
@@ -38,6 +46,14 @@ def as_data(
     else:
         raise InputError("y is missing; give x and y, a table, or a series indexed by x")
     return data if unit is None else replace(data, unit=canonical_unit(str(unit)))
+
+
+def _is_data_set(entry: Any) -> bool:
+    if isinstance(entry, Data | PathLike) or (isinstance(entry, str) and Path(entry).is_file()):
+        return True
+    return any(hasattr(entry, name) for name in ("iloc", "data_vars")) or bool(
+        getattr(entry, "dims", ())
+    )
 
 
 def _require_aligned(*arrays: Any) -> None:
@@ -82,6 +98,8 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
         described += relative
     else:
         described = described.removesuffix(", no errors")
+    used = choice.x, choice.y, *choice.errors
+    resolution = find_resolution(names, values, used)
     return Data(
         x_values,
         y_values,
@@ -89,8 +107,9 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
         covariance,
         unit=_unit(units.get(names[choice.x]), names[choice.x]),
         names=(names[choice.x], names[choice.y]),
-        notes=(f"Used {len(table)} rows: {described}.",),
-        warnings=choice.warnings,
+        notes=(f"Used {len(table)} rows: {described}.", *resolution.notes),
+        warnings=(*choice.warnings, *resolution.warnings),
+        resolution=resolution.widths,
     )
 
 

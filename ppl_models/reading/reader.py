@@ -10,10 +10,12 @@ import numpy as np
 from ..core.arrays import Array
 from ..model.data import Data
 from ..support.errors import InputError, naming, require_choice, require_count
+from ..support.wording import numbered
 from .columns import Choice, Column, choose_columns, find_column, label, role, stated_unit
 from .dialect import Dialect
+from .resolution import find_resolution
 from .sources import read_lines
-from .table import Table, find_table, is_range, list_lines
+from .table import Table, find_table, is_range
 from .uncertainty import combined_errors
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -30,6 +32,7 @@ def read_data(
     sheet: str | None = None,
     lines: tuple[int, int] | None = None,
     decimal: str | None = None,
+    resolution_column: Column | None = None,
 ) -> Data:
     """Read x, y and their errors from a CSV, TSV, white-space table, xlsx or GNOM file.
 
@@ -42,10 +45,12 @@ def read_data(
         sheet: The sheet of a workbook that has data on several.
         lines: The first and last line of the table, in a file that holds several.
         decimal: "point" or "comma", where the file leaves it open.
+        resolution_column: That of the Gaussian SDs in x, or of negative slit lengths. By default
+            one named like dQ.
     """
     with naming(path):
         table = read_table(path, sheet, lines, decimal)
-        selection = columns, x_range, percent_errors, skip_bad_rows
+        selection = columns, x_range, percent_errors, skip_bad_rows, resolution_column
         return select_data(table, Path(path).name, *selection)[0]
 
 
@@ -88,6 +93,7 @@ def select_data(
     x_range: tuple[float, float] | None = None,
     percent_errors: bool = False,
     skip_bad_rows: bool = False,
+    resolution_column: Column | None = None,
 ) -> tuple[Data, Array]:
     """The data, and the rows of the table that they came from."""
     if columns is None:
@@ -116,6 +122,8 @@ def select_data(
     first, last = table.line_numbers[rows[[0, -1]]]
     used = f"Used {len(rows)} rows (lines {first}–{last}): {choice.describe(table.names)}"
     names = table.names[choice.x], table.names[choice.y]
+    taken = choice.x, choice.y, *choice.errors
+    resolution = find_resolution(table.names, table.values[rows], taken, resolution_column)
     data = Data(
         x[rows],
         y[rows],
@@ -123,8 +131,10 @@ def select_data(
         unit=stated_unit(names[0]),
         source=source,
         names=names,
-        notes=(f"{used}{relative}.", *notes),
-        warnings=(*table.warnings, *choice.warnings, *left_out),
+        notes=(f"{used}{relative}.", *resolution.notes, *notes),
+        warnings=(*table.warnings, *choice.warnings, *left_out, *resolution.warnings),
+        resolution=resolution.widths,
+        lines=table.line_numbers[rows],
     )
     return data, rows
 
@@ -180,7 +190,7 @@ def _bad_rows(table: Table, choice: Choice, rows: Array, skip: bool) -> list[str
     fault = next(iter(faults), None)
     if fault is not None and not skip:
         rest = table.line_numbers[rows[rows != fault][:20]]
-        others = f" (also {list_lines(rest)})" if len(rest) else ""
+        others = f" (also {numbered('line', rest)})" if len(rest) else ""
         raise InputError(
             f"line {table.line_numbers[fault]} (data row {fault + 1}): "
             f"{_fault(table, choice, fault)}{others}. Correct the file, choose other --columns, "
@@ -189,7 +199,7 @@ def _bad_rows(table: Table, choice: Choice, rows: Array, skip: bool) -> list[str
     if not len(rows):
         return []
     return [
-        f"Left out {list_lines(table.line_numbers[rows])}: for example, "
+        f"Left out {numbered('line', table.line_numbers[rows])}: for example, "
         f"{_fault(table, choice, rows[0])}."
     ]
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arrays import Array, spread_indices
 from ..support import limits
 from ..support.errors import InputError
+from ..support.wording import numbered
 from .dialect import Dialect, detect, is_comment
 from .header import find_names
 from .sources import TOO_LONG
@@ -43,13 +44,6 @@ class Table:
 
 def is_range(cell: str) -> bool:
     return _RANGE.fullmatch(cell) is not None
-
-
-def list_lines(numbers: Array | list[int]) -> str:
-    """As in "lines 2, 7–9". Every line is named, however many there are."""
-    runs = np.split(np.asarray(numbers), np.flatnonzero(np.diff(numbers) != 1) + 1)
-    parts = [", ".join(map(str, run)) if len(run) <= 5 else f"{run[0]}–{run[-1]}" for run in runs]
-    return f"line{'s' * (len(numbers) > 1)} {', '.join(parts)}"
 
 
 def find_table(lines: list[str], decimal: str | None, span: tuple[int, int] | None) -> Table:
@@ -161,7 +155,8 @@ def _main_rows(table: Table, kinds: Array, whole: bool) -> Array:
         counts = block[0] < main[0] and _only_counts(table, block, main)
         place = table.notes if counts else table.warnings
         place.append(
-            f"Left out {list_lines(numbers[block])}: numbers set apart from the table by text."
+            f"Left out {numbered('line', numbers[block])}: numbers set apart from the table by "
+            "text."
         )
     start, end = main[0], main[-1] + 1
     inside = np.arange(start, end)
@@ -175,7 +170,7 @@ def _main_rows(table: Table, kinds: Array, whole: bool) -> Array:
     headers = [i for i in doubtful[doubtful < start] if i < before or _is_numeric_header(table, i)]
     headers += list(doubtful[doubtful >= after])
     if headers:
-        table.notes.append(f"Took {list_lines(numbers[headers])} for a header or footer.")
+        table.notes.append(f"Took {numbered('line', numbers[headers])} for a header or footer.")
     for left_out, reason in (
         (np.setdiff1d(fringe, headers), "not a full row of plain numbers"),
         (inside[kinds[inside] == _TEXT], "text inside the table"),
@@ -183,7 +178,7 @@ def _main_rows(table: Table, kinds: Array, whole: bool) -> Array:
         if len(left_out):
             example = table.lines[numbers[left_out[0]] - 1].strip()[:50]
             table.warnings.append(
-                f"Left out {list_lines(numbers[left_out])}: {reason}, as in {example!r}."
+                f"Left out {numbered('line', numbers[left_out])}: {reason}, as in {example!r}."
             )
     return inside[kinds[inside] != _TEXT]
 
@@ -239,5 +234,7 @@ def _drop_summary_rows(table: Table) -> None:
     while not is_summary(0) and is_summary(end - 1):
         end -= 1
     if end < len(table.values):
-        table.warnings.append(f"Left out {list_lines(table.line_numbers[end:])}: a summary row.")
+        table.warnings.append(
+            f"Left out {numbered('line', table.line_numbers[end:])}: a summary row."
+        )
         table.values, table.line_numbers = table.values[:end], table.line_numbers[:end]

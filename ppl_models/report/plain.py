@@ -32,6 +32,9 @@ def as_dict(record: Record) -> dict[str, Any]:
             name: {key: getattr(summary, key) for key in ("mean", "sd", "lower", "upper", "unit")}
             for name, summary in record.quantities.items()
         },
+        "hypotheses": record.hypotheses,
+        "outliers": record.outliers,
+        "data_sets": record.data_sets,
         "smc": [*map(_check_row, record.checks)],
         "comparison": record.comparison,
         "settings": record.options,
@@ -41,7 +44,10 @@ def as_dict(record: Record) -> dict[str, Any]:
 
 def _check_row(check: Check) -> dict[str, Any]:
     return {
-        **{key: getattr(check.candidate, key) for key in ("family", "order", "cutoff", "decay")},
+        **{
+            key: getattr(check.candidate, key)
+            for key in ("family", "order", "cutoff", "decay", "assumes")
+        },
         "exact": check.exact,
         "exact_error": check.exact_error,
         "estimate": check.smc.log_evidence,

@@ -9,6 +9,7 @@ from ..core.arrays import Array, spread_indices
 from ..record import Record
 from ..sampling.checks import overall
 from ..search.diagnostics import whitened_residuals
+from ..search.findings import NAMED, bad_probabilities
 from ..search.predictive import predict_data, replicate
 from ..search.summaries import LEVEL, band_ends
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 Truth = Callable[[Array], Any] | None
 
 _MODEL, _DATA, _ALERT = "#1f5fa8", "#222222", "#c2410c"
+_SETS = (_DATA, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#8c6d31")
 _DRAWN_POINTS = 5000
 _FAINTEST = 1e-4
 
@@ -101,56 +103,102 @@ def draw_solution(record: Record, ax: "Axes", truth: Truth = None) -> None:
     ax.legend(frameon=False)
 
 
+def _set_colours(record: Record) -> list[str]:
+    return [_SETS[i % len(_SETS)] for i in range(len(record.data.set_rows))]
+
+
+def _mark_bad(record: Record, ax: "Axes", values: Array, limit: float = np.inf) -> None:
+    """Rings; or triangles, at the edge, for those beyond the limit."""
+    chances, x = bad_probabilities(record.scores), record.data.x
+    ring: Any = {"color": _ALERT, "markerfacecolor": "none", "markersize": 8, "zorder": 4}
+    kinds = (
+        ("probably bad", chances > 0.5, 1),
+        ("perhaps bad", (chances >= NAMED) & (chances <= 0.5), 0.35),
+    )
+    for label, rows, alpha in kinds:
+        for marker, side in (("o", 0), ("^", 1), ("v", -1)):
+            at = rows & (np.sign(values) * (np.abs(values) > limit) == side)
+            if at.any():
+                shown = np.clip(values[at], -limit, limit)
+                ax.plot(x[at], shown, marker, alpha=alpha, label=label, **ring)
+
+
 def _plot_data(record: Record, ax: "Axes") -> None:
-    data, rows = record.data, _shown_rows(record)
-    errors = data.marginal_sd[rows] if data.has_errors else None
-    label = "data" if len(rows) == len(data) else f"{len(rows):,} of the data"
-    size, alpha, layer = (1.5, 0.4, 1) if len(rows) > 100 else (3.5, 1, 3)
-    style: Any = {"color": _DATA, "markersize": size, "alpha": alpha, "zorder": layer}
-    ax.errorbar(data.x[rows], data.y[rows], errors, fmt="o", elinewidth=0.6, label=label, **style)
+    data, shown = record.data, _shown_rows(record)
+    size, alpha, layer = (1.5, 0.4, 1) if len(shown) > 100 else (3.5, 1, 3)
+    style: Any = {"markersize": size, "alpha": alpha, "zorder": layer, "elinewidth": 0.6}
+    whole = "data" if len(shown) == len(data) else f"{len(shown):,} of the data"
+    # A label that starts with _ would be left out, and a $ would start mathematics.
+    labels = [" " + name.replace("$", r"\$") for name, _ in data.sets] or [whole]
+    for i, (label, colour) in enumerate(zip(labels, _set_colours(record), strict=True)):
+        rows = shown[data.set_index[shown] == i]
+        errors = data.marginal_sd[rows] if data.has_errors else None
+        ax.errorbar(data.x[rows], data.y[rows], errors, fmt="o", color=colour, label=label, **style)
     if len(data.masked):
         ax.plot(*data.masked.T, "x", color=_ALERT, markersize=5, label="masked")
+    _mark_bad(record, ax, data.y)
     _scale_x(record, ax)
     _scale_y(record, ax)
     _label(ax, *_data_labels(record))
     ax.legend(frameon=False)
 
 
+def _rows_by_set(record: Record, most: int) -> list[Array]:
+    return [rows[spread_indices(len(rows), most)] for rows in record.data.set_rows]
+
+
 def draw_fit(record: Record, ax: "Axes") -> None:
     x, problem = record.data.x, record.posterior.problem
     anywhere = problem.field.continuous and not any(c.is_listed for c in problem.components)
-    if len(x) < 100 and anywhere:
+    if len(x) < 100 and anywhere and not record.data.sets:
         spread = np.geomspace if problem.axis.log and x.min() > 0 else np.linspace
         band = predict_data(record.posterior, spread(x.min(), x.max(), 200), np.zeros(200), LEVEL)
-        at, mean, ends = band.at, band.mean, (band.lower, band.upper)
+        curves = [(band.at, band.mean, np.array([band.lower, band.upper]))]
     else:
-        rows = _shown_rows(record, 500)
-        at, mean = x[rows], record.fitted_values[rows]
-        ends = tuple(band_ends(record.posterior.draws.signal(rows), LEVEL))
-    _shade(ax, at, ends)
-    ax.plot(at, mean, color=_MODEL, label="fit")
+        signal = record.posterior.draws.signal
+        curves = [
+            (x[rows], record.fitted_values[rows], band_ends(signal(rows), LEVEL))
+            for rows in _rows_by_set(record, 500)
+        ]
+    for i, (at, mean, ends) in enumerate(curves):
+        _shade(ax, at, ends, label="" if i else "95 % band")
+        ax.plot(at, mean, color=_MODEL, label="" if i else "fit")
     _plot_data(record, ax)
 
 
 def draw_residuals(record: Record, ax: "Axes") -> None:
-    data, rows = record.data, _shown_rows(record)
-    residuals = whitened_residuals(data, record.fitted_values) / (
-        1 if data.has_errors else record.noise_scale
+    data, shown = record.data, _shown_rows(record)
+    scale, bad = (
+        1 if data.has_errors else record.noise_scale,
+        bad_probabilities(record.scores) > 0.5,
     )
+    residuals = whitened_residuals(record.scores.leading_system.data, record.fitted_values) / scale
+    doubted = record.scores.leading_system.hypothesis.bad_rows
+    residuals[doubted] = ((data.y - record.fitted_values) / data.marginal_sd / scale)[doubted]
+    # One gross point must not flatten all the others.
+    limit = max(1.5 * np.abs(residuals[~bad]).max(), 6)
+    shown = shown[np.abs(residuals[shown]) <= limit]
     ax.axhspan(-2, 2, color=_MODEL, alpha=0.1, linewidth=0)
     ax.axhline(0, color=_MODEL, linewidth=0.8)
-    ax.plot(data.x[rows], residuals[rows], "o", color=_DATA, ms=1.5 if len(rows) > 100 else 3.5)
+    for i, colour in enumerate(_set_colours(record)):
+        rows = shown[data.set_index[shown] == i]
+        ax.plot(
+            data.x[rows], residuals[rows], "o", color=colour, ms=1.5 if len(shown) > 100 else 3.5
+        )
+    _mark_bad(record, ax, residuals, limit)
     _scale_x(record, ax)
     kind = f"residual / {'σ' if data.has_errors else 'noise'}"
     _label(ax, _data_labels(record)[0], kind if data.covariance is None else "whitened residual")
 
 
 def draw_predictive(record: Record, ax: "Axes", prior: bool = False) -> None:
-    rows = _shown_rows(record, 500)
-    simulated = replicate(record.posterior, prior, rows)[2]
+    sets = _rows_by_set(record, 500)
+    simulated = replicate(record.posterior, prior, np.concatenate(sets))[2]
+    parts = np.split(simulated, np.cumsum([len(rows) for rows in sets])[:-1], axis=1)
     for level, alpha in ((LEVEL, 0.15), (0.5, 0.35)):
         label = f"{level * 100:.0f} % of {'prior' if prior else 'posterior'} simulations"
-        _shade(ax, record.data.x[rows], band_ends(simulated, level), alpha, label)
+        for i, (rows, part) in enumerate(zip(sets, parts, strict=True)):
+            _shade(ax, record.data.x[rows], band_ends(part, level), alpha, "" if i else label)
     _plot_data(record, ax)
     if prior:
         reach = 3 * np.abs(record.data.y).max()

@@ -1,12 +1,15 @@
 """The tables that the terminal and the report both show, as text cells."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from ..record import Record
 from ..sampling.checks import overall
+from ..search.findings import NAMED
 from ..search.summaries import Summary
+from ..support.wording import measured, with_error
 
 _RANKED_ROWS = 10
 
@@ -24,14 +27,6 @@ def number(value: float | None, form: str = ".4g") -> str:
 
 def chance(value: float) -> str:
     return f"{value:.3f}" if value >= 0.001 else f"{value:.0e}" if value > 1e-99 else "0"
-
-
-def measured(value: float, error: float) -> str:
-    """`value` to the second digit of its error."""
-    if not (math.isfinite(value) and error > 0 and value):
-        return number(value, ".6g")
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{value:#.{min(max(digits, 2), 15)}g}".rstrip(".").replace(".e", "e")
 
 
 def headline(record: Record) -> list[str]:
@@ -62,7 +57,70 @@ def quantities(record: Record) -> TextTable:
         ends = f"{lower} to {upper}"
         return {"quantity": name, "mean": mean, "SD": sd, "95 % interval": ends, "unit": s.unit}
 
-    return TextTable("Derived quantities", [row(*entry) for entry in record.quantities.items()])
+    # Those of a hypothesis that the answer hardly rests on would only be noise.
+    asked = record.posterior.problem.asked_for(record.quantities)
+    chances = {n: record.hypotheses.get(re.sub(r"_\d+$", "", n), 1) for n in record.quantities}
+    shown = {n: s for n, s in record.quantities.items() if n in asked or chances[n] >= NAMED}
+    return TextTable("Derived quantities", [row(*entry) for entry in shown.items()])
+
+
+def hypotheses(record: Record) -> TextTable:
+    offer = record.posterior.problem.offer
+    meanings = {
+        "outliers": "some points are bad",
+        "background": "a constant is added to the data",
+        "normalisation": "the data's scale is not exact",
+    }
+    priors = {"background": offer.background, "normalisation": offer.normalisation}
+    if unknown := offer.unknown:
+        meanings[unknown.name], priors[unknown.name] = (
+            f"it is not at {unknown.usual:g}",
+            unknown.prior,
+        )
+    rows = [
+        {
+            "hypothesis": f"{name}: {meanings[name]}",
+            "probability": "imposed" if priors.get(name) == 1 else _rough_chance(value),
+        }
+        for name, value in record.hypotheses.items()
+    ]
+    return TextTable("The answer rests on", rows)
+
+
+def _rough_chance(value: float) -> str:
+    return "< 0.01" if value < 0.01 else "> 0.99" if value > 0.99 else f"{value:.2f}"
+
+
+def outliers(record: Record, most: int | None = None) -> TextTable:
+    found = record.outliers
+    shown = sorted(sorted(found, key=lambda p: -p["probability"])[:most], key=lambda p: p["row"])
+    places = [key for key in ("row", "set", "line") if any(point[key] for point in found)]
+    rows = [
+        {key: str(point[key] or "–") for key in places}
+        | {"x": number(point["x"]), "y": number(point["y"])}
+        | {"probability": _rough_chance(point["probability"])}
+        for point in shown
+    ]
+    more = (
+        f"{len(found) - len(shown)} more are in the report and the JSON."
+        if len(found) > len(shown)
+        else ""
+    )
+    return TextTable("Points that may be bad", rows, more)
+
+
+def data_sets(record: Record) -> TextTable:
+    rows = [
+        {
+            "data set": entry["name"],
+            "points": str(entry["n_points"]),
+            "factor": measured(entry["factor"], entry["factor_sd"]),
+            "SD": number(entry["factor_sd"], ".2g"),
+            "χ² for each point": number(entry["misfit"], ".3g"),
+        }
+        for entry in record.data_sets
+    ]
+    return TextTable("Data sets", rows if record.data.sets else [])
 
 
 def ranking(record: Record) -> TextTable:
@@ -79,7 +137,7 @@ def ranking(record: Record) -> TextTable:
         for c in dict.fromkeys([*scores.candidates[:_RANKED_ROWS], scores.best])
     ]
     rule = "* is the best: the most probable family, then its most probable order. "
-    sums = "Each row sums over cut-offs and decay profiles, and shows the most probable of them."
+    sums = "Each row sums over cut-offs, decay profiles and hypotheses, and shows the likeliest."
     return TextTable("Ranked candidates", rows, rule * scores.marginal + sums)
 
 
@@ -107,6 +165,8 @@ def smc(record: Record) -> TextTable:
         for c in record.checks
     ]
     caption = "ln evidence of each candidate's most probable cut-off and decay profile."
+    if assumed := dict.fromkeys(filter(None, (c.candidate.assumes for c in record.checks))):
+        caption += f" Those checked assume {' or '.join(f'({text})' for text in assumed)}."
     if len(rows) > 1:
         found = overall(record.checks)
         caption += (
@@ -119,7 +179,7 @@ def smc(record: Record) -> TextTable:
 
 
 def comparison(record: Record) -> TextTable:
-    def with_error(value: float, error: float, form: str) -> str:
+    def cell(value: float, error: float, form: str) -> str:
         return number(value, form) + (f" ± {error:{form}}" if error > 0 else "")
 
     rows = [
@@ -129,10 +189,10 @@ def comparison(record: Record) -> TextTable:
             "Bayes\nfactor": number(row["bayes_factor"], ".2g"),
             "posterior\nprobability": chance(row["probability"]),
             "variant's\nln evid.": number(row["variant_log_evidence"], ".2f"),
-            "SMC\nestimate": with_error(row["smc_estimate"], row["smc_error"], ".2f"),
+            "SMC\nestimate": cell(row["smc_estimate"], row["smc_error"], ".2f"),
             "exact\nelpd": number(row["elpd_exact"], ".1f"),
-            "ArviZ\nelpd": with_error(row["elpd_psis"], row["elpd_se"], ".1f"),
-            "elpd\ndifference": with_error(row["elpd_diff"], row["elpd_diff_se"], ".1f"),
+            "ArviZ\nelpd": cell(row["elpd_psis"], row["elpd_se"], ".1f"),
+            "elpd\ndifference": cell(row["elpd_diff"], row["elpd_diff_se"], ".1f"),
             "Pareto\nk": number(row["pareto_k_max"], ".2f") + "!" * (row["pareto_k_high"] > 0),
             "stacking\nweight": number(row["stacking_weight"], ".2f"),
         }
@@ -149,16 +209,20 @@ def comparison(record: Record) -> TextTable:
 
 def sensitivity(record: Record) -> TextTable:
     def moved(row: dict[str, Any], name: str) -> str:
-        sd = row[f"{name}_sd"]
-        return f"{measured(row[name], sd)} ± {sd:.2g} ({row[f'{name}_shift']:+.1f})"
+        return f"{with_error(row[name], row[f'{name}_sd'])} ({row[f'{name}_shift']:+.1f})"
 
+    parts = set(record.quantities) - set(record.posterior.problem.asked_for(record.quantities))
     rows = [
         {
             "prior": row["prior"],
             "best": row["best"],
             "rank of the\nfit's best": str(row["rank_of_original"]),
             "probability\nmoved": f"{row['probability_moved']:.2f}",
-            **{name: moved(row, name) for name in row if f"{name}_shift" in row},
+            **{
+                name: moved(row, name)
+                for name in row
+                if f"{name}_shift" in row and name not in parts
+            },
         }
         for row in record.study("sensitivity")
     ]

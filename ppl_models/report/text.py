@@ -7,6 +7,7 @@ from ..record import Record
 from . import tables
 from .tables import TextTable
 
+_LISTED_POINTS = 12
 _WRAPPER = textwrap.TextWrapper(
     100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
 )
@@ -49,6 +50,9 @@ def describe(record: Record) -> str:
         "\n".join(map(paragraph, record.notes)),
         *(layout(table(record)) for table in (tables.ranking, tables.families, tables.orders)),
         "\n".join(map(paragraph, tables.headline(record))),
+        layout(tables.hypotheses(record)),
+        layout(tables.outliers(record, _LISTED_POINTS)),
+        layout(tables.data_sets(record)),
         layout(tables.quantities(record)),
         layout(tables.smc(record)),
         warning_lines(record.warnings),

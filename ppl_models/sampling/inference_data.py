@@ -1,5 +1,6 @@
 """Posterior draws in ArviZ's container, with named dimensions."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.linear import LOG_2PI
 from ..search.draws import Draws, draw_prior
+from ..search.findings import hypotheses
 from ..search.predictive import with_noise
 from ..search.scores import Scores
 from ..search.summaries import apart
-from ..search.variant import Variant, conditional_form
+from ..search.variant import Variant
 from ..support import limits
 from ..support.errors import InputError
 from ..support.version import __version__
@@ -27,7 +29,8 @@ def fits_pointwise(draws: int, n_data: int) -> bool:
 def convert(sample: Sample, scores: Scores, r: Array) -> Any:
     """All groups."""
     draws, variant, chains = sample.draws, sample.variant, sample.chains
-    data, settings = scores.space.problem.data, scores.space.settings
+    data = variant.system.data if variant else scores.space.problem.data
+    settings = scores.space.settings
     if not fits_pointwise(len(draws), len(data)):
         raise InputError(
             f"{len(draws):,} draws of {len(data):,} data are too many for ArviZ's pointwise "
@@ -37,7 +40,7 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
     rows, rng = np.arange(len(data)), np.random.default_rng([settings.seed, 6])
 
     def simulated(source: Draws, signal: Array) -> Variables:
-        return {"y": (("datum",), with_noise(data, signal, source.phi, rows, rng))}
+        return {"y": (("datum",), with_noise(source, signal, rows, rng))}
 
     signal, each = draws.signal(rows), ("datum",)
     groups = {
@@ -55,6 +58,8 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
         groups["sample_stats"] = _dataset(sample.statistics)
     for group in groups.values():
         group.attrs |= {"inference_library": "ppl-models", "inference_library_version": __version__}
+    rests_on = variant.system.description if variant else json.dumps(hypotheses(scores))
+    groups["posterior"].attrs["assumes" if variant else "hypotheses"] = rests_on
     return compat.container(groups)
 
 
@@ -84,7 +89,7 @@ def summarise(sample: Sample) -> Any:
 def _parameters(draws: Draws, variant: Variant | None, r: Array | None) -> Variables:
     variables: Variables = {"phi": ((), draws.phi)}
     if variant:
-        x = variant.model_coefficients(draws)[:, len(variant.problem.components) :]
+        x = variant.model_coefficients(draws)[:, len(variant.system.components) :]
         variables |= {"psi": ((), draws.psi), "x": (("coefficient",), x)}
     else:
         variables["order"] = ((), draws.space.order[draws.series])
@@ -97,9 +102,12 @@ def _parameters(draws: Draws, variant: Variant | None, r: Array | None) -> Varia
 
 def _log_likelihood(sample: Sample, signal: Array) -> Any:
     """With a covariance, each datum's density given the others, which is what LOO needs."""
-    data, phi = sample.draws.space.problem.data, sample.draws.phi[:, None]
-    residuals, sd = conditional_form(data, (data.y - signal).T)
-    values = (np.log(phi) - LOG_2PI - phi * residuals.T**2) / 2 - np.log(sd)
+    values = np.empty(signal.shape)
+    for system, members in sample.draws.by_system():
+        noise, phi = system.point_noise, sample.draws.phi[members, None]
+        residuals = noise.standardised((system.data.y - signal[members]).T).T
+        values[members] = (np.log(phi) - LOG_2PI - phi * residuals**2) / 2
+        values[members] -= np.log(noise.conditional_sd)
     return _in_chains({"y": (("datum",), values)}, sample.chains)
 
 

@@ -28,20 +28,21 @@ class Regression:
     def of(cls, variant: Variant) -> "Regression":
         """Without positivity where PyMC has no model for it."""
         problem, stack, law = variant.problem, variant.stack, variant.stack.laws[1]
-        data, rows = problem.data, np.column_stack([variant.design, problem.data.y])
-        if data.covariance is not None:
+        system = variant.system
+        noise, rows = system.noise, np.column_stack([variant.design, system.y])
+        if noise.correlated:
             # Each datum less what the earlier ones predict of its error: a map of unit Jacobian.
-            rows = data.whiten(rows) * data.sequential_sd[:, None]
+            rows = noise.whiten(rows) * noise.sequential_sd[:, None]
         return cls(
             rows[:, :-1],
             rows[:, -1],
-            data.sequential_sd,
+            noise.sequential_sd,
             stack.space.noise_prior,
             variant.settings.priors.coefficients or Gamma(law.shape, float(law.rate[0])),
             stack.constraint_rows[0],
             problem.constraint_values,
             stack.bounded & variant.has_pymc_model,
-            tuple(component.name for component in problem.components),
+            tuple(component.name for component in system.components),
         )
 
     @property

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, join, log_sum_exp
+from ..core.arrays import Array, join, log_sum_exp, slices
 from ..model.problem import Problem
 from ..model.settings import Settings
+from ..model.system import System
 from .scores import Scores
 from .scoring import Scorer
 from .space import SearchSpace
@@ -38,32 +39,44 @@ class Lattice:
     def cutoffs(self) -> Array:
         return self.unit * 2.0 ** (np.arange(self.low, self.high + 1) / STEPS_PER_OCTAVE)
 
-    @property
-    def centre(self) -> float:
-        return float(self.unit * 2.0 ** ((self.low + self.high) / 2 / STEPS_PER_OCTAVE))
+    def serves(self, other: "Lattice") -> bool:
+        """Whether the middle of another range lies well inside this one."""
+        return self.low < (other.low + other.high) / 2 < self.high
 
     def widened(self, down: bool, up: bool) -> "Lattice":
         low, high = self.low - 2 * down, self.high + 2 * up
         return replace(self, low=max(low, self.lowest), high=min(high, self.highest))
 
 
-def find_range(problem: Problem) -> Lattice:
-    """Two octaves round the cut-off that one flexible candidate, the axis's pilot, likes best."""
+def pilot_scores(system: System) -> tuple[Scores, Lattice]:
+    """Those of one flexible candidate, the axis's pilot, and two octaves round its best cut-off."""
+    problem = system.problem
     unit, ends, (family, decay) = problem.axis.end, problem.axis.cutoffs or (), problem.axis.pilot
     lowest, highest = (math.floor(STEPS_PER_OCTAVE * math.log2(end / unit) + 1e-6) for end in ends)
-    plain = Settings.of({"families": family, "decays": decay}, {})
-    steps = range(lowest + lowest % 2, highest + 1, 2)
-    scores: list[float] = []
-    for step in steps:
-        cutoff = unit * 2.0 ** (step / STEPS_PER_OCTAVE)
-        order = problem.field.max_order(problem.data.x, cutoff) + len(problem.constraints)
-        space = SearchSpace.of(problem, replace(plain, min_order=order), order)
-        scores.append(Scorer(space).grid(np.array([cutoff])).score[0])
-        if len(scores) > 4 and max(scores[-3:]) < max(scores) - _PILOT_DROP:
+    steps = np.arange(lowest + lowest % 2, highest + 1, 2)
+    ladder = unit * 2.0 ** (steps / STEPS_PER_OCTAVE)
+    orders = [problem.field.max_order(problem.data.x, cutoff) for cutoff in ladder.tolist()]
+    plain = Settings.of({"families": family, "decays": decay, "min_order": min(orders)}, {})
+    space = SearchSpace.of(system, plain, max(orders) + len(problem.constraints))
+    series = np.abs(space.order[:, None] - orders - len(problem.constraints)).argmin(axis=0)
+    parts: list[Scores] = []
+    for s in slices(len(steps), 1):
+        parts.append(Scorer(space)(series[s], ladder[s]))
+        found = [part.score[0] for part in parts]
+        if len(found) > 4 and max(found[-3:]) < max(found) - _PILOT_DROP:
             break
-    best = steps[int(np.argmax(scores))]
+    best = int(steps[np.argmax(found)])
     low = min(max(best - STEPS_PER_OCTAVE, lowest), highest - 2 * STEPS_PER_OCTAVE)
-    return Lattice(unit, low, low + 2 * STEPS_PER_OCTAVE, lowest, highest)
+    return join(parts), Lattice(unit, low, low + 2 * STEPS_PER_OCTAVE, lowest, highest)
+
+
+def stated(problem: Problem, settings: Settings) -> Array | None:
+    """The grid of cut-offs, unless its range has to be found."""
+    if isinstance(settings.cutoff, tuple):
+        return spaced(*settings.cutoff)
+    if settings.cutoff is None and problem.axis.cutoffs:
+        return None
+    return np.array([problem.axis.end if settings.cutoff is None else settings.cutoff])
 
 
 def spaced(lower: float, upper: float) -> Array:
@@ -79,21 +92,24 @@ def every_second(series: Array) -> Array:
     return ((rows - first) % 2 == 0) | (rows == last)
 
 
-def refine(scores: Scores, scorer: Scorer, tolerance: float) -> Scores:
-    """Halve cells until the ln evidence bends by under `tolerance` across those that matter."""
+def refine(scores: Scores, scorer: Scorer, tolerance: float, rival: float = -np.inf) -> Scores:
+    """Halve cells until the ln evidence bends by under `tolerance` across those that matter.
+
+    `rival` is the ln evidence of other variants, beside which these may matter less.
+    """
     counts: list[int] = []
     for _ in range(60):
-        cells = _cells_to_halve(scores, tolerance)
+        cells = _cells_to_halve(scores, tolerance, rival)
         counts.append(len(cells))
         # Halving resolves a real peak. Work that keeps multiplying is chasing rounding errors.
-        if not len(cells) or (len(counts) > 6 and counts[-1] > max(3 * counts[-5], 200)):
+        if not len(cells) or (len(counts) > 6 and counts[-1] > max(1.5 * counts[-5], 200)):
             break
         middles = np.sqrt(scores.cutoff[cells]) * np.sqrt(scores.cutoff[cells + 1])
         scores = join([scores, scorer(scores.series[cells], middles)]).sorted()
     return scores
 
 
-def _cells_to_halve(scores: Scores, tolerance: float) -> Array:
+def _cells_to_halve(scores: Scores, tolerance: float, rival: float) -> Array:
     """Cell i lies between rows i and i + 1."""
     is_cell = np.diff(scores.series) == 0
     if not is_cell.any() or not np.isfinite(scores.score).any():
@@ -102,6 +118,7 @@ def _cells_to_halve(scores: Scores, tolerance: float) -> Array:
     height = np.maximum(scores.height - scores.height.max(), -1e12)
     cell_top = np.maximum(height[1:], height[:-1])
     log_total = log_sum_exp((np.logaddexp(height[1:], height[:-1]) + np.log(gaps / 2))[is_cell])
+    log_total = log_total + max(rival - scores.log_evidence, 0)
 
     slopes = np.diff(height) / gaps
     interior = is_cell[1:] & is_cell[:-1]

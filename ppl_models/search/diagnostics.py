@@ -9,7 +9,10 @@ from ..core import estimators
 from ..core.arrays import Array, log_sum_exp, normalised
 from ..core.laws import SMALLEST_RELATIVE_NOISE
 from ..model.data import Data
-from .draws import draw_prior
+from ..model.field import BuiltIn
+from .draws import Draws, Signal, draw_prior
+from .findings import bad_probabilities
+from .flaw_warnings import flaw_warnings
 from .posterior import SETTLED_SHIFT, Posterior
 
 _PRIOR_DRAWS = 200
@@ -19,19 +22,39 @@ _STRONG_EVIDENCE = 5.0
 _WORSE_FIT = 12.0
 
 
-def diagnose(posterior: Posterior, signal: Array) -> list[str]:
-    """`signal` is the posterior mean of the noise-free data."""
-    data = posterior.problem.data
-    advice = posterior.problem.field.advice(data, posterior.draws.curves(centred=True))
+def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
+    data, field = posterior.problem.data, posterior.problem.field
+    advice = field.advice(_corrected(posterior, signal), posterior.draws.curves())
     return [
         *data.warnings,
+        *(field.cautions(data) if isinstance(field, BuiltIn) else ()),
+        *flaw_warnings(posterior, signal),
         *([advice] if isinstance(advice, str) else advice or ()),
-        *_fit_quality(posterior, data, signal),
+        *_fit_quality(posterior, signal.fitted),
         *_edges(posterior),
         *_positivity(posterior),
         *_method(posterior),
         *_quantities(posterior),
     ]
+
+
+def _good_rows(posterior: Posterior) -> Array:
+    return np.flatnonzero(bad_probabilities(posterior.scores) < 0.5)
+
+
+def _corrected(posterior: Posterior, signal: Signal) -> Data:
+    """What a flawless instrument would have measured, with the same noise."""
+    problem, draws, good = posterior.problem, posterior.draws, _good_rows(posterior)
+    data, ideal = problem.data, signal.function
+    flawless = len(good) == len(data) and not (problem.components or problem.offer.normalisation)
+    if flawless and data.resolution is None:
+        return data
+    if data.resolution is not None:
+        ideal = draws.mean_function(data.x)
+    factors = signal.factors[data.set_index]
+    y, sigma = ideal + (data.y - signal.fitted) / factors, data.marginal_sd / np.abs(factors)
+    errors = sigma[good] if data.has_errors else None
+    return Data(data.x[good], y[good], errors, unit=data.unit, names=data.names)
 
 
 def whitened_residuals(data: Data, signal: Array) -> Array:
@@ -44,11 +67,13 @@ def neighbour_correlation(residuals: Array) -> Array:
     return np.sum(residuals[..., 1:] * residuals[..., :-1], axis=-1) / power
 
 
-def _fit_quality(posterior: Posterior, data: Data, signal: Array) -> Iterator[str]:
-    residuals = whitened_residuals(data, signal)
+def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:
+    data, good = posterior.scores.leading_system.data, _good_rows(posterior)
+    residuals = whitened_residuals(data, signal)[good]
     # Ties are ordered by a fixed shuffle: ordering them by y would fake a correlation.
-    shuffle = np.random.default_rng(0).permutation(len(data))
-    correlation = float(neighbour_correlation(residuals[np.lexsort((shuffle, data.x))]))
+    shuffle = np.random.default_rng(0).permutation(len(good))
+    ranking = np.lexsort((shuffle, data.x[good], data.set_index[good]))
+    correlation = float(neighbour_correlation(residuals[ranking]))
     correlated = correlation > 0.1 and correlation * math.sqrt(len(data)) > 2.8
     misfit = math.sqrt(float(np.mean(residuals**2)))
     explained = 1 - misfit**2 / float(np.mean(whitened_residuals(data, 0 * signal) ** 2))
@@ -72,7 +97,8 @@ def _fit_quality(posterior: Posterior, data: Data, signal: Array) -> Iterator[st
     elif data.has_errors and high < 1 and misfit < 0.8:
         yield (
             f"The stated errors look too large: the residuals are {misfit:.2g} times as large. "
-            "The intervals may be too wide; fit without errors to let the data set the noise."
+            "The intervals may be too wide; fit without errors (--columns X,Y) to let the data set "
+            "the noise."
         )
     elif not data.has_errors and (explained < 0.5 or (correlated and correlation > 0.7)):
         yield (
@@ -87,16 +113,20 @@ def _fit_quality(posterior: Posterior, data: Data, signal: Array) -> Iterator[st
 
 
 def _edges(posterior: Posterior) -> Iterator[str]:
-    scores, at = posterior.scores, posterior.scores.cutoff
+    scores = posterior.scores.of_leading_system()
+    at, orders = (
+        scores.cutoff,
+        scores.space.order[scores.space.system == scores.space.system[scores.series[0]]],
+    )
     if scores.top_order_piles_up():
         yield (
             "Probability piles up at the edge of the orders tried (k = "
-            f"{scores.space.order.max()}); raise --max-order."
+            f"{orders.max()}); raise --max-order."
         )
     if scores.bottom_order_piles_up():
         yield (
             "Probability piles up at the edge of the orders tried (k = "
-            f"{scores.space.order.min()}); lower --min-order."
+            f"{orders.min()}); lower --min-order."
         )
     if at.min() < at.max():
         for excess, end in zip(scores.edge_excess(), (at.min(), at.max()), strict=True):
@@ -121,10 +151,13 @@ def _positivity(posterior: Posterior) -> Iterator[str]:
     free_phi = normalised(scores.log_prior + scores.untruncated) @ np.exp(scores.log_phi)
     worse_fit = len(posterior.problem.data) * math.log(free_phi / posterior.draws.phi.mean())
     if against > _STRONG_EVIDENCE and worse_fit > _WORSE_FIT:
+        field, axis = posterior.problem.field, posterior.problem.axis
+        cause = field.cause_of_negative if isinstance(field, BuiltIn) else ""
+        sharp = "lower --cutoff" if axis.cutoffs else "narrow --interval round those"
+        usual = f"Look for a background, or for peaks sharper than the basis can draw ({sharp})."
         yield (
             f"The data speak strongly against positivity (ln Bayes factor {against:.1f}). "
-            "Look for a background, interference between particles, or peaks sharper than the "
-            "basis can draw (narrow --interval round those), and compare with --positive no."
+            f"{cause or usual} --positive no shows what they ask for."
         )
     if scores.log_evidence_error > 0.3:
         yield (
@@ -156,20 +189,24 @@ def _method(posterior: Posterior) -> Iterator[str]:
 
 
 def _quantities(posterior: Posterior) -> Iterator[str]:
-    for name, draws in posterior.quantities.items():
-        undefined = float(np.mean(np.isnan(draws)))
+    names = posterior.problem.asked_for(posterior.quantities)
+    for name in names:
+        undefined = float(np.mean(np.isnan(posterior.quantities[name])))
         if undefined > 0.01:
+            remedy = "If it cannot be negative, say so with --positive yes."
+            if _surely_negative(posterior.draws):
+                remedy = "The data themselves call for negative parts, so positivity is no remedy."
             yield (
                 f"{name} is undefined in {undefined:.0%} of the draws, where the function is too "
-                "negative. Its summary covers only the rest; consider --positive yes."
+                f"negative{'; its summary covers only the rest' * (undefined < 1)}. {remedy}"
             )
-    if not posterior.quantities or not posterior.settings.priors.proper:
+    if not names or not posterior.settings.priors.proper:
         return
     prior = draw_prior(posterior.scores, _PRIOR_DRAWS).quantities()
-    for name, draws in posterior.quantities.items():
-        before, after = _spread(prior[name]), _spread(draws)
-        # Less than half of the prior's variance has gone.
-        if after > before / math.sqrt(2) > 0:
+    for name in names:
+        (usual, before), (found, after) = map(_spread, (prior[name], posterior.quantities[name]))
+        # Less than half of the prior's variance has gone, and the data have not moved it either.
+        if after > before / math.sqrt(2) > 0 and abs(found - usual) < 2 * after:
             yield (
                 f"{name} is set by the prior more than by the data: they leave "
                 f"{min(after / before, 1):.0%} of its prior spread. Do not quote it as a "
@@ -177,10 +214,18 @@ def _quantities(posterior: Posterior) -> Iterator[str]:
             )
 
 
-def _spread(draws: Array) -> float:
-    """The interquartile range, as priors can be too heavy-tailed for an SD; 0 if there is none."""
+def _surely_negative(draws: Draws) -> bool:
+    """Whether some third of the function's range has a negative integral in nearly all draws."""
+    f = draws.curves()
+    values = f(f.axis.place(np.linspace(0, 1, 60), np.median(draws.cutoff)))
+    thirds = (values[:, start : start + 20].sum(axis=1) for start in range(0, 41, 5))
+    return any(np.mean(total < 0) > 0.99 for total in thirds)
+
+
+def _spread(draws: Array) -> tuple[float, float]:
+    """The median and the interquartile range, as priors can be too heavy-tailed for an SD."""
     defined = draws[np.isfinite(draws)]
     if len(defined) < 10:
-        return 0.0
-    low, high = np.quantile(defined, [0.25, 0.75])
-    return float(high - low) if high - low > 1e-9 * abs(high) else 0.0
+        return 0.0, 0.0
+    low, median, high = np.quantile(defined, [0.25, 0.5, 0.75])
+    return float(median), float(high - low) if high - low > 1e-9 * abs(high) else 0.0

@@ -1,7 +1,9 @@
 """Draws of the function and the components, from one variant or from the average."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,23 @@ from ..core.cone import draw_cone_prior
 from ..core.posterior import ModelDraws, draw_given, draw_posterior
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.field import quantities_of
+from ..model.system import System
 from ..model.transform import Transform
 from ..support.errors import InputError
 from .scores import Scores
 from .space import SearchSpace
 from .stacks import Stack, stacks
 from .summaries import LEVEL, Band, band_ends
+
+_BLOCK_VALUES = 4_000_000
+
+
+class Signal(NamedTuple):
+    """Posterior means."""
+
+    fitted: Array  # the noise-free data
+    function: Array  # the function's part of them, before normalisation
+    factors: Array  # of the data sets
 
 
 @dataclass(frozen=True)
@@ -29,13 +42,14 @@ class Draws:
     squared_error: Array
     coefficients: Array  # of the components, then of the basis, padded with zeros
     centre: Array  # their conditional means
+    of_prior: bool = False
 
     @classmethod
     def of(cls, stack: Stack, rows: Array, drawn: ModelDraws) -> "Draws":
         """`rows` belong to the members of the stack."""
         space, at = stack.space, drawn.member
-        width = len(space.problem.components) + int(space.order.max())
-        padding = ((0, 0), (0, width - drawn.x.shape[1]))
+        unused = len(space.problem.components) - len(stack.system.used)
+        padding = (0, 0), (unused, int(space.order.max() - space.order[stack.series[0]]))
         x, centre = (np.pad(a * stack.scales[at], padding) for a in (drawn.x, drawn.centre))
         origin = rows[at], stack.series[at], stack.cutoffs[at]
         return cls(space, *origin, drawn.phi, drawn.psi, drawn.squared_error, x, centre)
@@ -43,7 +57,7 @@ class Draws:
     def __len__(self) -> int:
         return len(self.row)
 
-    def _terms(self, coefficients: Array) -> list[Term]:
+    def terms(self, coefficients: Array) -> list[Term]:
         """Of the bases alone."""
         space, own = self.space, coefficients[:, len(self.space.problem.components) :]
         return [
@@ -57,21 +71,83 @@ class Draws:
             Term(basis, np.arange(len(self)), np.full(len(self), reach), values[:, [i]])
             for i, (basis, reach) in problem.transform.component_bases.items()
         ]
-        return Curves(problem.axis, self.cutoff, [*self._terms(values), *added])
+        return Curves(problem.axis, self.cutoff, [*self.terms(values), *added])
 
-    def signal(self, rows: Array, transform: Transform | None = None) -> Array:
-        """Noise-free data (draws, rows), by default at the measured points."""
-        transform = transform or self.space.problem.transform
-        values = transform.forward(self._terms(self.coefficients), len(self), rows)
-        if transform.components:
-            values += self.coefficients[:, : len(transform.components)] @ transform.columns[rows].T
+    def by_system(self) -> Iterator[tuple[System, Array]]:
+        for number, members in groups(self.space.system[self.series]):
+            yield self.space.systems[number], members
+
+    def _forward(
+        self, transform: Transform, members: Array, rows: Array, mean: bool = False
+    ) -> tuple[Array, Array]:
+        """What the function adds to the data before any normalisation, and what the rest does."""
+        part, through = take(self, members), self.space.problem.through_kernel
+        values = part.centre if mean else part.coefficients
+        terms, own = part.terms(values), values[:, : len(through)]
+        if mean:
+            terms, own = averaged(terms, len(part)), own.mean(axis=0, keepdims=True)
+        columns = transform.columns[rows].T
+        function = transform.forward(terms, len(own), rows) + (own * through) @ columns
+        return function, (own * ~through) @ columns
+
+    @cached_property
+    def normalisations(self) -> Array:
+        """Each data set's factor. The evidence integrates these out, so they are drawn last."""
+        data = self.space.problem.data
+        rng = np.random.default_rng([self.space.settings.seed, 10])
+        found, rows = np.ones((len(self), len(data.set_rows))), np.arange(len(data))
+        standard = rng.standard_normal(found.shape) / np.sqrt(self.phi)[:, None]
+        for system, members in self.by_system():
+            scaling = system.hypothesis.scaling
+            if scaling and self.of_prior:
+                found[members] = scaling.given(standard[members])
+            elif scaling:
+                for at in (members[s] for s in slices(len(members), _BLOCK_VALUES // len(data))):
+                    function, rest = self._forward(system.transform, at, rows)
+                    found[at] = system.normalisations(function, rest, standard[at])
+        return found
+
+    def signal(self, rows: Array) -> Array:
+        """Noise-free data (draws, rows) at the measured points."""
+        values = np.empty((len(self), len(rows)))
+        for system, members in self.by_system():
+            function, rest = self._forward(system.transform, members, rows)
+            if system.hypothesis.scaling:
+                function = system.scaled(function, self.normalisations[members], rows)
+            values[members] = function + rest
         return values
 
-    def mean_signal(self, transform: Transform) -> Array:
-        terms = averaged(self._terms(self.centre), len(self))
-        values = transform.forward(terms, 1, np.arange(len(transform.x)))[0]
-        means = [column.mean() for column in self.centre.T[: len(transform.components)]]
-        return values + transform.columns @ means
+    def mean_signal(self) -> "Signal":
+        data = self.space.problem.data
+        rows, parts = np.arange(len(data)), []
+        for system, members in self.by_system():
+            function, rest = self._forward(system.transform, members, rows, mean=True)
+            factors, scaled = np.ones((1, len(data.set_rows))), function
+            if system.hypothesis.scaling:
+                factors = system.normalisations(function, rest, 0 * factors)
+                scaled = system.scaled(function, factors, rows)
+            parts.append(
+                [len(members) / len(self) * a[0] for a in (scaled + rest, function, factors)]
+            )
+        return Signal(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
+
+    def mean_function(self, x: Array) -> Array:
+        """The bases' mean signal at x, without smearing or any other flaw."""
+        problem, terms = self.space.problem, averaged(self.terms(self.centre), len(self))
+        return Transform(problem.field, problem.axis, x).forward(terms, 1, np.arange(len(x)))[0]
+
+    def signal_at(self, x: Array) -> tuple[Array, Array]:
+        """Draws and the mean of the noise-free data that the first data set would have at x."""
+        rows, values, mean = np.arange(len(x)), np.empty((len(self), len(x))), np.zeros(len(x))
+        for system, members in self.by_system():
+            transform = self.space.problem.transform_at(x, system.hypothesis.value)
+            function, rest = self._forward(transform, members, rows)
+            usual, usual_rest = self._forward(transform, members, rows, mean=True)
+            factors = self.normalisations[members, :1]
+            # Linear in the factor, as the fit was: its errors then cancel those of the function.
+            values[members] = factors.mean() * (function - usual) + factors * usual + rest
+            mean += len(members) / len(self) * (factors.mean() * usual + usual_rest)[0]
+        return values, mean
 
     def band(self, r: Array, level: float = LEVEL) -> Band:
         """The function at any points."""
@@ -87,7 +163,19 @@ class Draws:
             for name, (functional, _) in quantities_of(problem.field).items()
             if functional is not None  # as for a user's own, after loading
         }
-        return found | {c.name: self.coefficients[:, i] for i, c in enumerate(problem.components)}
+        found |= {c.name: self.coefficients[:, i] for i, c in enumerate(problem.components)}
+        if problem.offer.normalisation:
+            names = problem.data.names_by_set("normalisation")
+            found |= dict(zip(names, self.normalisations.T, strict=True))
+        if unknown := problem.offer.unknown:
+            values = found[unknown.name] = np.full(len(self), unknown.usual)
+            for system, members in self.by_system():
+                if system.hypothesis.value is not None:
+                    within = (np.arange(len(members)) + 0.5) / len(members) - 0.5
+                    rng = np.random.default_rng([self.space.settings.seed, 11])
+                    offsets = system.hypothesis.cell * rng.permutation(within)
+                    values[members] = system.hypothesis.value + offsets
+        return found
 
 
 def _grouped(scores: Scores, chosen: Array) -> Iterator[tuple[Stack, Array, Array]]:
@@ -131,7 +219,7 @@ def draw_prior(scores: Scores, count: int, row: int | None = None) -> Draws:
         Draws.of(stack, rows, _prior_draws(stack, members, rng))
         for stack, members, rows in _grouped(scores, chosen)
     ]
-    return shuffled(parts, rng)
+    return replace(shuffled(parts, rng), of_prior=True)
 
 
 def _prior_draws(stack: Stack, members: Array, rng: np.random.Generator) -> ModelDraws:

@@ -1,25 +1,24 @@
-"""Scores all variants, widening and refining the search until the answer has settled."""
+"""The average over all variants and hypotheses, refined until the answer has settled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, join, normalised, systematic_sample, take
+from ..core.arrays import Array, normalised, systematic_sample, take
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..support.errors import InputError
-from . import cutoffs
+from . import cutoffs, estimates
 from .draws import Draws, draw_rows, shuffled
 from .scores import Scores, log_cell_weights
 from .scoring import Scorer
-from .space import SearchSpace
+from .scouting import Scouting
 from .truncation import settle
+from .weighing import Weighing
 
 # Halving the step of the cut-off grid may move a quantity by this much of its SD.
 SETTLED_SHIFT = 0.1
-# The range of cut-offs grows while the posterior at an end is above this much of the prior.
-_OPEN_END = 0.3
-_HIGHEST_AUTOMATIC_ORDER = 64
+_LINEARISATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Posterior:
     draws: Draws
     quantities: dict[str, Array]
     step_shift: float  # how far the last halving of the cut-off grid moved them, in SDs
+    complete: bool = True  # whether the search for hypotheses came to its end
 
     @property
     def problem(self) -> Problem:
@@ -41,49 +41,29 @@ class Posterior:
 
 
 def search(problem: Problem, settings: Settings) -> Posterior:
-    lattice = None
-    if isinstance(settings.cutoff, tuple):
-        grid = cutoffs.spaced(*settings.cutoff)
-    elif settings.cutoff is not None or problem.axis.cutoffs is None:
-        grid = np.array([problem.axis.end if settings.cutoff is None else settings.cutoff])
-    else:
-        lattice = cutoffs.find_range(problem)
-        grid = lattice.cutoffs
-    usual = problem.field.max_order(problem.data.x, float(grid[len(grid) // 2]))
-    max_order = settings.max_order or max(
-        usual, settings.min_order + 8, *(f.min_order for f in settings.families)
-    )
-    while True:
-        scorer = Scorer(SearchSpace.of(problem, settings, max_order))
-        scores, lattice = _explore(scorer, grid, lattice)
-        grid = grid if lattice is None else lattice.cutoffs
-        may_grow = settings.max_order is None and settings.method == "exact"
-        if not (may_grow and max_order < _HIGHEST_AUTOMATIC_ORDER and scores.top_order_piles_up()):
+    scouting = Scouting(problem, settings)
+    start, full = scouting.likeliest()
+    for _ in range(_LINEARISATIONS):
+        weighing = Weighing(scouting, start, full)
+        posterior = _settled(weighing.run())
+        scaling = estimates.better_scaling(posterior.draws)
+        if scaling is None:
             break
-        max_order = min(max_order * 3 // 2, _HIGHEST_AUTOMATIC_ORDER)
+        start, full = (
+            scouting.look(replace(start.hypothesis, scaling=scaling)),
+            replace(full, scaling=scaling),
+        )
+    return replace(posterior, complete=weighing.is_complete and scaling is None)
+
+
+def _settled(scores: Scores) -> Posterior:
+    scorer = Scorer(scores.space, scores.height.max())
     for tolerance in (0.25, 0.06, 0.015, None):
         posterior = average(scores)
         if posterior.step_shift <= SETTLED_SHIFT or tolerance is None:
             break
         scores = cutoffs.refine(scores, scorer, tolerance)
     return posterior
-
-
-def _explore(
-    scorer: Scorer, grid: Array, lattice: cutoffs.Lattice | None
-) -> tuple[Scores, cutoffs.Lattice | None]:
-    scores = scorer.grid(grid)
-    while True:
-        scores = cutoffs.refine(scores, scorer, 1.0)
-        _require_possible(scores)
-        if lattice is None:
-            return scores, None
-        low, high = scores.edge_excess()
-        wider = lattice.widened(low > _OPEN_END, high > _OPEN_END)
-        if wider == lattice:
-            return scores, lattice
-        scores = join([scores, scorer.grid(np.setdiff1d(wider.cutoffs, lattice.cutoffs))]).sorted()
-        lattice = wider
 
 
 def _require_possible(scores: Scores) -> None:
@@ -137,7 +117,7 @@ def _step_shift(scores: Scores, draws: Draws, quantities: dict[str, Array]) -> f
     coarse = log_cell_weights(scores.series[kept], scores.cutoff[kept])
     factor[kept] = np.exp(coarse - log_cell_weights(scores.series, scores.cutoff)[kept])
     shift = 0.0
-    for values in quantities.values():
+    for values in (quantities[name] for name in draws.space.problem.asked_for(quantities)):
         defined = np.isfinite(values)
         values, weights = values[defined], factor[draws.row[defined]]
         if len(values) < 2 or np.ptp(values) <= 1e-9 * np.abs(values).max():

@@ -15,19 +15,20 @@ _CHECKED_DRAWS = 1000
 _CHECKED_ROWS = 2000
 
 
-def with_noise(
-    data: Data, signal: Array, phi: Array, rows: Array, rng: np.random.Generator
-) -> Array:
-    if data.covariance is None:
-        noise = rng.standard_normal(signal.shape) * data.marginal_sd[rows]
-    else:
-        noise = rng.standard_normal((len(signal), len(data))) @ data.cholesky[rows].T
-    return signal + noise / np.sqrt(phi)[:, None]
+def with_noise(draws: Draws, signal: Array, rows: Array, rng: np.random.Generator) -> Array:
+    noise = np.empty(signal.shape)
+    for system, members in draws.by_system():
+        data = system.data
+        if data.covariance is None:
+            noise[members] = rng.standard_normal((len(members), len(rows))) * data.marginal_sd[rows]
+        else:
+            noise[members] = rng.standard_normal((len(members), len(data))) @ data.cholesky[rows].T
+    return signal + noise / np.sqrt(draws.phi)[:, None]
 
 
 def checked_rows(data: Data) -> Array:
-    """In order of x; evenly thinned if there are very many independent ones."""
-    ranking = np.argsort(data.x, kind="stable")
+    """By data set and x; evenly thinned if there are very many independent ones."""
+    ranking = np.concatenate(data.set_rows)
     thin = data.covariance is None
     return ranking[spread_indices(len(data), _CHECKED_ROWS)] if thin else ranking
 
@@ -38,18 +39,20 @@ def replicate(posterior: Posterior, prior: bool, rows: Array) -> tuple[Draws, Ar
     draws = take(draws, slice(_CHECKED_DRAWS))
     draws = take(draws, np.isfinite(draws.psi))
     signal, rng = draws.signal(rows), np.random.default_rng([posterior.settings.seed, 5])
-    return draws, signal, with_noise(posterior.problem.data, signal, draws.phi, rows, rng)
+    return draws, signal, with_noise(draws, signal, rows, rng)
 
 
 def predict_data(posterior: Posterior, x: Array, errors: Array, level: float) -> Band:
     """New measurements at x, with these stated errors."""
-    draws, transform = posterior.draws, posterior.problem.transform_at(x)
-    rng, ends = np.random.default_rng([posterior.settings.seed, 8]), []
+    draws, parts = posterior.draws, []
+    fitted = draws.mean_signal().fitted if np.array_equal(x, posterior.problem.data.x) else None
+    rng = np.random.default_rng([posterior.settings.seed, 8])
     for s in slices(len(x), 1024):
-        signal = draws.signal(np.arange(len(x))[s], transform)
+        rows = np.arange(len(x))[s]
+        signal, mean = draws.signal_at(x[s]) if fitted is None else (draws.signal(rows), fitted[s])
         noise = rng.standard_normal(signal.shape) * errors[s] / np.sqrt(draws.phi)[:, None]
-        ends.append(band_ends(signal + noise, level))
-    return Band(x, draws.mean_signal(transform), *np.concatenate(ends, axis=1))
+        parts.append((mean, *band_ends(signal + noise, level)))
+    return Band(x, *np.concatenate(parts, axis=1))
 
 
 def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
@@ -71,9 +74,13 @@ def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
     draws, signal, simulated = replicate(posterior, False, rows)
 
     def standardised(y: Array) -> Array:
-        if data.covariance is None:
-            return (y - signal) / data.marginal_sd[rows] * np.sqrt(draws.phi)[:, None]
-        return data.whiten((y - signal).T[np.argsort(rows)])[rows].T * np.sqrt(draws.phi)[:, None]
+        errors = y - signal
+        for system, members in draws.by_system():
+            if data.covariance is None:
+                errors[members] /= system.data.marginal_sd[rows]
+            else:
+                errors[members] = system.data.whiten(errors[members].T[np.argsort(rows)])[rows].T
+        return errors * np.sqrt(draws.phi)[:, None]
 
     statistics = {
         "χ² for each point": lambda e: np.mean(e**2, axis=1),

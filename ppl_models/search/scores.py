@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, groups, log_sum_exp, normalised, take
 from ..core.estimators import EVIDENCE_METHODS
+from ..model.system import System
 from .space import SearchSpace
 
 
@@ -14,8 +15,9 @@ from .space import SearchSpace
 class Candidate:
     """A family at one order.
 
-    `probability` and `log_evidence` cover all its cut-offs and decay profiles. `cutoff` and `decay`
-    name the most probable of those variants: the one that PyMC, SMC and ArviZ work on.
+    `probability` and `log_evidence` cover all its cut-offs, decay profiles and hypotheses about the
+    measurement. `cutoff`, `decay` and `assumes` name the most probable of those variants: the one
+    that PyMC, SMC and ArviZ work on.
     """
 
     family: str
@@ -24,6 +26,7 @@ class Candidate:
     decay: str
     probability: float
     log_evidence: float
+    assumes: str = ""
 
     def __str__(self) -> str:
         return f"{self.family} k={self.order}"
@@ -84,16 +87,20 @@ class Scores:
         # Under positivity, rows without an error hold only a screening figure.
         trusted = self.height - 50.0 * np.isnan(self.error)
         found = []
-        for _, rows in groups(space.family[series] * (space.order.max() + 1) + space.order[series]):
+        kinds = space.family * (space.order.max() + 1) + space.order
+        for _, rows in groups(kinds[series]):
             top = int(rows[np.argmax(trusted[rows])])
             log_mass = float(log_sum_exp(self.log_prior[rows] + self.score[rows]))
+            system = space.system[series[top]]
+            own = (space.system == system) & (kinds == kinds[series[top]])
             candidate = Candidate(
                 family=space.families[space.family[series[top]]].name,
                 order=int(space.order[series[top]]),
                 cutoff=float(self.cutoff[top]),
                 decay=space.decays[space.decay[series[top]]],
                 probability=float(self.probability[rows].sum()),
-                log_evidence=log_mass - float(log_sum_exp(self.log_prior[rows])),
+                log_evidence=log_mass - float(log_sum_exp(space.log_prior_within[own])),
+                assumes=space.systems[system].description,
             )
             found.append((-log_mass, top, candidate))
         return [(candidate, row) for _, row, candidate in sorted(found)]
@@ -133,6 +140,19 @@ class Scores:
         family = next(iter(self.family_probabilities))
         return next(candidate for candidate in self.candidates if candidate.family == family)
 
+    @cached_property
+    def system_probabilities(self) -> Array:
+        space = self.space
+        return np.bincount(space.system[self.series], self.probability, len(space.systems))
+
+    @property
+    def leading_system(self) -> System:
+        return self.space.systems[self.system_probabilities.argmax()]
+
+    def of_leading_system(self) -> "Scores":
+        """Ranges of orders and cut-offs belong to one hypothesis, and so do their edges."""
+        return take(self, self.space.system[self.series] == self.system_probabilities.argmax())
+
     def edge_excess(self) -> tuple[float, float]:
         """Posterior over prior density of the cut-off, at the lower and upper end of its range."""
         cutoffs = self.cutoff
@@ -142,19 +162,21 @@ class Scores:
 
     def top_order_piles_up(self) -> bool:
         """Whether the evidence still rises at the highest order. A plateau there is harmless."""
-        space, series = self.space, self.series
+        space = self.space
         limit = np.array([f.max_order or 0 for f in space.families])[space.family]
-        top = ((space.order == space.top_order) & (space.order != limit))[series]
-        return self._piles_up(top)
+        return self._piles_up((space.order == space.top_order) & (space.order != limit))
 
     def bottom_order_piles_up(self) -> bool:
         space = self.space
-        natural = np.array([f.min_order for f in space.families])[space.family]
-        bottom = (space.order == space.order.min()) & (space.order > natural)
-        return self._piles_up(bottom[self.series])
+        usual = space.problem.field.defaults.get("min_order") or 1
+        natural = np.array([max(f.min_order, usual) for f in space.families])[space.family]
+        return self._piles_up((space.order == space.order.min()) & (space.order > natural))
 
-    def _piles_up(self, rows: Array) -> bool:
-        posterior, prior = self.probability[rows].sum(), np.exp(self.log_prior[rows]).sum()
+    def _piles_up(self, series: Array) -> bool:
+        space = self.space
+        posterior = self.probability[series[self.series]].sum()
+        own = series & (space.system == space.system[self.series[0]])
+        prior = np.exp(space.log_prior_within[own]).sum()
         return bool(prior < 0.999 and posterior > max(0.2, min(3 * prior, (1 + prior) / 2)))
 
 

@@ -13,9 +13,8 @@ from .truncation import screen
 class Scorer:
     """Scores variants as they are asked for, remembering the leader to screen the rest by."""
 
-    def __init__(self, space: SearchSpace) -> None:
-        self.space = space
-        self._leader = -np.inf
+    def __init__(self, space: SearchSpace, leader: float = -np.inf) -> None:
+        self.space, self._leader = space, leader
 
     def __call__(self, series: Array, cutoffs: Array) -> Scores:
         """Rows in the order asked for."""
@@ -27,14 +26,13 @@ class Scorer:
             self._leader = max(self._leader, scores.height.max())
         return scores
 
-    def grid(self, cutoffs: Array) -> Scores:
-        count = len(self.space)
-        return self(np.repeat(np.arange(count), len(cutoffs)), np.tile(cutoffs, count))
+    def grid(self, series: Array, cutoffs: Array) -> Scores:
+        return self(np.repeat(series, len(cutoffs)), np.tile(cutoffs, len(series)))
 
 
 def _score_stack(stack: Stack) -> Scores:
     space, settings = stack.space, stack.space.settings
     found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
-    score = np.where(stack.models.solvable, found.score + space.problem.log_jacobian, -np.inf)
+    score = np.where(stack.models.solvable, found.score + stack.system.log_jacobian, -np.inf)
     columns = arrays_of(found) | {"score": score, "untruncated": score}
     return Scores(space, stack.series, stack.cutoffs, **columns)

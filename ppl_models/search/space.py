@@ -1,12 +1,13 @@
 """What is on offer for a problem: families, decay profiles and orders, with their priors."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, groups
+from ..core.arrays import Array, groups, join, log_sum_exp
 from ..core.laws import STATED_ERRORS_PRIOR, unknown_noise_prior
 from ..core.priors import Prior
 from ..model.curves import Basis
@@ -14,6 +15,7 @@ from ..model.decays import decay_scales
 from ..model.families import Family
 from ..model.problem import Problem
 from ..model.settings import Settings
+from ..model.system import System
 from ..support.errors import InputError, require_choice
 
 # Orders of a family that is not nested grow by this factor, once that is more than one at a time.
@@ -24,9 +26,10 @@ _LADDER_RATIO = 1.17
 class SearchSpace:
     """Each entry of the arrays is a *series*: one choice of everything but the cut-off."""
 
-    problem: Problem
+    systems: tuple[System, ...]  # one for each hypothesis about the measurement
     settings: Settings
     decays: tuple[str, ...]
+    system: Array
     family: Array
     decay: Array
     order: Array
@@ -35,7 +38,7 @@ class SearchSpace:
     stretch: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings, max_order: int) -> "SearchSpace":
+    def of(cls, system: System, settings: Settings, max_order: int) -> "SearchSpace":
         """A family's probability is split between its variants: more of them gain nothing."""
         families = settings.families
         weights = dict.fromkeys((family.name for family in families), 1.0)
@@ -52,7 +55,27 @@ class SearchSpace:
                 number = decays.setdefault(profile, len(decays))
                 rows += [(index, number, k, p) for k, p in zip(orders, by_order, strict=True)]
         family_index, decay, order, log_prior = (np.array(c) for c in zip(*rows, strict=True))
-        return cls(problem, settings, tuple(decays), family_index, decay, order, log_prior)
+        arrays = np.zeros(len(rows), int), family_index, decay, order, log_prior
+        return cls((system,), settings, tuple(decays), *arrays)
+
+    @classmethod
+    def merged(cls, spaces: Sequence["SearchSpace"], log_priors: Array) -> "SearchSpace":
+        """From the spaces of single hypotheses, and the prior probabilities of those."""
+        parts = [
+            replace(space, system=space.system + i, log_prior=space.log_prior + log_priors[i])
+            for i, space in enumerate(spaces)
+        ]
+        return replace(join(parts), systems=tuple(space.systems[0] for space in spaces))
+
+    @property
+    def problem(self) -> Problem:
+        return self.systems[0].problem
+
+    @cached_property
+    def log_prior_within(self) -> Array:
+        """Of each series, given its hypothesis."""
+        totals = [log_sum_exp(self.log_prior[members]) for _, members in groups(self.system)]
+        return self.log_prior - np.array(totals)[self.system]
 
     def __len__(self) -> int:
         return len(self.order)
@@ -86,16 +109,20 @@ class SearchSpace:
 
     def with_order_prior(self, name: str) -> "SearchSpace":
         log_prior = self.log_prior.copy()
-        for _, members in groups(self.family * len(self.decays) + self.decay):
-            share = np.log(np.exp(self.log_prior[members]).sum())
+        for _, members in groups(self._family_of_system * len(self.decays) + self.decay):
+            share = log_sum_exp(self.log_prior[members])
             log_prior[members] = share + log_order_prior(self.order[members], name)
         return replace(self, log_prior=log_prior)
 
     @cached_property
     def top_order(self) -> Array:
         """For each series, the highest order of its family."""
-        tops = [self.order[self.family == i].max() for i in range(len(self.families))]
-        return np.array(tops)[self.family]
+        tops = [self.order[members].max() for _, members in groups(self._family_of_system)]
+        return np.array(tops)[self._family_of_system]
+
+    @property
+    def _family_of_system(self) -> Array:
+        return self.system * len(self.families) + self.family
 
     @cached_property
     def _series_bases(self) -> list[Basis]:

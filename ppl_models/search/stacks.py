@@ -1,7 +1,7 @@
 """Gathers variants of one shape into stacks of linear models for the numerical core."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..core.laws import Law, coefficient_law
 from ..core.linear import LinearModels
 from ..core.triangles import leading
 from ..model.curves import Basis, on_grid
+from ..model.system import System
 from ..support.errors import InputError
 from .space import SearchSpace
 
@@ -19,9 +20,10 @@ _STACK_VALUES = 1_000_000
 
 @dataclass(frozen=True)
 class Stack:
-    """Variants of one order and one kind of positivity."""
+    """Variants of one hypothesis, one order and one kind of positivity."""
 
     space: SearchSpace
+    system: System
     positions: Array  # in the list that was asked for
     series: Array
     cutoffs: Array
@@ -45,6 +47,12 @@ class Stack:
         constraints = self.constraint_rows, problem.constraint_values
         return LinearModels.of(self.factor, len(problem.data), *self.laws, constraints)
 
+    def design(self, member: int, rows: Array | slice = slice(None)) -> Array:
+        """A of one member, with its columns scaled so that x ~ N(0, I/ψ)."""
+        basis, scales = self.space.bases[self.space.basis_index[self.series[member]]], self.scales
+        whole = self.system.design(basis, float(self.cutoffs[member]), rows)
+        return whole[:, : scales.shape[1]] * scales[member]
+
     @property
     def positivity(self) -> str | None:
         space = self.space
@@ -53,7 +61,7 @@ class Stack:
     @property
     def bounded(self) -> Array:
         """Which coefficients are themselves kept non-negative."""
-        components = self.space.problem.components
+        components = self.system.components
         mask = np.full(self.scales.shape[1], self.positivity == "coefficients")
         mask[: len(components)] = [bool(self.positivity and c.function) for c in components]
         return mask
@@ -65,49 +73,56 @@ class Stack:
         walls = np.broadcast_to(walls, (len(series), *walls.shape))
         if self.positivity == "coefficients":
             return walls
-        order, first = int(space.order[series[0]]), len(space.problem.components)
+        order, first = int(space.order[series[0]]), len(self.system.components)
         grids = np.array([on_grid(Basis(space.families[i], order)) for i in space.family[series]])
         rows = np.pad(grids * space.profiles(series)[:, None], ((0, 0), (0, 0), (first, 0)))
         return np.concatenate([walls, rows], axis=1)
 
 
 def stacks(space: SearchSpace, series: Array, cutoffs: Array) -> Iterator[Stack]:
-    problem = space.problem
+    for number, at in groups(space.system[series]):
+        for stack in _stacks_of(space, space.systems[number], series[at], cutoffs[at]):
+            yield replace(stack, positions=at[stack.positions])
+
+
+def _stacks_of(
+    space: SearchSpace, system: System, series: Array, cutoffs: Array
+) -> Iterator[Stack]:
     distinct, cutoff_index = np.unique(cutoffs, return_inverse=True)
     pairs = space.basis_index[series] * len(distinct) + cutoff_index
     codes, source = np.unique(pairs, return_inverse=True)
-    reduced = problem.reduced(
+    reduced = system.reduced(
         (space.bases[code // len(distinct)], float(distinct[code % len(distinct)]))
         for code in codes
     )
     # Zero padding leaves the leading columns of every triangle as they are.
     size = max(len(factor) for factor, _ in reduced)
     factors = np.zeros((len(reduced), size, size))
-    rows = np.zeros((len(reduced), len(problem.constraints), size - 1))
+    rows = np.zeros((len(reduced), len(space.problem.constraints), size - 1))
     for i, (factor, constraint_rows) in enumerate(reduced):
         n = len(factor)
         factors[i, :n, : n - 1], factors[i, :n, -1] = factor[:, :-1], factor[:, -1]
         rows[i, :, : n - 1] = constraint_rows
     gridded = np.array([space.settings.positivity(f) == "function" for f in space.families])
     for code, members in groups(2 * space.order[series] + gridded[space.family[series]]):
-        columns = code // 2 + len(problem.components)
+        columns = code // 2 + len(system.components)
         cut = leading(factors, columns)
         for s in slices(len(members), _STACK_VALUES // (columns + 1) ** 2):
             at = members[s]
             factor = cut[source[at]]
-            scales = _scales(space, series[at], factor)
+            scales = _scales(system, space.profiles(series[at]), factor)
             factor[:, :, :-1] *= scales[:, None]
             scaled_rows = rows[source[at], :, :columns] * scales[:, None]
-            yield Stack(space, at, series[at], cutoffs[at], scales, factor, scaled_rows)
+            yield Stack(space, system, at, series[at], cutoffs[at], scales, factor, scaled_rows)
 
 
-def _scales(space: SearchSpace, series: Array, factor: Array) -> Array:
+def _scales(system: System, profiles: Array, factor: Array) -> Array:
     """At a share of 1, a component may carry as much of the data as the whole basis."""
-    profiles, components = space.profiles(series), space.problem.components
+    components = system.components
     if not components:
         return profiles
     own, basis = np.split(np.linalg.norm(factor[:, :, :-1], axis=1), [len(components)], axis=1)
     for i in np.flatnonzero(own[0] == 0)[:1]:
         raise InputError(f"{components[i]} adds nothing to any datum; correct it, or leave it out")
     signal = np.linalg.norm(basis * profiles, axis=1, keepdims=True)
-    return np.column_stack([signal / own * [c.share for c in components], profiles])
+    return np.column_stack([signal / own * system.shares, profiles])

@@ -20,6 +20,8 @@ _NEGLIGIBLE = 12.0
 _UNSAMPLED_SHARE = 1e-3
 _SAMPLE_SETS = 400
 _SETS_FOR_ONE = 400
+# Times the weakest part of the signal.
+_LARGEST_BACKGROUND = 30.0
 
 
 @lru_cache(maxsize=4096)
@@ -38,13 +40,14 @@ def _log_cone_prior(stack: Stack, effective_samples: float) -> tuple[Array, Arra
 
 def screen(scores: Scores, leader: float) -> None:
     """Replace scores by quick figures for the truncated evidence, which have no error estimate."""
-    log_prior, jacobian = scores.space.log_prior[scores.series], scores.space.problem.log_jacobian
+    log_prior = scores.space.log_prior[scores.series]
     scores.error[:] = np.nan
     promise = scores.untruncated + log_prior
     # The most promising go first: the higher the leader, the more of the rest can be passed over.
     waiting = stacks(scores.space, scores.series, scores.cutoff)
     for stack in sorted(waiting, key=lambda stack: -promise[stack.positions].max()):
         at, log_cone = stack.positions, _log_cone_prior(stack, 100)[0]
+        jacobian = stack.system.log_jacobian
         gain = jacobian - log_cone
         scores.converged[at] = np.isfinite(gain)
         scores.score[at[~np.isfinite(gain)]] = -np.inf
@@ -61,8 +64,21 @@ def screen(scores: Scores, leader: float) -> None:
         )
         bound = scores.untruncated[rows] - jacobian
         scores.score[rows] = np.minimum(np.nan_to_num(found.log_mass, nan=-np.inf), bound) + gain
+        scores.score[rows[_cancels(stack, usable, found.x)]] = -np.inf
         scores.log_psi[rows] = scores.log_phi[rows] + found.centre
         leader = max(leader, np.max(scores.score[rows] + log_prior[rows]))
+
+
+def _cancels(stack: Stack, members: Array, x: Array) -> Array:
+    """Where a weighed background is far beyond its scale, and a huge function cancels it.
+
+    That would fit anything, and so undo positivity.
+    """
+    system, problem, factor = stack.system, stack.space.problem, stack.factor[members]
+    count = len(system.hypothesis.background) * (problem.offer.background < 1)
+    basis = np.linalg.norm(factor[:, :, len(system.used) : -1], axis=(1, 2))
+    size = np.abs(x[:, :count]).max(axis=1, initial=0) * basis
+    return size > _LARGEST_BACKGROUND * np.linalg.norm(factor[:, :, -1], axis=1)
 
 
 def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array, cone.Sampled]]:
@@ -107,9 +123,12 @@ def _sample(
     stack: Stack, sets: Array, rng: np.random.Generator, centre: Array | None = None
 ) -> tuple[cone.Sampled, Array, Array]:
     models, cones = stack.models, stack.cones()
-    start = evidence.integrate(models).mean if centre is None else centre
+    whole = evidence.integrate(models)
+    start = whole.mean if centre is None else centre
     sampled = cone.sample(models, cones, cone.locate(models, cones, start), sets, rng)
     log_mass, error = sampled.log_mass(len(models))
+    # Far more than the mass without the cone is rounding, in a cone that the data lie far outside.
+    log_mass[log_mass > whole.log_evidence + 5] = -np.inf
     log_prior, prior_error = _log_cone_prior(stack, 2000)
     value = np.nan_to_num(log_mass - log_prior, nan=-np.inf, neginf=-np.inf)
-    return sampled, value + stack.space.problem.log_jacobian, np.hypot(error, prior_error)
+    return sampled, value + stack.system.log_jacobian, np.hypot(error, prior_error)

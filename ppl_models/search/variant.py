@@ -10,7 +10,6 @@ from ..core.linear import LinearModels
 from ..core.loo import leave_one_out
 from ..core.posterior import ModelDraws
 from ..core.triangles import compress
-from ..model.data import Data
 from ..support.errors import InputError
 from .draws import Draws, draw_rows
 from .scores import Candidate, Scores
@@ -19,7 +18,7 @@ from .truncation import sample_one
 
 
 class Variant:
-    """A candidate at its most probable cut-off and decay profile."""
+    """A candidate at its most probable cut-off, decay profile and hypothesis."""
 
     def __init__(self, scores: Scores, candidate: Candidate) -> None:
         if candidate not in scores.candidates:
@@ -30,6 +29,7 @@ class Variant:
         self.problem, self.settings = scores.space.problem, scores.space.settings
         at = [self.row]
         self.stack = next(stacks(scores.space, scores.series[at], scores.cutoff[at]))
+        self.system = self.stack.system
         if not self.stack.models.solvable[0]:
             raise InputError("this candidate cannot meet the constraints; choose a higher order")
 
@@ -49,10 +49,7 @@ class Variant:
 
     @cached_property
     def design(self) -> Array:
-        """A, with its columns scaled so that x ~ N(0, I/ψ)."""
-        space, stack = self.scores.space, self.stack
-        basis, scales = space.bases[space.basis_index[stack.series[0]]], stack.scales[0]
-        return self.problem.design(basis, float(stack.cutoffs[0]))[:, : len(scales)] * scales
+        return self.stack.design(0)
 
     def log_evidence(self, truncated: bool = True) -> tuple[float, float]:
         """By the analytic route, whatever the fit's method, with its error."""
@@ -61,7 +58,7 @@ class Variant:
         method = "fixed" if self.settings.method == "fixed" else "exact"
         found = estimators.run(method, self.stack.models, 0, 0)
         error = float(np.nan_to_num(found.error[0]))
-        return float(found.score[0]) + self.problem.log_jacobian, error
+        return float(found.score[0]) + self.system.log_jacobian, error
 
     def draw(self, count: int) -> Draws:
         rng = np.random.default_rng(self.seed(4))
@@ -83,8 +80,8 @@ class Variant:
 
     def model_coefficients(self, draws: Draws) -> Array:
         """As the PyMC model has them: the components', then x."""
-        scales = self.stack.scales[0]
-        return draws.coefficients[:, : len(scales)] / scales
+        scales, unused = self.stack.scales[0], len(self.problem.components) - len(self.system.used)
+        return draws.coefficients[:, unused : unused + len(scales)] / scales
 
     def exact_loo(self) -> Array:
         """ln p(y_i | the other data) for each datum, with the priors held as they are."""
@@ -93,30 +90,24 @@ class Variant:
                 "exact leave-one-out needs Gamma or Uniform priors and no positivity; "
                 "fit with positive=False, or use az.loo on to_arviz"
             )
-        data, stack = self.problem.data, self.stack
-        rows = np.column_stack([self.design, data.y])
-        whitened = data.whiten(rows)
-        conditional, sd = conditional_form(data, rows)
+        noise, stack = self.system.noise, self.stack
+        rows = np.column_stack([self.design, self.system.y])
+        whitened, conditional, sd = (
+            noise.whiten(rows),
+            noise.standardised(rows),
+            noise.conditional_sd,
+        )
 
         def without(i: int) -> LinearModels:
-            if data.covariance is None:
+            if not noise.correlated:
                 rest = np.delete(whitened, i, axis=0)
             else:
-                direction = data.whiten(np.eye(len(data), 1, -i))[:, 0] * sd[i]
+                direction = noise.whiten(np.eye(len(rows), 1, -i))[:, 0] * sd[i]
                 rest = whitened - np.outer(direction, conditional[i])
             rest = np.vstack([rest, np.zeros(rest.shape[1])])
             factor = compress(rest[:, :-1], rest[:, -1])[None]
             constraints = stack.constraint_rows, self.problem.constraint_values
-            return LinearModels.of(factor, len(data) - 1, *stack.laws, constraints)
+            return LinearModels.of(factor, len(rows) - 1, *stack.laws, constraints)
 
         found = leave_one_out(stack.models, conditional[:, :-1], conditional[:, -1], without)
         return found - np.log(sd)
-
-
-def conditional_form(data: Data, rows: Array) -> tuple[Array, Array]:
-    """Rows standardised by each datum's error given all the others, and that error."""
-    if data.covariance is None:
-        return data.whiten(rows), data.marginal_sd
-    inverse = data.whiten(np.eye(len(data)))
-    sd = 1 / np.linalg.norm(inverse, axis=0)
-    return sd[:, None] * (inverse.T @ data.whiten(rows)), sd

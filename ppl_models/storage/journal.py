@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import types
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, make_dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..model.data import Data
 from ..model.field import Field
 from ..model.kernel import Kernel
 from ..support.version import __version__
@@ -67,12 +68,14 @@ class Journal:
 
 
 def run_key(
-    kernel: object, unit: str | None, options: Mapping[str, Any], given: Iterable[str]
+    kernel: object, unit: str | None, options: Mapping[str, Any], given: Collection[str]
 ) -> str:
     """Options added since format 1 count only if `given`, so that its journals still resume."""
     names = _FIRST_OPTIONS.split()
     first = make_dataclass("Settings", names)(*(options[name] for name in names))
     later = [(name, options[name]) for name in sorted(given) if name not in names]
+    # Left out, it is hashed as False, but now leaves the choice to the field.
+    later += [("background", False)] if "background" in given and not options["background"] else []
     return fingerprint([__version__, kernel, unit, first, *later])
 
 
@@ -103,6 +106,14 @@ def _described(value: Any, path: tuple[int, ...]) -> Any:
         return within(value.__code__, value.__defaults__, cells, used)
     if isinstance(value, Field):
         return [type(value).__name__, *within(_field_state(value))]
+    if isinstance(value, Data):  # as format 1 hashed it, and then what has been added
+        members = (getattr(value, f.name) for f in fields(value) if not f.kw_only)
+        added = (
+            [] if value.resolution is None and not value.sets else [value.resolution, value.sets]
+        )
+        return ["Data", *within(*members, *added)]
+    if hasattr(value, "to_numpy"):  # a pandas column shows only its ends
+        return within(value.to_numpy())
     if is_dataclass(value) and not isinstance(value, type):
         return [type(value).__name__, *within(*(getattr(value, f.name) for f in fields(value)))]
     # An object that shows only its address never matches, so its curves are fitted again.

@@ -11,6 +11,7 @@ from ..model.data import Data
 from ..model.field import Field
 from ..model.problem import Problem
 from ..model.settings import Settings
+from ..model.transform import Transform
 from ..record import Record
 from ..sampling.checks import Check
 from ..sampling.estimate import SmcEstimate
@@ -21,6 +22,7 @@ from ..search.scores import Scores
 from ..search.space import SearchSpace
 from ..search.summaries import Band
 from . import user_bases
+from .hypotheses import pack_systems, unpack_systems
 from .user_bases import Groups, Saved
 from .user_field import pack_field, unpack_constraints, unpack_field
 
@@ -31,7 +33,7 @@ _SMC_DIMS = {
     "beta": ("chain", "stage"),
     "running_log_evidence": ("chain", "stage"),
 }
-_DATA_LABELS = ("unit", "source", "names", "notes", "warnings")
+_DATA_LABELS = ("unit", "source", "names", "notes", "warnings", "sets")
 _CHECK_VALUES = ("exact", "exact_error", "agrees", "covers_positivity")
 
 
@@ -65,6 +67,7 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
         "data": {name: getattr(data, name) for name in _DATA_LABELS},
         "settings": record.options,
         "decays": scores.space.decays,
+        "hypotheses": pack_systems(scores.space.systems, groups),
         "quantities": list(quantities),
         "step_shift": posterior.step_shift,
         "noise_scale": record.noise_scale,
@@ -83,8 +86,12 @@ def unpack(
     metadata: dict[str, Any], groups: Saved, kernel: Field | None, components: Sequence[Component]
 ) -> Record:
     labels: Any = {n: tuple(v) if isinstance(v, list) else v for n, v in metadata["data"].items()}
+    labels["sets"] = tuple(map(tuple, labels.get("sets", ())))
     fitted_values = groups["data"].pop("fitted")
     data, options = Data(**groups["data"], **labels), metadata["settings"]
+    if "hypotheses" not in metadata:  # format 1 weighed no flaws
+        options |= {"outliers": False} | ({"centre": 0.0} if metadata["kernel"] == "abel" else {})
+        groups["series"]["system"] = 0 * groups["series"]["family"]
     field = unpack_field(metadata["kernel"], options, kernel)
     priors = (options.pop(f"{name}_prior") for name in ("noise", "coefficient"))
     options |= {
@@ -97,7 +104,10 @@ def unpack(
     }
     settings = Settings(**{n: v for n, v in options.items() if n not in FIELD_OPTIONS})
     problem = Problem(data, field, settings)
-    space = SearchSpace(problem, settings, tuple(metadata["decays"]), **groups["series"])
+    # One of its own, as other fits must not see the saved matrices.
+    problem.transform = Transform(field, problem.axis, data.x, problem.components, data.resolution)
+    systems = unpack_systems(metadata.get("hypotheses"), groups, problem)
+    space = SearchSpace(systems, settings, tuple(metadata["decays"]), **groups["series"])
     user_bases.restore_matrices(space, groups, verify=kernel is not None)
     flags = {name: groups["candidates"][name].astype(bool) for name in ("converged", "on_boundary")}
     scores = Scores(space, **groups["candidates"] | flags)

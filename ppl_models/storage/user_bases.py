@@ -43,13 +43,14 @@ def pack_bases(scores: Scores, into: Groups) -> list[Any]:
             group["design"] = ("variant", "datum", "function"), np.array(designs)
         own_code = group or space.settings.constraints or space.settings.components
         if problem.constraints and own_code:
-            reduced = problem.reduced((basis, cutoff) for cutoff in cutoffs)
-            group["rows"] = ("variant", "constraint", "column"), np.array([r for _, r in reduced])
+            found = problem.constraint_rows([(basis, cutoff) for cutoff in cutoffs])
+            group["rows"] = ("variant", "constraint", "column"), np.array(found)
         if group:
             into[f"basis_{index}"] = group | {"cutoff": (("variant",), np.array(cutoffs))}
 
     def described(family: Family) -> dict[str, Any]:
         bases = [i for i, basis in enumerate(space.bases) if basis.family is family]
+        bases = [i for i in bases if f"basis_{i}" in into]
         return {n: getattr(family, n) for n in _FAMILY_FIELDS} | {"degree": degree, "bases": bases}
 
     return [f.name if is_built_in(f) else described(f) for f in space.families]
@@ -89,16 +90,15 @@ def unpack_families(entries: list[Any], saved: Saved) -> tuple[Family, ...]:
 
 def restore_matrices(space: SearchSpace, saved: Saved, verify: bool) -> None:
     """What is given again must reproduce what was saved; with `verify`, that includes a kernel."""
-    problem = space.problem
-    # One of its own, as other fits must not see the saved matrices.
-    transform = problem.transform = problem.transform_at(problem.data.x)
+    problem, transform = space.problem, space.problem.transform
     for index, basis in enumerate(space.bases):
         group = saved.get(f"basis_{index}", {})
         keys = [(basis, float(cutoff)) for cutoff in group.get("cutoff", [])]
-        if verify and index == 0:
+        if verify and keys:
             _require_same(transform.design(*keys[0]), group["design"][0], "kernel")
+            verify = False
         transform.saved.update(zip(keys, group.get("design", []), strict=False))
-        problem.saved_rows.update(zip(keys, group.get("rows", []), strict=False))
+        problem.known_rows.update(zip(keys, group.get("rows", []), strict=False))
     for number, component in enumerate(space.settings.components):
         column = transform.columns[:, transform.components.index(component)]
         _require_same(column, saved[f"component_{number}"]["column"], str(component))

@@ -14,6 +14,9 @@ class Flag(NamedTuple):
     # The help of a twin, --NAME-column, that takes a value for each row from the file.
     column: str = ""
 
+    # What the flag means without a value, if it may stand alone.
+    alone: str | None = None
+
     @property
     def keyword(self) -> str:
         return self.usage.split()[0][2:].replace("-", "_")
@@ -24,6 +27,10 @@ def parse_number(text: str) -> float:
         return float(text)
     except ValueError:
         raise ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def parse_number_or_free(text: str) -> float | str:
+    return text if text == "free" else parse_number(text)
 
 
 def parse_pair(text: str) -> tuple[float, float]:

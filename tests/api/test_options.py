@@ -16,7 +16,8 @@ NAMES = set(Options.__annotations__)
 
 
 def test_the_typed_options_are_those_that_take_effect():
-    assert {option.name for option in fields(Settings)} | set(FIELD_OPTIONS) == NAMES
+    of_the_data = {"nuisance", "resolution", "slit"}
+    assert {option.name for option in fields(Settings)} | {*FIELD_OPTIONS, *of_the_data} == NAMES
     assert list(FIELD_FLAGS) == list(FIELDS)
 
 

@@ -94,7 +94,13 @@ def test_the_evidence_of_a_constrained_candidate_is_that_of_data_with_one_exact_
         box=[(-9, 4), (0, 14)],
         panels=8,
     )
-    options = {"families": "bessel", "cutoff": 6, "priors": priors, "max_order": 4}
+    options = {
+        "families": "bessel",
+        "cutoff": 6,
+        "priors": priors,
+        "max_order": 4,
+        "outliers": False,
+    }
     result = ppl.fit(q, F, sigma, kernel="form-factor", charge=1, **options)
     assert result.candidate("bessel", 4).log_evidence == pytest.approx(
         expected - np.log(sigma).sum()

@@ -8,7 +8,8 @@ from examples import parabola
 def test_sensitivity_rows_are_refits_under_the_changed_prior():
     def fit(noise=1.0, coefficients=1.0, **options):
         priors = ppl.Hyperpriors(ppl.Gamma(2, noise), ppl.Gamma(2, coefficients))
-        return ppl.fit(*parabola(), kernel="curve", max_order=5, priors=priors, **options)
+        options |= {"max_order": 5, "priors": priors, "outliers": False}
+        return ppl.fit(*parabola(), kernel="curve", **options)
 
     table = fit().sensitivity()
     refits = [fit(), fit(0.01), fit(100), fit(1, 0.01), fit(1, 100)]

@@ -52,6 +52,8 @@ def form_factor_data(
     data = as_data(x, y, sigma)
     _check_kinds(x_is, y_is, area_unit)
     _check_unit(data.unit, x_is)
+    if data.sets:
+        raise InputError("convert each data set on its own, then pass the list to fit")
     if data.covariance is not None:
         raise InputError(
             "a covariance cannot be converted; convert first, then give that of F to fit"
@@ -118,8 +120,13 @@ def form_factor_data(
         warnings += _born_warning(
             distortion, float(np.median(errors / np.maximum(np.abs(values[keep]), 1e-300)))
         )
+    smearing = data.resolution if (x_is, y_is) == ("q", "signed") else None
+    if data.resolution is not None and smearing is None:
+        warnings.append("The resolution is not used: it smears what was measured, and not F.")
     return replace(
         data,
+        resolution=None if smearing is None else smearing[keep],
+        lines=None if data.lines is None else data.lines[keep],
         x=q[keep],
         y=values[keep],
         sigma=errors,

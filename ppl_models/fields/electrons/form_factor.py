@@ -72,8 +72,7 @@ class FormFactor(Fourier):
                 "--y-is (form_factor_data in Python), or choose other --columns"
             )
 
-    def advice(self, data: Data, f: Curves) -> Iterable[str]:
-        yield from super().advice(data, f)
+    def cautions(self, data: Data) -> Iterable[str]:
         if data.y.min() > 0 and data.has_errors and len(data) <= 10_000:
             for dip in find_minima(data.x, data.y, 2 * data.marginal_sd)[:1]:
                 yield (

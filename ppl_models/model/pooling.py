@@ -1,0 +1,69 @@
+"""Several data sets as one `Data`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..support.errors import InputError
+from .data import Data
+
+
+def pooled(sets: Sequence[Data]) -> Data:
+    """Rows stay in the order given."""
+    if len(sets) == 1:
+        return sets[0]
+    names = [data.source or f"set {i + 1}" for i, data in enumerate(sets)]
+    if len(set(names)) < len(names):
+        names = [f"{name} (set {i + 1})" for i, name in enumerate(names)]
+    named = list(zip(names, sets, strict=True))
+    _require_compatible(named)
+
+    def joined(member: str, missing: float = 0) -> Any:
+        parts = [getattr(data, member) for data in sets]
+        if all(part is None for part in parts):
+            return None
+        pairs = zip(parts, sets, strict=True)
+        return np.concatenate([np.full(len(d), missing) if p is None else p for p, d in pairs])
+
+    correlated = any(data.covariance is not None for data in sets)
+    return Data(
+        joined("x"),
+        joined("y"),
+        None if correlated else joined("sigma"),
+        _block_covariance(sets) if correlated else None,
+        unit=next((data.unit for data in sets if data.unit), None),
+        source=", ".join(names),
+        names=sets[0].names,
+        notes=tuple(f"{name}: {note}" for name, data in named for note in data.notes),
+        warnings=tuple(f"{name}: {text}" for name, data in named for text in data.warnings),
+        masked=joined("masked"),
+        resolution=joined("resolution"),
+        lines=joined("lines"),
+        sets=tuple(part for name, data in named for part in data.sets or [(name, len(data))]),
+    )
+
+
+def _require_compatible(named: list[tuple[str, Data]]) -> None:
+    units = {data.unit: name for name, data in named if data.unit}
+    if len(units) > 1:
+        stated = ", ".join(f"{name} in {unit}" for unit, name in units.items())
+        raise InputError(f"the data sets give x in different units ({stated}); convert them to one")
+    bare = [name for name, data in named if not data.has_errors]
+    if 0 < len(bare) < len(named):
+        raise InputError(
+            f"{bare[0]} has no errors, so it cannot be weighed against the other data sets; state "
+            "errors for all of them, or for none"
+        )
+    for i, (name, data) in enumerate(named):
+        for other, earlier in named[:i]:
+            if np.array_equal(data.x, earlier.x) and np.array_equal(data.y, earlier.y):
+                raise InputError(f"{name} repeats {other} and would count twice; leave one out")
+
+
+def _block_covariance(sets: Sequence[Data]) -> Array:
+    from scipy.linalg import block_diag
+
+    blocks = (np.diag(d.marginal_sd**2) if d.covariance is None else d.covariance for d in sets)
+    return np.asarray(block_diag(*blocks))

@@ -1,0 +1,135 @@
+"""A problem under one hypothesis: the linear system that each basis is measured against.
+
+The columns of a design matrix are those of the components in use, and then those of the basis.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.triangles import triangle
+from ..support.wording import numbered
+from .curves import Basis
+from .data import Data
+from .hypothesis import Hypothesis
+from .noise import Noise
+from .problem import Placed, Problem
+
+
+class System:
+    def __init__(self, problem: Problem, hypothesis: Hypothesis) -> None:
+        self.problem, self.hypothesis = problem, hypothesis
+        self.transform = problem.transform_given(hypothesis.value)
+        backgrounds = len(problem.backgrounds)
+        # The positions of its components among the problem's.
+        self.used = np.arange(0 if hypothesis.background else backgrounds, len(problem.components))
+        self.components = [problem.components[i] for i in self.used]
+        self.shares = [*hypothesis.background, *(c.share for c in problem.components[backgrounds:])]
+        # The errors that are simulated and checked: those of runs as if they were independent.
+        self.data = _widened(problem.data, hypothesis)
+        self.point_noise = self.noise = _noise(problem.data, hypothesis)
+        self.y, self.gain = self.data.y, np.ones(len(self.data))
+        if scaling := hypothesis.scaling:
+            sets = self.data.set_index
+            self.y, self.gain = self.y - scaling.mean[sets] * scaling.signal, scaling.factors[sets]
+            shared = scaling.signal[:, None] * np.diag(scaling.spread)[sets]
+            self.noise = Noise(self.noise.data, np.column_stack([shared, self.noise.shared]))
+        self.log_jacobian = -float(np.log(self.noise.sequential_sd).sum())
+        self._factors: dict[Placed, Array] = {}
+        self._span_factors: dict[float, Array] = {}
+
+    def reduced(self, keys: Iterable[Placed]) -> list[tuple[Array, Array]]:
+        """For each, the triangle of the whitened [A y], and the constraints' rows."""
+        keys = list(keys)
+        missing = [key for key in dict.fromkeys(keys) if key not in self._factors]
+        # Bases at one cut-off share an interpolation matrix.
+        for key in sorted(missing, key=lambda key: key[1]):
+            self._factors[key] = self._factor(*key)
+        unused = len(self.problem.components) - len(self.used)
+        pairs = zip(keys, self.problem.constraint_rows(keys), strict=True)
+        return [(self._factors[key], rows[:, unused:]) for key, rows in pairs]
+
+    def design(self, basis: Basis, cutoff: float, rows: slice | Array = slice(None)) -> Array:
+        """A in the data's own units."""
+        own = self.gain[rows, None] * self.transform.design(basis, cutoff, rows)
+        return np.column_stack([self._columns[rows], own])
+
+    def normalisations(self, function: Array, rest: Array, standard: Array) -> Array:
+        """Each set's factor, given rows of the two parts of the signal and of normals over √φ."""
+        assert self.hypothesis.scaling
+        residuals = self.y - self.gain * function - rest
+        return self.hypothesis.scaling.given(self.noise.shared_errors(residuals, standard))
+
+    def scaled(self, function: Array, factors: Array, rows: Array) -> Array:
+        """Rows of the function's signal, under rows of normalisations."""
+        scaling = self.hypothesis.scaling
+        assert scaling
+        changes = (factors / scaling.factors - 1)[:, self.data.set_index[rows]]
+        return self.gain[rows] * function + changes * scaling.signal[rows]
+
+    @cached_property
+    def description(self) -> str:
+        """What it assumes, in a few words; nothing for a flawless measurement."""
+        hypothesis, unknown = self.hypothesis, self.problem.offer.unknown
+        parts = ["background"] * bool(hypothesis.background)
+        parts += ["normalisation"] * bool(hypothesis.scaling)
+        if unknown and hypothesis.value is not None:
+            parts.append(f"{unknown.name} {hypothesis.value:.6g}")
+        if rows := hypothesis.bad_rows:
+            parts.append(f"bad {numbered('row', np.add(rows, 1))}")
+        return "; ".join(parts)
+
+    @cached_property
+    def _columns(self) -> Array:
+        gains = np.where(self.problem.through_kernel, self.gain[:, None], 1)
+        return (gains * self.transform.columns)[:, self.used]
+
+    def _triangle(self, rows_of: Callable[[slice], Array]) -> Array:
+        def block(s: slice) -> Array:
+            return np.column_stack([self._columns[s], self.gain[s, None] * rows_of(s), self.y[s]])
+
+        return triangle(self.noise.whiten(block(s), s) for s in self.noise.blocks())
+
+    def _factor(self, basis: Basis, cutoff: float) -> Array:
+        transform, first = self.transform, len(self.used)
+        span = transform.span(basis, cutoff)
+        if span is None:
+            return self._triangle(partial(transform.design, basis, cutoff))
+        if span not in self._span_factors:
+            factor = self._triangle(partial(transform.samples, span))
+            self._span_factors[span] = factor[: len(self.data)]
+        shared, weights = self._span_factors[span], transform.weights(span, basis, cutoff)
+        samples = shared[:, first:-1]
+        design = samples @ weights
+        # A function that the data cannot see leaves rounding errors, which must not be fitted.
+        rounding = 1e-13 * np.linalg.norm(samples, axis=0) @ np.abs(weights)
+        design[:, np.linalg.norm(design, axis=0) < rounding] = 0
+        return triangle([np.column_stack([shared[:, :first], design, shared[:, -1]])])
+
+
+def _noise(data: Data, hypothesis: Hypothesis) -> Noise:
+    """Each step of a run is an error that the rows beyond it share."""
+    singles = tuple(flaw for flaw in hypothesis.flaws if len(flaw.rows) == 1)
+    steps = [
+        (list(flaw.rows[: i + 1]), flaw.factor)
+        for flaw in hypothesis.flaws
+        for i in range(len(flaw.rows) * (flaw not in singles))
+    ]
+    shared = np.zeros((len(data), len(steps)))
+    for column, (rows, factor) in zip(shared.T, steps, strict=True):
+        column[rows] = factor * data.marginal_sd[rows]
+    return Noise(_widened(data, replace(hypothesis, flaws=singles)), shared)
+
+
+def _widened(data: Data, hypothesis: Hypothesis) -> Data:
+    """With the errors that the bad points really have."""
+    if not hypothesis.flaws:
+        return data
+    factors = hypothesis.widening(len(data))
+    if data.covariance is None:
+        return replace(data, sigma=data.marginal_sd * factors)
+    added = np.diag((factors**2 - 1) * data.marginal_sd**2)
+    return replace(data, covariance=data.covariance + added)

@@ -1,0 +1,69 @@
+"""What a fit found about the measurement itself: its hypotheses, bad points and data sets."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from .posterior import Posterior
+from .scores import Scores
+from .summaries import Summary
+
+# Rows that are less likely than this to be bad are not named.
+NAMED = 0.05
+
+
+def hypotheses(scores: Scores) -> dict[str, float]:
+    """The probability of each that was weighed or imposed."""
+    offer, held = scores.space.problem.offer, [s.hypothesis for s in scores.space.systems]
+    backgrounds, scalings, values = zip(*(h.switches for h in held), strict=True)
+    kinds = [
+        ("outliers", offer.outliers, [bool(h.flaws) for h in held]),
+        ("background", offer.background, backgrounds),
+        ("normalisation", offer.normalisation, scalings),
+        (offer.unknown.name if offer.unknown else "", offer.unknown, values),
+    ]
+    shares = scores.system_probabilities
+    return {name: float(np.average(has, weights=shares)) for name, offered, has in kinds if offered}
+
+
+def bad_probabilities(scores: Scores) -> Array:
+    """For each datum."""
+    found = np.zeros(len(scores.space.problem.data))
+    for system, share in zip(scores.space.systems, scores.system_probabilities, strict=True):
+        found[system.hypothesis.bad_rows] += share
+    return np.minimum(found, 1)
+
+
+def outliers(scores: Scores) -> list[dict[str, Any]]:
+    data, chances = scores.space.problem.data, bad_probabilities(scores)
+    return [
+        {
+            "row": row + 1,
+            "line": None if data.lines is None else int(data.lines[row]) or None,
+            "set": data.sets[data.set_index[row]][0] if data.sets else None,
+            "x": float(data.x[row]),
+            "y": float(data.y[row]),
+            "probability": float(chances[row]),
+        }
+        for row in np.flatnonzero(chances >= NAMED).tolist()
+    ]
+
+
+def data_sets(posterior: Posterior, fitted: Array) -> list[dict[str, Any]]:
+    """Each one's factor, and its χ² for each point that is not bad."""
+    data, system = posterior.problem.data, posterior.scores.leading_system
+    squares = system.data.whiten((data.y - fitted)[:, None])[:, 0] ** 2
+    if not data.has_errors:
+        squares *= posterior.draws.phi.mean()
+    names = [name for name, _ in data.sets] or [data.source]
+    found = []
+    for name, quantity, rows in zip(
+        names, data.names_by_set("normalisation"), data.set_rows, strict=True
+    ):
+        scaled = posterior.problem.offer.normalisation
+        factor = Summary.of(posterior.quantities[quantity] if scaled else np.ones(1))
+        good = np.setdiff1d(rows, system.hypothesis.bad_rows)
+        entry = {"name": name, "n_points": len(rows), "factor": factor.mean, "factor_sd": factor.sd}
+        found.append(entry | {"misfit": float(squares[good].mean()) if len(good) else np.nan})
+    return found

@@ -1,0 +1,27 @@
+"""Phrases that several messages share."""
+
+import math
+from collections.abc import Iterable
+
+
+def numbered(noun: str, numbers: Iterable[int]) -> str:
+    """As in "lines 2, 7–14". Every number is named, however many there are."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if not runs or number != runs[-1][-1] + 1:
+            runs.append([])
+        runs[-1].append(number)
+    parts = [", ".join(map(str, run)) if len(run) <= 5 else f"{run[0]}–{run[-1]}" for run in runs]
+    return f"{noun}{'s' * (sum(map(len, runs)) > 1)} {', '.join(parts)}"
+
+
+def measured(value: float, error: float) -> str:
+    """`value` to the second digit of its error."""
+    if not (math.isfinite(value) and error > 0 and value):
+        return "–" if math.isnan(value) else f"{value:.6g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(max(digits, 2), 15)}g}".rstrip(".").replace(".e", "e")
+
+
+def with_error(value: float, error: float) -> str:
+    return f"{measured(value, error)} ± {error:.2g}"
