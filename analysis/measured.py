@@ -52,8 +52,8 @@ def solutions() -> Iterator[Case]:
         "apoferritin, neutrons": ("apoferritin.txt", {"rg": "none"}),
     }
     for name, (file, references) in files.items():
-        background = name.endswith("neutrons")
-        result = ppl.fit(read(f"saxs/{file}"), kernel="saxs", unit="1/Å", background=background)
+        options = {"resolution_column": 4} if name.endswith("neutrons") else {}
+        result = ppl.fit(read(f"saxs/{file}", **options), kernel="saxs", unit="1/Å")
         yield name, result, references
 
 

@@ -54,6 +54,9 @@ def ranks(study: str, seed: int) -> dict[str, float]:
         "priors": ppl.Hyperpriors(NOISE, COEFFICIENTS),
         "decays": [f"power-{power}" for power in POWERS],
         "max_order": MAX_ORDER,
+        # The simulated prior has no flaws.
+        "outliers": False,
+        "background": False,
     }
     result = ppl.fit(x, data.y, sigma, draws=1000, seed=seed, **shared | options)
     functionals = {"a value": lambda f: f(point), "the integral": lambda f: f.integral()}

@@ -97,34 +97,39 @@ def _oriented(amplitude: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Func
     return lambda q: amplitude(q[:, None], (cosine + 1) / 2) ** 2 @ weights / 2
 
 
-def ellipsoid(equator: float, pole: float) -> Case:
+Body = tuple[Function, float, float]  # I(q), Rg and the largest size
+
+
+def ellipsoid(equator: float, pole: float) -> Body:
     intensity = _oriented(lambda q, c: _ball(q * np.hypot(equator * np.sqrt(1 - c**2), pole * c)))
-    return body(intensity, np.sqrt((2 * equator**2 + pole**2) / 5), 2 * max(equator, pole))
+    return intensity, np.sqrt((2 * equator**2 + pole**2) / 5), 2 * max(equator, pole)
 
 
-def dumbbell(radius: float, distance: float) -> Case:
+def dumbbell(radius: float, distance: float) -> Body:
     gyration = np.sqrt(0.6 * radius**2 + distance**2 / 4)
-    return body(
+    return (
         lambda q: _ball(q * radius) ** 2 * (1 + j0(q * distance)) / 2,
         gyration,
         distance + 2 * radius,
     )
 
 
-def cylinder(radius: float, length: float) -> Case:
+def cylinder(radius: float, length: float) -> Body:
     def amplitude(q: np.ndarray, c: np.ndarray) -> np.ndarray:
         across = q * radius * np.sqrt(1 - c**2)
         return 2 * j1(across) / across * j0(q * length * c / 2)
 
-    return body(
-        _oriented(amplitude), np.sqrt(radius**2 / 2 + length**2 / 12), np.hypot(2 * radius, length)
+    return (
+        _oriented(amplitude),
+        np.sqrt(radius**2 / 2 + length**2 / 12),
+        np.hypot(2 * radius, length),
     )
 
 
-def shell(inner: float, outer: float) -> Case:
+def shell(inner: float, outer: float) -> Body:
     volume = outer**3 - inner**3
     gyration = np.sqrt(0.6 * (outer**5 - inner**5) / volume)
-    return body(
+    return (
         lambda q: ((outer**3 * _ball(q * outer) - inner**3 * _ball(q * inner)) / volume) ** 2,
         gyration,
         2 * outer,
@@ -272,11 +277,11 @@ DEVELOPMENT: dict[str, Callable[..., Case]] = {
     "Gaussian with a skin": lambda: nucleus(
         lambda r: np.exp(-((r / 1.6) ** 2)) + 0.05 / np.cosh(r / 0.95)
     ),
-    "rod": lambda: cylinder(12, 100),
-    "disc": lambda: cylinder(40, 20),
-    "hollow sphere": lambda: shell(25, 40),
-    "two spheres, apart": lambda: dumbbell(21, 68),
-    "two spheres, close": lambda: dumbbell(22, 60),
+    "rod": lambda: body(*cylinder(12, 100)),
+    "disc": lambda: body(*cylinder(40, 20)),
+    "hollow sphere": lambda: body(*shell(25, 40)),
+    "two spheres, apart": lambda: body(*dumbbell(21, 68)),
+    "two spheres, close": lambda: body(*dumbbell(22, 60)),
     "one sharp line": lambda: relaxation((1, 20, 0.03)),
     "a weak second peak": lambda: relaxation((0.95, 5, 0.4), (0.05, 300, 0.4)),
     "one broad peak": lambda: relaxation((1, 20, 1.0)),
@@ -305,9 +310,9 @@ HELD_OUT: dict[str, Callable[..., Case]] = {
     "Fermi core with a halo": lambda: nucleus(
         lambda r: fermi(2.0, 0.45)(r) + 0.02 * np.exp(-r / 1.1)
     ),
-    "sphere": lambda: ellipsoid(35, 35),
-    "ellipsoid": lambda: ellipsoid(20, 50),
-    "dumbbell": lambda: dumbbell(18, 55),
+    "sphere": lambda: body(*ellipsoid(35, 35)),
+    "ellipsoid": lambda: body(*ellipsoid(20, 50)),
+    "dumbbell": lambda: body(*dumbbell(18, 55)),
     "one narrow peak": lambda: relaxation((1, 8, 0.35)),
     "two far peaks": lambda: relaxation((0.4, 1, 0.6), (0.6, 150, 0.6)),
     "a narrow and a broad peak": lambda: relaxation((0.55, 1.5, 0.3), (0.45, 70, 1.0)),
