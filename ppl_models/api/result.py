@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.curves import Functional, evaluate
-from ..model.data import Data, as_numbers, require_same_length
+from ..model.data import Data, as_numbers, one_or_each, require_same_length
 from ..record import Record, Rows
 from ..report.folder import write_folder
 from ..report.page import notebook_view
@@ -130,7 +130,7 @@ class Result:
                 "the data had stated errors, so give sigma for the new points, or sigma=0 for none"
             )
         sigma = 1.0 if sigma is None else sigma
-        errors = as_numbers(np.full(len(points), sigma) if np.ndim(sigma) == 0 else sigma, "sigma")
+        errors = one_or_each(sigma, len(points), "sigma")
         require_same_length(x=points, sigma=errors)
         if errors.min() < 0:
             raise InputError(

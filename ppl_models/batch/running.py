@@ -13,6 +13,7 @@ from ..model.data import Data
 from ..model.field import Field
 from ..model.settings import Settings
 from ..report.plain import plain
+from ..search.findings import PROBABLE
 from ..search.summaries import apart
 from ..storage.atomic import require_separate_table, require_writable_folder, write_files
 from ..storage.journal import Journal, fingerprint, run_key
@@ -127,7 +128,7 @@ def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
     last |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
     last |= {f"{name}_probability": chance for name, chance in result.hypotheses.items()}
     if "outliers" in result.hypotheses:
-        bad = [point["row"] for point in result.outliers if point["probability"] > 0.5]
+        bad = [point["row"] for point in result.outliers if point["probability"] > PROBABLE]
         last["bad_points"] = numbered("row", bad) if bad else ""
     last |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
     row: Row = {"status": "ok", "reason": "", "n_points": len(data)}

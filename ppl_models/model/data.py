@@ -125,7 +125,7 @@ class Data:
         counts = [count for _, count in self.sets] or [len(self)]
         return np.repeat(np.arange(len(counts)), counts)
 
-    @property
+    @cached_property
     def set_rows(self) -> list[Array]:
         """The rows of each data set, in order of x."""
         members = (rows for _, rows in groups(self.set_index))

@@ -32,10 +32,8 @@ def decay_scales(name: str, order: int) -> Array:
             scales = np.exp(-(j - 1) / length)
         case "gaussian", [length] if length > 0:
             scales = np.exp(-(j**2 - 1) / (2 * length**2))
-        case "taper", [power]:
-            scales = place * (1 - place) ** power
-        case "taper", [power, rise]:
-            scales = place**rise * (1 - place) ** power
+        case "taper", [power, *rise] if len(rise) < 2:
+            scales = place ** (rise[0] if rise else 1) * (1 - place) ** power
         case "window", ends if (
             ends and len(ends) % 2 == 0 and min(np.diff(ends)) > 0 and ends[-1] <= 1
         ):

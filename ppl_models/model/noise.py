@@ -90,3 +90,7 @@ class Noise:
     def _pull(self) -> Array:
         """C⁻¹ is the stated errors' inverse less this times its transpose (Woodbury)."""
         return self._solve_stated(self.shared) @ self._root
+
+
+def whitened_residuals(data: Data, signal: Array) -> Array:
+    return data.whiten((data.y - signal)[:, None])[:, 0]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Offer:
     def most_bad(self) -> int:
         return len(self.data) // 4 * self.outliers
 
-    @property
+    @cached_property
     def ends(self) -> list[Array]:
         """The rows that a run may cover, from each end of each data set inwards."""
         sides = [side for rows in self.data.set_rows for side in (rows, rows[::-1])]

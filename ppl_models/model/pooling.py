@@ -20,12 +20,12 @@ def pooled(sets: Sequence[Data]) -> Data:
     named = list(zip(names, sets, strict=True))
     _require_compatible(named)
 
-    def joined(member: str, missing: float = 0) -> Any:
+    def joined(member: str) -> Any:
         parts = [getattr(data, member) for data in sets]
         if all(part is None for part in parts):
             return None
         pairs = zip(parts, sets, strict=True)
-        return np.concatenate([np.full(len(d), missing) if p is None else p for p, d in pairs])
+        return np.concatenate([np.zeros(len(d)) if p is None else p for p, d in pairs])
 
     correlated = any(data.covariance is not None for data in sets)
     return Data(

@@ -24,13 +24,14 @@ class System:
         self.problem, self.hypothesis = problem, hypothesis
         self.transform = problem.transform_given(hypothesis.value)
         backgrounds = len(problem.backgrounds)
-        # The positions of its components among the problem's.
-        self.used = np.arange(0 if hypothesis.background else backgrounds, len(problem.components))
-        self.components = [problem.components[i] for i in self.used]
+        # How many of the problem's components, from the first, it leaves out.
+        self.unused = 0 if hypothesis.background else backgrounds
+        self.components = problem.components[self.unused :]
         self.shares = [*hypothesis.background, *(c.share for c in problem.components[backgrounds:])]
-        # The errors that are simulated and checked: those of runs as if they were independent.
-        self.data = _widened(problem.data, hypothesis)
         self.point_noise = self.noise = _noise(problem.data, hypothesis)
+        # The errors that are simulated and checked: those of runs as if they were independent.
+        has_runs = self.noise.shared.size
+        self.data = _widened(problem.data, hypothesis) if has_runs else self.noise.data
         self.y, self.gain = self.data.y, np.ones(len(self.data))
         if scaling := hypothesis.scaling:
             sets = self.data.set_index
@@ -48,9 +49,8 @@ class System:
         # Bases at one cut-off share an interpolation matrix.
         for key in sorted(missing, key=lambda key: key[1]):
             self._factors[key] = self._factor(*key)
-        unused = len(self.problem.components) - len(self.used)
         pairs = zip(keys, self.problem.constraint_rows(keys), strict=True)
-        return [(self._factors[key], rows[:, unused:]) for key, rows in pairs]
+        return [(self._factors[key], rows[:, self.unused :]) for key, rows in pairs]
 
     def design(self, basis: Basis, cutoff: float, rows: slice | Array = slice(None)) -> Array:
         """A in the data's own units."""
@@ -85,7 +85,7 @@ class System:
     @cached_property
     def _columns(self) -> Array:
         gains = np.where(self.problem.through_kernel, self.gain[:, None], 1)
-        return (gains * self.transform.columns)[:, self.used]
+        return (gains * self.transform.columns)[:, self.unused :]
 
     def _triangle(self, rows_of: Callable[[slice], Array]) -> Array:
         def block(s: slice) -> Array:
@@ -94,7 +94,7 @@ class System:
         return triangle(self.noise.whiten(block(s), s) for s in self.noise.blocks())
 
     def _factor(self, basis: Basis, cutoff: float) -> Array:
-        transform, first = self.transform, len(self.used)
+        transform, first = self.transform, len(self.components)
         span = transform.span(basis, cutoff)
         if span is None:
             return self._triangle(partial(transform.design, basis, cutoff))

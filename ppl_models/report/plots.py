@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, spread_indices
+from ..model.noise import whitened_residuals
 from ..record import Record
 from ..sampling.checks import overall
-from ..search.diagnostics import whitened_residuals
-from ..search.findings import NAMED, bad_probabilities
+from ..search.findings import NAMED, PROBABLE, bad_probabilities
 from ..search.predictive import predict_data, replicate
 from ..search.summaries import LEVEL, band_ends
 
@@ -112,8 +112,8 @@ def _mark_bad(record: Record, ax: "Axes", values: Array, limit: float = np.inf) 
     chances, x = bad_probabilities(record.scores), record.data.x
     ring: Any = {"color": _ALERT, "markerfacecolor": "none", "markersize": 8, "zorder": 4}
     kinds = (
-        ("probably bad", chances > 0.5, 1),
-        ("perhaps bad", (chances >= NAMED) & (chances <= 0.5), 0.35),
+        ("probably bad", chances > PROBABLE, 1),
+        ("perhaps bad", (chances >= NAMED) & (chances <= PROBABLE), 0.35),
     )
     for label, rows, alpha in kinds:
         for marker, side in (("o", 0), ("^", 1), ("v", -1)):
@@ -168,10 +168,8 @@ def draw_fit(record: Record, ax: "Axes") -> None:
 
 def draw_residuals(record: Record, ax: "Axes") -> None:
     data, shown = record.data, _shown_rows(record)
-    scale, bad = (
-        1 if data.has_errors else record.noise_scale,
-        bad_probabilities(record.scores) > 0.5,
-    )
+    scale = 1 if data.has_errors else record.noise_scale
+    bad = bad_probabilities(record.scores) > PROBABLE
     residuals = whitened_residuals(record.scores.leading_system.data, record.fitted_values) / scale
     doubted = record.scores.leading_system.hypothesis.bad_rows
     residuals[doubted] = ((data.y - record.fitted_values) / data.marginal_sd / scale)[doubted]

@@ -58,9 +58,13 @@ def quantities(record: Record) -> TextTable:
         return {"quantity": name, "mean": mean, "SD": sd, "95 % interval": ends, "unit": s.unit}
 
     # Those of a hypothesis that the answer hardly rests on would only be noise.
-    asked = record.posterior.problem.asked_for(record.quantities)
-    chances = {n: record.hypotheses.get(re.sub(r"_\d+$", "", n), 1) for n in record.quantities}
-    shown = {n: s for n, s in record.quantities.items() if n in asked or chances[n] >= NAMED}
+    found, chances = record.quantities, record.hypotheses
+    asked = record.posterior.problem.asked_for(found)
+    shown = {
+        name: summary
+        for name, summary in found.items()
+        if name in asked or chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED
+    }
     return TextTable("Derived quantities", [row(*entry) for entry in shown.items()])
 
 

@@ -10,8 +10,9 @@ from ..core.arrays import Array, log_sum_exp, normalised
 from ..core.laws import SMALLEST_RELATIVE_NOISE
 from ..model.data import Data
 from ..model.field import BuiltIn
+from ..model.noise import whitened_residuals
 from .draws import Draws, Signal, draw_prior
-from .findings import bad_probabilities
+from .findings import PROBABLE, bad_probabilities
 from .flaw_warnings import flaw_warnings
 from .posterior import SETTLED_SHIFT, Posterior
 
@@ -39,7 +40,7 @@ def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
 
 
 def _good_rows(posterior: Posterior) -> Array:
-    return np.flatnonzero(bad_probabilities(posterior.scores) < 0.5)
+    return np.flatnonzero(bad_probabilities(posterior.scores) < PROBABLE)
 
 
 def _corrected(posterior: Posterior, signal: Signal) -> Data:
@@ -55,10 +56,6 @@ def _corrected(posterior: Posterior, signal: Signal) -> Data:
     y, sigma = ideal + (data.y - signal.fitted) / factors, data.marginal_sd / np.abs(factors)
     errors = sigma[good] if data.has_errors else None
     return Data(data.x[good], y[good], errors, unit=data.unit, names=data.names)
-
-
-def whitened_residuals(data: Data, signal: Array) -> Array:
-    return data.whiten((data.y - signal)[:, None])[:, 0]
 
 
 def neighbour_correlation(residuals: Array) -> Array:
@@ -114,10 +111,8 @@ def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:
 
 def _edges(posterior: Posterior) -> Iterator[str]:
     scores = posterior.scores.of_leading_system()
-    at, orders = (
-        scores.cutoff,
-        scores.space.order[scores.space.system == scores.space.system[scores.series[0]]],
-    )
+    at, space = scores.cutoff, scores.space
+    orders = space.order[space.system == space.system[scores.series[0]]]
     if scores.top_order_piles_up():
         yield (
             "Probability piles up at the edge of the orders tried (k = "

@@ -48,8 +48,10 @@ class Draws:
     def of(cls, stack: Stack, rows: Array, drawn: ModelDraws) -> "Draws":
         """`rows` belong to the members of the stack."""
         space, at = stack.space, drawn.member
-        unused = len(space.problem.components) - len(stack.system.used)
-        padding = (0, 0), (unused, int(space.order.max() - space.order[stack.series[0]]))
+        padding = (
+            (0, 0),
+            (stack.system.unused, int(space.order.max() - space.order[stack.series[0]])),
+        )
         x, centre = (np.pad(a * stack.scales[at], padding) for a in (drawn.x, drawn.centre))
         origin = rows[at], stack.series[at], stack.cutoffs[at]
         return cls(space, *origin, drawn.phi, drawn.psi, drawn.squared_error, x, centre)

@@ -77,9 +77,10 @@ def better_scaling(draws: Draws) -> Scaling | None:
     if sum(len(at) for _, at in scaled) < 0.05 * len(draws):
         return None
     system, at = max(scaled, key=lambda pair: len(pair[1]))
-    new = relinearised(take(draws, at), system.hypothesis)
+    draws = take(draws, at)
+    new = relinearised(draws, system.hypothesis)
     # A factor that the data leave open has no better place within its own error.
-    spread = np.std(take(draws, at).normalisations, axis=0) / new.factors
+    spread = np.std(draws.normalisations, axis=0) / new.factors
     return new if scaling_moved(system.hypothesis.scaling, new, spread / 2) else None
 
 

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..model.noise import whitened_residuals
 from .posterior import Posterior
 from .scores import Scores
 from .summaries import Summary
 
 # Rows that are less likely than this to be bad are not named.
 NAMED = 0.05
+PROBABLE = 0.5
 
 
 def hypotheses(scores: Scores) -> dict[str, float]:
@@ -53,7 +55,7 @@ def outliers(scores: Scores) -> list[dict[str, Any]]:
 def data_sets(posterior: Posterior, fitted: Array) -> list[dict[str, Any]]:
     """Each one's factor, and its χ² for each point that is not bad."""
     data, system = posterior.problem.data, posterior.scores.leading_system
-    squares = system.data.whiten((data.y - fitted)[:, None])[:, 0] ** 2
+    squares = whitened_residuals(system.data, fitted) ** 2
     if not data.has_errors:
         squares *= posterior.draws.phi.mean()
     names = [name for name, _ in data.sets] or [data.source]

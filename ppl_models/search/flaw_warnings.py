@@ -12,7 +12,6 @@ from . import findings
 from .draws import Signal
 from .posterior import Posterior
 
-_PROBABLE = 0.5
 # In SDs: of a factor from its stated value, and of a set's χ² from its mean.
 _STRAINED = 3.3
 _ROUGH_FACTOR = 0.15
@@ -20,7 +19,7 @@ _ROUGH_FACTOR = 0.15
 
 def flaw_warnings(posterior: Posterior, signal: Signal) -> Iterator[str]:
     chances = findings.hypotheses(posterior.scores)
-    if chances.get("outliers", 0) > _PROBABLE:
+    if chances.get("outliers", 0) > findings.PROBABLE:
         yield from _bad_points(posterior, signal.fitted)
     yield from _weighed(posterior, chances)
     yield from _data_sets(posterior, signal.fitted)
@@ -46,7 +45,7 @@ def _where(posterior: Posterior, rows: Array) -> str:
 def _bad_points(posterior: Posterior, fitted: Array) -> Iterator[str]:
     problem, chances = posterior.problem, findings.bad_probabilities(posterior.scores)
     data, field = problem.data, problem.field
-    bad = chances >= min(_PROBABLE, chances.max())
+    bad = chances >= min(findings.PROBABLE, chances.max())
     runs = []
     for end, side in enumerate(problem.offer.ends):
         run = np.sort(side[np.cumprod(bad[side]) > 0])
@@ -81,21 +80,25 @@ def _weighed(posterior: Posterior, chances: dict[str, float]) -> Iterator[str]:
         found = (posterior.quantities[name] for name in names)
         return ", ".join(with_error(draws.mean(), draws.std()) for draws in found)
 
-    if offer.background < 1 and chances.get("background", 0) > _PROBABLE:
+    if offer.background < 1 and chances.get("background", 0) > findings.PROBABLE:
         yield (
             f"The data hold a constant background, with probability {chances['background']:.2f}: "
             f"{sizes(*data.names_by_set('background'))}. The answer allows for it. If there can be "
             "none, it stands in for structure that the candidates miss; compare with "
             "--background no."
         )
-    if offer.normalisation < 1 and chances.get("normalisation", 0) > _PROBABLE:
+    if offer.normalisation < 1 and chances.get("normalisation", 0) > findings.PROBABLE:
         yield (
             f"The data sets disagree in scale, with probability {chances['normalisation']:.2f}. "
             f"The answer is on the scale of {data.sets[0][0]}; against it, the rest have factors "
             f"of {sizes(*data.names_by_set('normalisation')[1:])}. If the errors of their scales "
             "are known, give those as --normalisation."
         )
-    if (unknown := offer.unknown) and unknown.prior < 1 and chances[unknown.name] > _PROBABLE:
+    if (
+        (unknown := offer.unknown)
+        and unknown.prior < 1
+        and chances[unknown.name] > findings.PROBABLE
+    ):
         yield (
             f"The {unknown.name} is probably not at {unknown.usual:g} but at {sizes(unknown.name)} "
             f"(probability {chances[unknown.name]:.2f}), and the answer allows for that. If you "

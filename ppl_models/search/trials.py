@@ -82,7 +82,7 @@ def _explore(
     while True:
         scores = cutoffs.refine(scores, scorer, 1.0, lead)
         if lattice is None or scores.log_evidence <= lead - _HOPELESS:
-            return scores, None
+            return scores, lattice
         low, high = scores.edge_excess()
         wider = lattice.widened(low > _OPEN_END, high > _OPEN_END)
         if wider == lattice:

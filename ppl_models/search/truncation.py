@@ -76,7 +76,7 @@ def _cancels(stack: Stack, members: Array, x: Array) -> Array:
     """
     system, problem, factor = stack.system, stack.space.problem, stack.factor[members]
     count = len(system.hypothesis.background) * (problem.offer.background < 1)
-    basis = np.linalg.norm(factor[:, :, len(system.used) : -1], axis=(1, 2))
+    basis = np.linalg.norm(factor[:, :, len(system.components) : -1], axis=(1, 2))
     size = np.abs(x[:, :count]).max(axis=1, initial=0) * basis
     return size > _LARGEST_BACKGROUND * np.linalg.norm(factor[:, :, -1], axis=1)
 

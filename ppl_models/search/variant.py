@@ -80,7 +80,7 @@ class Variant:
 
     def model_coefficients(self, draws: Draws) -> Array:
         """As the PyMC model has them: the components', then x."""
-        scales, unused = self.stack.scales[0], len(self.problem.components) - len(self.system.used)
+        scales, unused = self.stack.scales[0], self.system.unused
         return draws.coefficients[:, unused : unused + len(scales)] / scales
 
     def exact_loo(self) -> Array:

@@ -76,17 +76,20 @@ class Weighing:
     def _on_grid(self, hypothesis: Hypothesis) -> Hypothesis:
         return replace(hypothesis, cell=self.cell)
 
-    def _log_priors(self) -> Array:
-        return np.array([self.offer.log_prior(self._on_grid(t.hypothesis)) for t in self.trials])
+    def _log_prior(self, hypothesis: Hypothesis) -> float:
+        return self.offer.log_prior(self._on_grid(hypothesis))
+
+    def _height(self, trial: Trial) -> float:
+        return self._log_prior(trial.hypothesis) + trial.scores.log_evidence
 
     def _heights(self) -> Array:
-        return self._log_priors() + [trial.scores.log_evidence for trial in self.trials]
+        return np.array([self._height(trial) for trial in self.trials])
 
     def _score(self, scout: Scout) -> None:
         hypothesis, heights = scout.hypothesis, self._heights()
         ranking = np.argsort(-heights, kind="stable")[: np.isfinite(heights).sum()]
         ranked = [self.trials[i] for i in ranking]
-        lead = heights.max(initial=-np.inf) - self.offer.log_prior(self._on_grid(hypothesis))
+        lead = heights.max(initial=-np.inf) - self._log_prior(hypothesis)
         near = (t for t in ranked if self._height(t) > heights.max() - _KEPT)
         like = next((t for t in near if t.hypothesis.switches == hypothesis.switches), None)
         if like and like.hypothesis.flaws and not hypothesis.flaws:
@@ -94,9 +97,6 @@ class Weighing:
         settings = self.scouting.settings
         self.trials.append(run_trial(scout, settings, next(iter(ranked), None), lead, like))
         self._seen.add(hypothesis.key)
-
-    def _height(self, trial: Trial) -> float:
-        return self.offer.log_prior(self._on_grid(trial.hypothesis)) + trial.scores.log_evidence
 
     def _gain_of_switch(self, old: Hypothesis, new: Hypothesis) -> float:
         """What it did for the leader, if that is known."""
@@ -157,7 +157,8 @@ class Weighing:
         return self.cell > 1e-4 * self.full.cell
 
     def _merged(self) -> Scores:
-        heights, log_priors = self._heights(), self._log_priors()
+        heights = self._heights()
+        log_priors = np.array([self._log_prior(trial.hypothesis) for trial in self.trials])
         kept = np.flatnonzero(heights >= heights.max() - _KEPT)
         parts = [self.trials[i].scores for i in kept]
         for part in parts:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...model.data import Data, as_numbers, checked_interval, require_same_length
+from ...model.data import Data, as_numbers, checked_interval, one_or_each, require_same_length
 from ...reading.objects import as_data
 from ...support.errors import InputError, require_choice, require_count
 from .minima import find_minima
@@ -179,7 +179,7 @@ def _kinematics(
             "angles need the beam and the target: give --energy (MeV), --atomic-number and "
             "--mass-number"
         )
-    beam = as_numbers(np.full(len(degrees), energy) if np.ndim(energy) == 0 else energy, "energy")
+    beam = one_or_each(energy, len(degrees), "energy")
     require_same_length(angle=degrees, energy=beam)
     if beam.min() < 10:
         raise InputError(
