@@ -37,7 +37,7 @@ class Saxs(Fourier):
     # show it, and then call for a background that is not there.
     defaults = {
         "families": ("pinned-spline", "body-spline"),
-        "min_order": 8,
+        "min_order": 12,
         "positive": True,
         "order_prior": "quadratic",
         "background": AUTO,
