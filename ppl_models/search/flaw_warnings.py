@@ -46,6 +46,11 @@ def _bad_points(posterior: Posterior, fitted: Array) -> Iterator[str]:
     problem, chances = posterior.problem, findings.bad_probabilities(posterior.scores)
     data, field = problem.data, problem.field
     bad = chances >= min(findings.PROBABLE, chances.max())
+    verdict = (
+        "Probably bad, and given little weight:"
+        if chances.max() > findings.PROBABLE
+        else "Some point is probably bad, and the likeliest is"
+    )
     runs = []
     for end, side in enumerate(problem.offer.ends):
         run = np.sort(side[np.cumprod(bad[side]) > 0])
@@ -61,8 +66,8 @@ def _bad_points(posterior: Posterior, fitted: Array) -> Iterator[str]:
         chance = " to ".join(dict.fromkeys(f"{p:.2f}" for p in np.sort(chances[rows])[[0, -1]]))
         subject = "They lie up to" if len(rows) > 1 else "It lies"
         yield (
-            f"Probably bad, and given little weight: {_where(posterior, rows)}, with probability "
-            f"{chance}. {subject} {np.abs(errors).max():.3g} errors {place} the fit. "
+            f"{verdict} {_where(posterior, rows)}, with probability {chance}. "
+            f"{subject} {np.abs(errors).max():.3g} errors {place} the fit. "
             f"{cause}{' ' * bool(cause)}If you trust every point, compare with --outliers no."
         )
     if len(posterior.scores.leading_system.hypothesis.bad_rows) > max(len(data) / 5, 4):
