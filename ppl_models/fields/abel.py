@@ -63,8 +63,7 @@ class Abel(BuiltIn):
             return None
         x, y = outline(data)
         low, high = signal_range(x, y)
-        # Around a centre outside the signal, only a partly negative function would fit.
-        prior = 1 if free else 0.5 if low <= 0 <= high else 0.99
+        prior = 1 if free else _chance_off_zero(distinct, low, high)
         if not free:
             low, high = max(low, distinct[_SIDE_POINTS]), min(high, distinct[-1 - _SIDE_POINTS])
 
@@ -76,6 +75,16 @@ class Abel(BuiltIn):
 
     def max_order(self, x: Array, cutoff: float) -> int:
         return 20
+
+
+def _chance_off_zero(x: Array, low: float, high: float) -> float:
+    """The prior probability that the centre is not at 0, given the signal's range."""
+    gap = max(low, -high, 0)
+    # Data that start at about 0, within the signal, are mostly half of a profile already centred.
+    if x[0] * x[-1] >= 0 and gap <= (high - low) / 10:
+        return 0.1
+    # Around a centre outside the signal, only a partly negative function would fit.
+    return 0.99 if gap else 0.5
 
 
 @lru_cache(maxsize=256)

@@ -42,17 +42,15 @@ class Posterior:
 
 def search(problem: Problem, settings: Settings) -> Posterior:
     scouting = Scouting(problem, settings)
-    start, full = scouting.likeliest()
+    starts, full = scouting.likeliest()
     for _ in range(_LINEARISATIONS):
-        weighing = Weighing(scouting, start, full)
+        weighing = Weighing(scouting, starts, full)
         posterior = _settled(weighing.run())
         scaling = estimates.better_scaling(posterior.draws)
         if scaling is None:
             break
-        start, full = (
-            scouting.look(replace(start.hypothesis, scaling=scaling)),
-            replace(full, scaling=scaling),
-        )
+        starts = [scouting.look(replace(start.hypothesis, scaling=scaling)) for start in starts]
+        full = replace(full, scaling=scaling)
     return replace(posterior, complete=weighing.is_complete and scaling is None)
 
 

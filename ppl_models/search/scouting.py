@@ -85,8 +85,8 @@ class Scouting:
     def look(self, hypothesis: Hypothesis) -> Scout:
         return Scout.of(self.problem, self.settings, hypothesis)
 
-    def likeliest(self) -> tuple[Scout, Hypothesis]:
-        """The best hypothesis, and one with all on offer switched on.
+    def likeliest(self) -> tuple[list[Scout], Hypothesis]:
+        """The best hypothesis and any close rival, and one with all on offer switched on.
 
         Bad points are sought with a background and normalisations, lest those pass for them.
         """
@@ -96,11 +96,14 @@ class Scouting:
         starts = (self._located(usual, guess) for guess in (unknown.guesses() if unknown else ()))
         located = max(map(self._with_flaws, starts), key=lambda s: s.height, default=None)
         if located and unknown and (unknown.prior == 1 or located.height > usual.height + _CLEAR):
-            return located, located.hypothesis
+            return [located], located.hypothesis
         usual = self._with_flaws(usual)
         place = (located or usual).hypothesis
-        best = located if located and located.height > usual.height else usual
-        return best, replace(best.hypothesis, value=place.value, cell=place.cell)
+        best, *rest = sorted(filter(None, (usual, located)), key=lambda s: -s.height)
+        # With other bad points, the loser is no neighbour of the winner and would go unscored.
+        apart = (s for s in rest if s.hypothesis.flaws != best.hypothesis.flaws)
+        close = (s for s in apart if s.height > best.height - _HIDDEN)
+        return [best, *close], replace(best.hypothesis, value=place.value, cell=place.cell)
 
     def _with_flaws(self, start: Scout) -> Scout:
         """Its bad points, and then again whatever they had distorted."""

@@ -27,9 +27,9 @@ _LARGEST_CELL = 0.55
 
 
 class Weighing:
-    def __init__(self, scouting: Scouting, start: Scout, full: Hypothesis) -> None:
+    def __init__(self, scouting: Scouting, starts: list[Scout], full: Hypothesis) -> None:
         """`full` has every switch on, and gives the others their estimates."""
-        self.scouting, self.offer, self.start, self.full = scouting, scouting.offer, start, full
+        self.scouting, self.offer, self.starts, self.full = scouting, scouting.offer, starts, full
         self.cell = full.cell
         self.trials: list[Trial] = []
         self._minor = 0
@@ -39,12 +39,13 @@ class Weighing:
     def run(self) -> Scores:
         """All variants of the hypotheses that matter, with the priors of those folded in."""
         scouting, plain = self.scouting, self._plainest(self.full)
-        start = scouting.simplest(self.start)
+        start = scouting.simplest(self.starts[0])
         seeds = [start if plain.key == start.hypothesis.key else scouting.look(plain), start]
         # The first one sets the ranges: the plain one, unless the other is far better.
         if start.height > seeds[0].height + _KEPT:
             seeds.reverse()
-        for scout in seeds + [scouting.simplest(rival) for rival in scouting.rivals(self.start)]:
+        rivals = self.starts[1:] + scouting.rivals(self.starts[0])
+        for scout in seeds + [scouting.simplest(rival) for rival in rivals]:
             if scout.hypothesis.key not in self._seen:
                 self._score(scout)
         while self.is_complete and np.isfinite(self._heights().max()):

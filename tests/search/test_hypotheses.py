@@ -83,6 +83,16 @@ def test_a_centred_profile_stays_centred(x):
     assert ppl.fit(*gaussian(x), **ABEL).hypotheses["centre"] < 0.9
 
 
+@pytest.mark.parametrize("start", [0, 0.04])
+def test_low_first_points_of_half_a_profile_are_weighed_against_a_centre_further_in(start):
+    x = np.linspace(start, 3, 50)
+    y = np.random.default_rng(1).normal(np.sqrt(np.pi) * np.exp(-(x**2)) * (1 + x**2), 0.02)
+    y[:3] -= [0.225, 0.158, 0.09]
+    found = ppl.fit(x, y, 0.02, **ABEL | {"max_order": 3})
+    assert 0.1 < found.hypotheses["centre"] < 0.7 and found.hypotheses["outliers"] > 0.3
+    assert found.quantities["total"].lower < 1.5 * np.pi < found.quantities["total"].upper
+
+
 @pytest.fixture(scope="module")
 def flawed():
     """Two data sets with every flaw at once."""
