@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Array, join, log_sum_exp, normalised
 from ..model.hypothesis import Hypothesis
 from .bad_points import Panel, proposals
+from .probing import hidden_runs
 from .scores import Scores
 from .scouting import Scout, Scouting
 from .space import SearchSpace
@@ -48,6 +49,8 @@ class Weighing:
         for scout in seeds + [scouting.simplest(rival) for rival in rivals]:
             if scout.hypothesis.key not in self._seen:
                 self._score(scout)
+        if self.offer.most_bad and np.isfinite(self._heights().max()):
+            self._probe_ends(self.trials[self._heights().argmax()])
         while self.is_complete and np.isfinite(self._heights().max()):
             heights = self._heights()
             ranking = np.argsort(-heights, kind="stable")
@@ -86,18 +89,24 @@ class Weighing:
     def _heights(self) -> Array:
         return np.array([self._height(trial) for trial in self.trials])
 
-    def _score(self, scout: Scout) -> None:
+    def _score(self, scout: Scout, afresh: bool = False) -> None:
         hypothesis, heights = scout.hypothesis, self._heights()
         ranking = np.argsort(-heights, kind="stable")[: np.isfinite(heights).sum()]
         ranked = [self.trials[i] for i in ranking]
         lead = heights.max(initial=-np.inf) - self._log_prior(hypothesis)
         near = (t for t in ranked if self._height(t) > heights.max() - _KEPT)
         like = next((t for t in near if t.hypothesis.switches == hypothesis.switches), None)
-        if like and like.hypothesis.flaws and not hypothesis.flaws:
-            like = None  # other candidates may be needed to take in all the points
+        if afresh or (like and like.hypothesis.flaws and not hypothesis.flaws):
+            like = None  # other candidates may be needed, as to take in all the points
         settings = self.scouting.settings
         self.trials.append(run_trial(scout, settings, next(iter(ranked), None), lead, like))
         self._seen.add(hypothesis.key)
+
+    def _probe_ends(self, leader: Trial) -> None:
+        if leader.lattice is None:
+            for odds, hypothesis, _ in hidden_runs(leader.scores):
+                if odds > -_FOLLOWED and hypothesis.key not in self._seen:
+                    self._score(self.scouting.look(hypothesis), afresh=True)
 
     def _gain_of_switch(self, old: Hypothesis, new: Hypothesis) -> float:
         """What it did for the leader, if that is known."""

@@ -129,6 +129,18 @@ def test_a_bad_start_cannot_hide_by_moving_the_cutoff(factors):
     assert ("upturn" if factors[0] > 1 else "downturn") in " ".join(found.warnings)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_high_start_of_a_decay_cannot_hide_as_a_fast_component(seed):
+    t, (nodes, weights) = np.geomspace(0.05, 2000, 50), np.polynomial.hermite_e.hermegauss(20)
+    signal = np.exp(-t[:, None] / (20 * np.exp(0.6 * nodes))) @ weights / weights.sum()
+    y = np.random.default_rng(seed).normal(signal, 0.005)
+    y[:5] += np.linspace(0.08, 0.016, 5)
+    options = {"kernel": "laplace", "min_order": 24, "max_order": 24, "background": False}
+    found, blind = (ppl.fit(t, y, 0.005, outliers=o, draws=500, **options) for o in (True, False))
+    assert probable(found) >= {1, 2, 3, 4} and found.quantities["log_mean"].upper > 19
+    assert blind.quantities["log_mean"].upper < 10
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.5, -1, 10])
 def test_a_protein_keeps_its_size_with_its_first_point_spoilt(measured, factor):
