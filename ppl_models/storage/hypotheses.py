@@ -10,12 +10,14 @@ from .user_bases import Groups, Saved
 
 
 def pack_systems(systems: tuple[System, ...], into: Groups) -> list[dict[str, Any]]:
-    """Those with normalisations share one linearisation."""
+    """Each linearisation is saved once, and those that rest on it name its group."""
     hypotheses = [system.hypothesis for system in systems]
-    for scaling in filter(None, (hypothesis.scaling for hypothesis in hypotheses)):
+    distinct = dict.fromkeys(h.scaling for h in hypotheses if h.scaling)
+    names = {scaling: f"scaling_{i}" for i, scaling in enumerate(distinct)}
+    for scaling, name in names.items():
         arrays = arrays_of(scaling).items()
-        into["scaling"] = {n: (("datum" if n == "signal" else "set",), v) for n, v in arrays}
-    return [vars(h) | {"scaling": h.scaling is not None} for h in hypotheses]
+        into[name] = {n: (("datum" if n == "signal" else "set",), v) for n, v in arrays}
+    return [vars(h) | {"scaling": h.scaling and names[h.scaling]} for h in hypotheses]
 
 
 def unpack_systems(
@@ -27,7 +29,7 @@ def unpack_systems(
         Hypothesis(
             tuple(entry["background"]),
             tuple(Flaw(tuple(rows), factor, end) for rows, factor, end in entry["flaws"]),
-            Scaling(**saved["scaling"]) if entry["scaling"] else None,
+            Scaling(**saved[entry["scaling"]]) if entry["scaling"] else None,
             entry["value"],
             entry["cell"],
         )

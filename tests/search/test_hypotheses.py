@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import ppl_models as ppl
+from ppl_models.api.result import record_of
 
 from examples import QUICK, holds, nucleus, write_table
 
@@ -116,6 +117,20 @@ def test_a_saved_result_keeps_its_hypotheses(flawed, tmp_path):
     assert loaded.exact_loo() == pytest.approx(flawed.exact_loo())
     assert loaded.predict_data([2.4], 0).mean == pytest.approx(np.sqrt(np.pi) + 0.2, abs=0.02)
     assert loaded.predict_data(loaded.data.x, 0).mean == pytest.approx(flawed.fitted_values)
+
+
+def test_hypotheses_that_are_linearised_apart_are_saved_apart(tmp_path):
+    rng, x, other = np.random.default_rng(3), np.linspace(0, 3, 50), np.linspace(0.8, 3, 25)
+    y, more = (rng.normal(np.sqrt(np.pi) * np.exp(-(u**2)) * (1 + u**2), 0.02) for u in (x, other))
+    y[:3] -= [0.225, 0.158, 0.09]
+    parts = [ppl.Data(x, y, 0.02), ppl.Data(other, 2 * more, 0.04)]
+    found = ppl.fit(parts, **ABEL | {"max_order": 3})
+    found.save(tmp_path / "r.nc")
+    fitted, loaded = (
+        [system.y.tolist() for system in record_of(result).scores.space.systems]
+        for result in (found, ppl.load(tmp_path / "r.nc"))
+    )
+    assert fitted == loaded and any(y != fitted[0] for y in fitted)
 
 
 @pytest.mark.usefixtures("quick_smc")
