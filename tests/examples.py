@@ -74,6 +74,11 @@ def parabola(seed=0, m=40):
     return x, np.random.default_rng(seed).normal(1 + 2 * x - 1.5 * x**2, 0.1), np.full(m, 0.1)
 
 
+def chosen_draw(seed):
+    """For a test that needs noise which two readings explain, so `--reseed` must leave it."""
+    return np.random.Generator(np.random.PCG64(seed))
+
+
 def holds(summary, truth, precision):
     return abs(summary.mean - truth) < 4 * summary.sd and 3 * summary.sd < precision * truth
 

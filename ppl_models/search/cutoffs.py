@@ -13,6 +13,7 @@ from ..core.arrays import Array, join, log_sum_exp, slices
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.system import System
+from .cancelling import cancels, without_cancelling
 from .scores import Scores
 from .scoring import Scorer
 from .space import SearchSpace
@@ -60,14 +61,17 @@ def pilot_scores(system: System) -> tuple[Scores, Lattice]:
     space = SearchSpace.of(system, plain, max(orders) + len(problem.constraints))
     series = np.abs(space.order[:, None] - orders - len(problem.constraints)).argmin(axis=0)
     parts: list[Scores] = []
+    best_sound = -np.inf
     for s in slices(len(steps), 1):
         parts.append(Scorer(space)(series[s], ladder[s]))
-        found = [part.score[0] for part in parts]
-        if len(found) > 4 and max(found[-3:]) < max(found) - _PILOT_DROP:
+        if not cancels(parts[-1])[0]:
+            best_sound = max(best_sound, parts[-1].score[0])
+        if len(parts) > 4 and max(part.score[0] for part in parts[-3:]) < best_sound - _PILOT_DROP:
             break
-    best = int(steps[np.argmax(found)])
+    scores = without_cancelling(join(parts))
+    best = int(steps[scores.score.argmax()])
     low = min(max(best - STEPS_PER_OCTAVE, lowest), highest - 2 * STEPS_PER_OCTAVE)
-    return join(parts), Lattice(unit, low, low + 2 * STEPS_PER_OCTAVE, lowest, highest)
+    return scores, Lattice(unit, low, low + 2 * STEPS_PER_OCTAVE, lowest, highest)
 
 
 def stated(problem: Problem, settings: Settings) -> Array | None:

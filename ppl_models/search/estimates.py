@@ -15,6 +15,8 @@ from .stacks import stacks
 _FREE_SPREAD = 0.3
 # One step of Gauss–Newton may change a factor by this much at most.
 _LONGEST_STEP = 4.0
+# A point is gross this many errors, or spreads of its neighbours, from their median.
+_NEIGHBOURS, _GROSS = 9, 30.0
 
 
 def background_shares(offer: Offer, data: Data) -> tuple[float, ...]:
@@ -30,6 +32,22 @@ def background_shares(offer: Offer, data: Data) -> tuple[float, ...]:
         share = np.sqrt(min(ends) * weights[rows].sum() / (weights @ data.y**2))
         shares.append(max(float(share), 1e-6))
     return tuple(shares)
+
+
+def gross_points(offer: Offer) -> tuple[Flaw, ...]:
+    """Those far from their neighbours' median. They distort a fit too much to be judged by it."""
+    data, found = offer.data, []
+    ends = {int(side[0]): end for end, side in enumerate(offer.ends) if len(side)}
+    for rows in (rows for rows in data.set_rows if len(rows) >= _NEIGHBOURS):
+        windows = np.lib.stride_tricks.sliding_window_view(data.y[rows], _NEIGHBOURS)
+        middles = np.median(windows, axis=1)
+        spreads = np.median(np.abs(windows - middles[:, None]), axis=1)
+        middle, spread = (np.pad(a, _NEIGHBOURS // 2, mode="edge") for a in (middles, spreads))
+        error = data.marginal_sd[rows] if data.has_errors else np.full(len(rows), spreads.mean())
+        gaps = np.abs(data.y[rows] - middle)
+        for i in np.flatnonzero((gaps > _GROSS * np.maximum(spread, error)) & (error > 0)):
+            found.append(Flaw((int(rows[i]),), float(gaps[i] / error[i]), ends.get(rows[i])))
+    return tuple(sorted(found, key=lambda flaw: -flaw.factor)[: offer.most_bad])
 
 
 def first_scaling(offer: Offer) -> Scaling:

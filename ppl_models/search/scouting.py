@@ -14,6 +14,7 @@ from ..model.settings import Settings
 from ..model.system import System
 from . import cutoffs, estimates
 from .bad_points import Panel, Proposal, proposals
+from .cancelling import without_cancelling
 from .draws import Draws, draw_rows
 from .scores import Scores
 from .scoring import Scorer
@@ -47,7 +48,7 @@ class Scout:
         space = SearchSpace.of(system, plain, first_max_order(problem, settings, grid))
         ranking = np.argsort(-space.order, kind="stable")
         series = ranking[spread_indices(len(space), max(_SCOUTED_VARIANTS // len(grid), 4))]
-        return cls(system, Scorer(space).grid(series, grid), None)
+        return cls(system, without_cancelling(Scorer(space).grid(series, grid)), None)
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -107,7 +108,11 @@ class Scouting:
 
     def _with_flaws(self, start: Scout) -> Scout:
         """Its bad points, and then again whatever they had distorted."""
-        scout = self._with_bad_points(start)
+        scout = start
+        if gross := self.offer.outliers and estimates.gross_points(self.offer):
+            apart = self._settled(replace(start.hypothesis, flaws=gross))
+            scout = max(start, apart, key=lambda s: s.height)
+        scout = self._with_bad_points(scout)
         if scout is start:
             return scout
         shares = self._background(scout.system.data)

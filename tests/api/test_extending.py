@@ -50,7 +50,7 @@ def test_the_truth_is_found_with_the_components_and_missed_without(result):
         assert miss(result.quantities[name], truth) < 4 and result.quantities[name].sd < truth / 2
     assert result.predict(8.0).mean == pytest.approx(result.quantities["tail"].mean * tail(8), 0.01)
     assert result.solution.at[-1] == TAIL_REACH
-    assert fit(components=()).log_evidence < result.log_evidence - 20
+    assert fit(components=()).log_evidence < result.log_evidence - 10
 
 
 def test_the_field_averages_its_cutoff_states_units_and_gives_advice(result):

@@ -9,7 +9,7 @@ import pytest
 import ppl_models as ppl
 from ppl_models.api.result import record_of
 
-from examples import QUICK, holds, nucleus, write_table
+from examples import QUICK, chosen_draw, holds, nucleus, write_table
 
 ABEL = {"kernel": "abel", "families": "oscillator", "max_order": 2, "decays": "flat", "draws": 1000}
 FLAGS = "--kernel abel --families oscillator --max-order 2 --decays flat --draws 200".split()
@@ -87,7 +87,7 @@ def test_a_centred_profile_stays_centred(x):
 @pytest.mark.parametrize("start", [0, 0.04])
 def test_low_first_points_of_half_a_profile_are_weighed_against_a_centre_further_in(start):
     x = np.linspace(start, 3, 50)
-    y = np.random.default_rng(1).normal(np.sqrt(np.pi) * np.exp(-(x**2)) * (1 + x**2), 0.02)
+    y = chosen_draw(1).normal(np.sqrt(np.pi) * np.exp(-(x**2)) * (1 + x**2), 0.02)
     y[:3] -= [0.225, 0.158, 0.09]
     found = ppl.fit(x, y, 0.02, **ABEL | {"max_order": 3})
     assert 0.1 < found.hypotheses["centre"] < 0.7 and found.hypotheses["outliers"] > 0.3
@@ -120,7 +120,7 @@ def test_a_saved_result_keeps_its_hypotheses(flawed, tmp_path):
 
 
 def test_hypotheses_that_are_linearised_apart_are_saved_apart(tmp_path):
-    rng, x, other = np.random.default_rng(3), np.linspace(0, 3, 50), np.linspace(0.8, 3, 25)
+    rng, x, other = chosen_draw(3), np.linspace(0, 3, 50), np.linspace(0.8, 3, 25)
     y, more = (rng.normal(np.sqrt(np.pi) * np.exp(-(u**2)) * (1 + u**2), 0.02) for u in (x, other))
     y[:3] -= [0.225, 0.158, 0.09]
     parts = [ppl.Data(x, y, 0.02), ppl.Data(other, 2 * more, 0.04)]

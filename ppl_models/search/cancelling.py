@@ -1,0 +1,31 @@
+"""Variants that fit only by huge coefficients that cancel, and so must not guide a search.
+
+At far too short a cut-off they can bend to a gross point at an end, which then seems good.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from .scores import Scores
+from .stacks import stacks
+
+# The signal that the coefficients could give, over the one that they do give.
+_MOST_CANCELLED = 1e6
+
+
+def cancels(scores: Scores) -> Array:
+    found = np.zeros(len(scores), bool)
+    for stack in stacks(scores.space, scores.series, scores.cutoff):
+        at, singular = stack.positions, stack.models.singular
+        mean = stack.models.given_ratio(scores.log_psi[at] - scores.log_phi[at])[0]
+        could = singular.max(axis=1, initial=0) * np.linalg.norm(mean, axis=1)
+        found[at] = could > _MOST_CANCELLED * np.linalg.norm(singular * mean, axis=1)
+    return found
+
+
+def without_cancelling(scores: Scores) -> Scores:
+    """Their scores become −∞, unless no other variant is left."""
+    kept = np.where(cancels(scores), -np.inf, scores.score)
+    return replace(scores, score=kept) if np.isfinite(kept).any() else scores
