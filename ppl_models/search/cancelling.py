@@ -25,7 +25,7 @@ def cancels(scores: Scores) -> Array:
     return found
 
 
-def without_cancelling(scores: Scores) -> Scores:
+def without_cancelling(scores: Scores, cancelling: Array) -> Scores:
     """Their scores become −∞, unless no other variant is left."""
-    kept = np.where(cancels(scores), -np.inf, scores.score)
+    kept = np.where(cancelling, -np.inf, scores.score)
     return replace(scores, score=kept) if np.isfinite(kept).any() else scores

@@ -61,14 +61,15 @@ def pilot_scores(system: System) -> tuple[Scores, Lattice]:
     space = SearchSpace.of(system, plain, max(orders) + len(problem.constraints))
     series = np.abs(space.order[:, None] - orders - len(problem.constraints)).argmin(axis=0)
     parts: list[Scores] = []
-    best_sound = -np.inf
+    cancelling = np.zeros(0, bool)
     for s in slices(len(steps), 1):
         parts.append(Scorer(space)(series[s], ladder[s]))
-        if not cancels(parts[-1])[0]:
-            best_sound = max(best_sound, parts[-1].score[0])
-        if len(parts) > 4 and max(part.score[0] for part in parts[-3:]) < best_sound - _PILOT_DROP:
+        cancelling = np.append(cancelling, cancels(parts[-1]))
+        found = np.array([part.score[0] for part in parts])
+        best_sound = found[~cancelling].max(initial=-np.inf)
+        if len(found) > 4 and found[-3:].max() < best_sound - _PILOT_DROP:
             break
-    scores = without_cancelling(join(parts))
+    scores = without_cancelling(join(parts), cancelling)
     best = int(steps[scores.score.argmax()])
     low = min(max(best - STEPS_PER_OCTAVE, lowest), highest - 2 * STEPS_PER_OCTAVE)
     return scores, Lattice(unit, low, low + 2 * STEPS_PER_OCTAVE, lowest, highest)

@@ -14,7 +14,7 @@ from ..model.settings import Settings
 from ..model.system import System
 from . import cutoffs, estimates
 from .bad_points import Panel, Proposal, proposals
-from .cancelling import without_cancelling
+from .cancelling import cancels, without_cancelling
 from .draws import Draws, draw_rows
 from .scores import Scores
 from .scoring import Scorer
@@ -48,7 +48,8 @@ class Scout:
         space = SearchSpace.of(system, plain, first_max_order(problem, settings, grid))
         ranking = np.argsort(-space.order, kind="stable")
         series = ranking[spread_indices(len(space), max(_SCOUTED_VARIANTS // len(grid), 4))]
-        return cls(system, without_cancelling(Scorer(space).grid(series, grid)), None)
+        scores = Scorer(space).grid(series, grid)
+        return cls(system, without_cancelling(scores, cancels(scores)), None)
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -82,6 +83,7 @@ def first_max_order(problem: Problem, settings: Settings, grid: Array) -> int:
 class Scouting:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.offer = problem, settings, problem.offer
+        self._gross = estimates.gross_points(self.offer) if self.offer.outliers else ()
 
     def look(self, hypothesis: Hypothesis) -> Scout:
         return Scout.of(self.problem, self.settings, hypothesis)
@@ -109,8 +111,8 @@ class Scouting:
     def _with_flaws(self, start: Scout) -> Scout:
         """Its bad points, and then again whatever they had distorted."""
         scout = start
-        if gross := self.offer.outliers and estimates.gross_points(self.offer):
-            apart = self._settled(replace(start.hypothesis, flaws=gross))
+        if self._gross:
+            apart = self._settled(replace(start.hypothesis, flaws=self._gross))
             scout = max(start, apart, key=lambda s: s.height)
         scout = self._with_bad_points(scout)
         if scout is start:
