@@ -40,6 +40,7 @@ class System:
             self.noise = Noise(self.noise.data, np.column_stack([shared, self.noise.shared]))
         self.log_jacobian = -float(np.log(self.noise.sequential_sd).sum())
         self._factors: dict[Placed, Array] = {}
+        self._absorbed: dict[Placed, Array] = {}
         self._span_factors: dict[float, Array] = {}
 
     def reduced(self, keys: Iterable[Placed]) -> list[tuple[Array, Array]]:
@@ -62,6 +63,19 @@ class System:
         assert self.hypothesis.scaling
         residuals = self.y - self.gain * function - rest
         return self.hypothesis.scaling.given(self.noise.shared_errors(residuals, standard))
+
+    def absorbed(self, key: Placed) -> Array:
+        """The rows of the whitened [A y] that the normalisations take out of its triangle."""
+        if key not in self._absorbed:
+            columns = np.column_stack([self.design(*key), self.y])
+            self._absorbed[key] = self._scaling_terms[0].T @ columns
+        return self._absorbed[key]
+
+    def shifts(self, absorbed: Array) -> Array:
+        """The mean δ of each set, given rows of what is absorbed of y − A x."""
+        scaling = self.hypothesis.scaling
+        assert scaling
+        return scaling.mean + scaling.spread * (absorbed @ self._scaling_terms[1].T)
 
     def scaled(self, function: Array, factors: Array, rows: Array) -> Array:
         """Rows of the function's signal, under rows of normalisations."""
@@ -86,6 +100,15 @@ class System:
     def _columns(self) -> Array:
         gains = np.where(self.problem.through_kernel, self.gain[:, None], 1)
         return (gains * self.transform.columns)[:, self.unused :]
+
+    @cached_property
+    def _scaling_terms(self) -> tuple[Array, Array]:
+        """C⁻¹ S R and R, for the normalisations' errors S and a root R of their covariance."""
+        count = len(self.data.set_rows)
+        errors = self.noise.shared[:, :count]
+        stacked = np.vstack([self.point_noise.whiten(errors), np.eye(count)])
+        root = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
+        return self.point_noise.solve(errors) @ root, root
 
     def _triangle(self, rows_of: Callable[[slice], Array]) -> Array:
         def block(s: slice) -> Array:

@@ -1,6 +1,7 @@
-"""Variants that fit only by huge coefficients that cancel, and so must not guide a search.
+"""Variants that fit for a false reason, and so must not guide a search.
 
-At far too short a cut-off they can bend to a gross point at an end, which then seems good.
+At far too short a cut-off, huge coefficients that cancel can bend to a gross point at an end, which
+then seems good. Or the function explains nothing, and leaves the data to their normalisation.
 """
 
 from dataclasses import replace
@@ -22,6 +23,7 @@ def cancels(scores: Scores) -> Array:
         mean = stack.models.given_ratio(scores.log_psi[at] - scores.log_phi[at])[0]
         could = singular.max(axis=1, initial=0) * np.linalg.norm(mean, axis=1)
         found[at] = could > _MOST_CANCELLED * np.linalg.norm(singular * mean, axis=1)
+        found[at] |= stack.unearned(stack.models.place(mean)) > 0
     return found
 
 

@@ -78,8 +78,10 @@ def relinearised(draws: Draws, hypothesis: Hypothesis) -> Scaling:
     spread = np.where(free, np.maximum(np.abs(np.log(factors)), _FREE_SPREAD), sds / factors)
     # A larger factor shrinks the volume that the data leave to x, which a linear model misses.
     determined = _determined(draws)
-    shrinkage = determined * np.bincount(data.set_index) / len(data) * spread**2
-    centre = np.where(free, -np.log(factors), 1 / factors - 1 - shrinkage)
+    counts = np.where(free, 0, determined * np.bincount(data.set_index) / len(data))
+    narrowing = 1 / (1 + counts * spread**2)
+    centre = narrowing * np.where(free, -np.log(factors), 1 / factors - 1 - counts * spread**2)
+    spread = spread * np.sqrt(narrowing)
     # The model divides the factors' variances by φ, as it does all others.
     residuals = (data.y - mean.fitted) / hypothesis.widening(len(data))
     law = draws.space.noise_prior

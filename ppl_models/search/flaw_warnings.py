@@ -121,10 +121,11 @@ def _data_sets(posterior: Posterior, fitted: Array) -> Iterator[str]:
                 f"{factor:.3g}, which is {abs(factor - 1) / stated:.1f} times that error from 1. "
                 "Check its units, or make its --normalisation free."
             )
-        if math.isinf(stated) and sd > _ROUGH_FACTOR * abs(factor):
+        if sd > _ROUGH_FACTOR * abs(factor):
+            remedy = "State its --normalisation" if math.isinf(stated) else "Calibrate it"
             yield (
                 f"The factor of {name} is known only to {sd / abs(factor):.0%}, so it rests on the "
-                "prior and the intervals are rough. State its --normalisation, or add data that "
+                f"prior and the intervals are rough. {remedy}, or add data of known scale that "
                 "overlap it."
             )
         # The cube root of χ² is nearly Gaussian (Wilson and Hilferty).

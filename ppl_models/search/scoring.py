@@ -34,5 +34,8 @@ def _score_stack(stack: Stack) -> Scores:
     space, settings = stack.space, stack.space.settings
     found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
     score = np.where(stack.models.solvable, found.score + stack.system.log_jacobian, -np.inf)
+    if stack.system.hypothesis.scaling:
+        mean = stack.models.given_ratio(found.log_psi - found.log_phi)[0]
+        score -= stack.unearned(stack.models.place(mean))
     columns = arrays_of(found) | {"score": score, "untruncated": score}
     return Scores(space, stack.series, stack.cutoffs, **columns)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, groups, slices
+from ..core.arrays import Array, groups, matvec, slices
 from ..core.laws import Law, coefficient_law
 from ..core.linear import LinearModels
 from ..core.triangles import leading
@@ -16,6 +16,8 @@ from ..support.errors import InputError
 from .space import SearchSpace
 
 _STACK_VALUES = 1_000_000
+# The share of a set's signal that a variant must itself explain for a linearisation to hold.
+_LEAST_EXPLAINED = 0.5
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,13 @@ class Stack:
     cutoffs: Array
     scales: Array  # (stack, columns): a coefficient is its scale times x
     factor: Array  # triangles of the scaled and whitened [A y]
+    absorbed: Array  # its further rows, one for each uncertain normalisation
     constraint_rows: Array
+
+    @property
+    def whole(self) -> Array:
+        """Its columns are as long as those of [A y], whatever the normalisations take up."""
+        return _whole(self.factor, self.absorbed)
 
     @cached_property
     def laws(self) -> tuple[Law, Law]:
@@ -37,7 +45,7 @@ class Stack:
         space, values = self.space, self.space.problem.constraint_values
         noise, stated = Law.of(space.noise_prior, len(self.series)), space.settings.priors
         coefficients = coefficient_law(
-            stated.coefficients, self.factor, self.constraint_rows, values
+            stated.coefficients, self.whole, self.constraint_rows, values
         )
         return noise.stretched(space.stretch[0]), coefficients.stretched(space.stretch[1])
 
@@ -52,6 +60,18 @@ class Stack:
         basis, scales = self.space.bases[self.space.basis_index[self.series[member]]], self.scales
         whole = self.system.design(basis, float(self.cutoffs[member]), rows)
         return whole[:, : scales.shape[1]] * scales[member]
+
+    def unearned(self, x: Array, members: Array | slice = slice(None)) -> Array:
+        """The most ln evidence that each x gains by leaving the data to the normalisations.
+
+        These are linearised about a fit to the same data, which then explains them at no cost.
+        """
+        if not self.system.hypothesis.scaling:
+            return np.zeros(len(x))
+        absorbed = self.absorbed[members]
+        shifts = self.system.shifts(absorbed[:, :, -1] - matvec(absorbed[:, :, :-1], x))
+        explained = np.clip((1 - shifts) / _LEAST_EXPLAINED, 1e-6, 1)
+        return -np.nan_to_num(np.log(explained)) @ np.bincount(self.system.data.set_index)
 
     @property
     def positivity(self) -> str | None:
@@ -91,29 +111,36 @@ def _stacks_of(
     distinct, cutoff_index = np.unique(cutoffs, return_inverse=True)
     pairs = space.basis_index[series] * len(distinct) + cutoff_index
     codes, source = np.unique(pairs, return_inverse=True)
-    reduced = system.reduced(
-        (space.bases[code // len(distinct)], float(distinct[code % len(distinct)]))
-        for code in codes
-    )
+    keys = [(space.bases[c // len(distinct)], float(distinct[c % len(distinct)])) for c in codes]
+    reduced = system.reduced(keys)
     # Zero padding leaves the leading columns of every triangle as they are.
     size = max(len(factor) for factor, _ in reduced)
     factors = np.zeros((len(reduced), size, size))
     rows = np.zeros((len(reduced), len(space.problem.constraints), size - 1))
+    sets = len(system.data.set_rows) if system.hypothesis.scaling else 0
+    absorbed = np.zeros((len(reduced), sets, size))
     for i, (factor, constraint_rows) in enumerate(reduced):
         n = len(factor)
         factors[i, :n, : n - 1], factors[i, :n, -1] = factor[:, :-1], factor[:, -1]
         rows[i, :, : n - 1] = constraint_rows
+        if sets:
+            absorbed[i][:, [*range(n - 1), -1]] = system.absorbed(keys[i])
     gridded = np.array([space.settings.positivity(f) == "function" for f in space.families])
     for code, members in groups(2 * space.order[series] + gridded[space.family[series]]):
         columns = code // 2 + len(system.components)
         cut = leading(factors, columns)
         for s in slices(len(members), _STACK_VALUES // (columns + 1) ** 2):
             at = members[s]
-            factor = cut[source[at]]
-            scales = _scales(system, space.profiles(series[at]), factor)
+            factor, taken = cut[source[at]], absorbed[source[at]][:, :, [*range(columns), -1]]
+            scales = _scales(system, space.profiles(series[at]), _whole(factor, taken))
             factor[:, :, :-1] *= scales[:, None]
-            scaled_rows = rows[source[at], :, :columns] * scales[:, None]
-            yield Stack(space, system, at, series[at], cutoffs[at], scales, factor, scaled_rows)
+            taken[:, :, :-1] *= scales[:, None]
+            ties = rows[source[at], :, :columns] * scales[:, None]
+            yield Stack(space, system, at, series[at], cutoffs[at], scales, factor, taken, ties)
+
+
+def _whole(factor: Array, absorbed: Array) -> Array:
+    return np.concatenate([absorbed, factor], axis=1) if absorbed.size else factor
 
 
 def _scales(system: System, profiles: Array, factor: Array) -> Array:

@@ -63,7 +63,8 @@ def screen(scores: Scores, leader: float) -> None:
             leader - _NEGLIGIBLE - log_prior[rows] - gain,
         )
         bound = scores.untruncated[rows] - jacobian
-        scores.score[rows] = np.minimum(np.nan_to_num(found.log_mass, nan=-np.inf), bound) + gain
+        log_mass = np.nan_to_num(found.log_mass, nan=-np.inf) - stack.unearned(found.x, usable)
+        scores.score[rows] = np.minimum(log_mass, bound) + gain
         scores.score[rows[_cancels(stack, usable, found.x)]] = -np.inf
         scores.log_psi[rows] = scores.log_phi[rows] + found.centre
         leader = max(leader, np.max(scores.score[rows] + log_prior[rows]))
@@ -74,7 +75,7 @@ def _cancels(stack: Stack, members: Array, x: Array) -> Array:
 
     That would fit anything, and so undo positivity.
     """
-    system, problem, factor = stack.system, stack.space.problem, stack.factor[members]
+    system, problem, factor = stack.system, stack.space.problem, stack.whole[members]
     count = len(system.hypothesis.background) * (problem.offer.background < 1)
     basis = np.linalg.norm(factor[:, :, len(system.components) : -1], axis=(1, 2))
     size = np.abs(x[:, :count]).max(axis=1, initial=0) * basis

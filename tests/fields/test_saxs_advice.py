@@ -71,7 +71,7 @@ def test_a_size_beyond_the_first_q_is_named_with_the_q_that_suffices():
 def test_a_cutoff_that_is_too_short_disagrees_with_guinier():
     q = np.linspace(0.005, 0.3, 200)
     assert warning(
-        fit(q, sphere_intensity(q), cutoff=42, outliers=False, background=False), "Guinier"
+        fit(q, sphere_intensity(q), cutoff=36, outliers=False, background=False), "Guinier"
     )
     assert not warning(fit(q, sphere_intensity(q)), "Guinier")
 

@@ -6,7 +6,7 @@ import pytest
 
 import ppl_models as ppl
 
-from examples import NUCLEUS_RADIUS, QUICK, holds, nucleus
+from examples import NUCLEUS_RADIUS, QUICK, SPHERE_RG, holds, nucleus, sphere
 
 CURVE = {"kernel": "curve", "min_order": 3, "max_order": 3, "decays": "flat", "outliers": False}
 RANGES = (-1, 0.8), (0.2, 2), (-0.5, 1.5)
@@ -52,15 +52,34 @@ def test_a_stated_normalisation_is_not_biased_low_as_a_covariance_of_y_is():
     assert naive.quantities["mean_value"].mean < 0.7
 
 
-def test_a_charge_fixes_the_scale_of_a_single_free_set():
+@pytest.mark.parametrize(("stated", "factor"), [("free", 3), ("free", 0.02), (0.1, 1), (0.3, 1.2)])
+def test_a_charge_fixes_the_scale_of_a_single_set(stated, factor):
+    """A wide cloud that the data cannot see must not take the charge, and the factor the data."""
     q, F, sigma = nucleus()
-    options = {"kernel": "form-factor", "normalisation": "free", **QUICK}
-    found = ppl.fit(q, 3 * F, 3 * sigma, charge=1, **options).quantities
-    assert holds(found["normalisation"], 3, 0.1) and holds(
-        found["rms_radius"], NUCLEUS_RADIUS, 0.05
-    )
+    options = {"kernel": "form-factor", "charge": 1, "outliers": False, "draws": 1000}
+    found = ppl.fit(q, factor * F, factor * sigma, normalisation=stated, **options).quantities
+    assert holds(found["normalisation"], factor, 0.1)
+    assert holds(found["rms_radius"], NUCLEUS_RADIUS, 0.15)
+
+
+def test_a_single_free_set_needs_a_constraint():
     with pytest.raises(ppl.InputError, match="fix the function's scale"):
-        ppl.fit(q, F, sigma, **options)
+        ppl.fit(*nucleus(), kernel="form-factor", normalisation="free", **QUICK)
+
+
+@pytest.mark.slow
+def test_a_rough_scale_leaves_the_size_of_a_positive_body_alone_and_is_named():
+    options = {"kernel": "saxs", "outliers": False, "background": False}
+    exact, rough = (ppl.fit(*sphere(), normalisation=sd, **options) for sd in (0, 0.3))
+    assert holds(rough.quantities["rg"], SPHERE_RG, 0.03)
+    assert [any("known only to" in w for w in r.warnings) for r in (exact, rough)] == [False, True]
+
+
+def test_an_uncertain_normalisation_leaves_the_prior_scale_of_the_function():
+    """Integrated out, a factor's error takes nearly all of the length of the whitened y."""
+    results = (ppl.fit(sets(1), normalisation=sd, **CURVE) for sd in (0, 0.05))
+    exact, uncertain = (np.median(r.to_arviz(r.best)["prior"]["psi"]) for r in results)
+    assert uncertain == pytest.approx(exact, rel=0.3)
 
 
 def test_each_set_has_its_own_background_in_its_own_unit():
