@@ -38,13 +38,16 @@ class System:
             self.y, self.gain = self.y - scaling.mean[sets] * scaling.signal, scaling.factors[sets]
             shared = scaling.signal[:, None] * np.diag(scaling.spread)[sets]
             self.noise = Noise(self.noise.data, np.column_stack([shared, self.noise.shared]))
+        self.scaled_sets = len(scaling.factors) if scaling else 0
         self.log_jacobian = -float(np.log(self.noise.sequential_sd).sum())
         self._factors: dict[Placed, Array] = {}
-        self._absorbed: dict[Placed, Array] = {}
         self._span_factors: dict[float, Array] = {}
 
     def reduced(self, keys: Iterable[Placed]) -> list[tuple[Array, Array]]:
-        """For each, the triangle of the whitened [A y], and the constraints' rows."""
+        """For each, the triangle of the whitened [A y], and the constraints' rows.
+
+        Above the triangle stands a row for each of the `scaled_sets`: what its factor absorbs.
+        """
         keys = list(keys)
         missing = [key for key in dict.fromkeys(keys) if key not in self._factors]
         # Bases at one cut-off share an interpolation matrix.
@@ -63,13 +66,6 @@ class System:
         assert self.hypothesis.scaling
         residuals = self.y - self.gain * function - rest
         return self.hypothesis.scaling.given(self.noise.shared_errors(residuals, standard))
-
-    def absorbed(self, key: Placed) -> Array:
-        """The rows of the whitened [A y] that the normalisations take out of its triangle."""
-        if key not in self._absorbed:
-            columns = np.column_stack([self.design(*key), self.y])
-            self._absorbed[key] = self._scaling_terms[0].T @ columns
-        return self._absorbed[key]
 
     def shifts(self, absorbed: Array) -> Array:
         """The mean δ of each set, given rows of what is absorbed of y − A x."""
@@ -104,9 +100,8 @@ class System:
     @cached_property
     def _scaling_terms(self) -> tuple[Array, Array]:
         """C⁻¹ S R and R, for the normalisations' errors S and a root R of their covariance."""
-        count = len(self.data.set_rows)
-        errors = self.noise.shared[:, :count]
-        stacked = np.vstack([self.point_noise.whiten(errors), np.eye(count)])
+        errors = self.noise.shared[:, : self.scaled_sets]
+        stacked = np.vstack([self.point_noise.whiten(errors), np.eye(self.scaled_sets)])
         root = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
         return self.point_noise.solve(errors) @ root, root
 
@@ -114,23 +109,27 @@ class System:
         def block(s: slice) -> Array:
             return np.column_stack([self._columns[s], self.gain[s, None] * rows_of(s), self.y[s]])
 
-        return triangle(self.noise.whiten(block(s), s) for s in self.noise.blocks())
+        if not self.scaled_sets:
+            return triangle(self.noise.whiten(block(s), s) for s in self.noise.blocks())
+        whole = block(slice(None))
+        return np.vstack([self._scaling_terms[0].T @ whole, triangle([self.noise.whiten(whole)])])
 
     def _factor(self, basis: Basis, cutoff: float) -> Array:
-        transform, first = self.transform, len(self.components)
+        transform, first, top = self.transform, len(self.components), self.scaled_sets
         span = transform.span(basis, cutoff)
         if span is None:
             return self._triangle(partial(transform.design, basis, cutoff))
         if span not in self._span_factors:
             factor = self._triangle(partial(transform.samples, span))
-            self._span_factors[span] = factor[: len(self.data)]
+            self._span_factors[span] = factor[: top + len(self.data)]
         shared, weights = self._span_factors[span], transform.weights(span, basis, cutoff)
         samples = shared[:, first:-1]
         design = samples @ weights
         # A function that the data cannot see leaves rounding errors, which must not be fitted.
         rounding = 1e-13 * np.linalg.norm(samples, axis=0) @ np.abs(weights)
         design[:, np.linalg.norm(design, axis=0) < rounding] = 0
-        return triangle([np.column_stack([shared[:, :first], design, shared[:, -1]])])
+        whole = np.column_stack([shared[:, :first], design, shared[:, -1]])
+        return np.vstack([whole[:top], triangle([whole[top:]])])
 
 
 def _noise(data: Data, hypothesis: Hypothesis) -> Noise:

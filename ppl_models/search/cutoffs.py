@@ -13,7 +13,7 @@ from ..core.arrays import Array, join, log_sum_exp, slices
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.system import System
-from .cancelling import cancels, without_cancelling
+from .misleading import misleads, without_misleading
 from .scores import Scores
 from .scoring import Scorer
 from .space import SearchSpace
@@ -61,15 +61,15 @@ def pilot_scores(system: System) -> tuple[Scores, Lattice]:
     space = SearchSpace.of(system, plain, max(orders) + len(problem.constraints))
     series = np.abs(space.order[:, None] - orders - len(problem.constraints)).argmin(axis=0)
     parts: list[Scores] = []
-    cancelling = np.zeros(0, bool)
+    misleading = np.zeros(0, bool)
     for s in slices(len(steps), 1):
         parts.append(Scorer(space)(series[s], ladder[s]))
-        cancelling = np.append(cancelling, cancels(parts[-1]))
+        misleading = np.append(misleading, misleads(parts[-1]))
         found = np.array([part.score[0] for part in parts])
-        best_sound = found[~cancelling].max(initial=-np.inf)
+        best_sound = found[~misleading].max(initial=-np.inf)
         if len(found) > 4 and found[-3:].max() < best_sound - _PILOT_DROP:
             break
-    scores = without_cancelling(join(parts), cancelling)
+    scores = without_misleading(join(parts), misleading)
     best = int(steps[scores.score.argmax()])
     low = min(max(best - STEPS_PER_OCTAVE, lowest), highest - 2 * STEPS_PER_OCTAVE)
     return scores, Lattice(unit, low, low + 2 * STEPS_PER_OCTAVE, lowest, highest)

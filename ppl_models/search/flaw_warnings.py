@@ -134,6 +134,6 @@ def _data_sets(posterior: Posterior, fitted: Array) -> Iterator[str]:
         if data.sets and entry["misfit"] > limit:
             yield (
                 f"The data sets disagree: {name} has χ² = {entry['misfit']:.3g} for each point. "
-                "Fit it alone: if it then fits, it differs from the others in shape, or in scale by "
-                "more than is stated; if not, its errors are too small."
+                "Fit it alone: if it then fits, it differs from the others in shape, or in scale "
+                "by more than is stated; if not, its errors are too small."
             )

@@ -14,8 +14,8 @@ from ..model.settings import Settings
 from ..model.system import System
 from . import cutoffs, estimates
 from .bad_points import Panel, Proposal, proposals
-from .cancelling import cancels, without_cancelling
 from .draws import Draws, draw_rows
+from .misleading import misleads, without_misleading
 from .scores import Scores
 from .scoring import Scorer
 from .space import SearchSpace
@@ -49,7 +49,7 @@ class Scout:
         ranking = np.argsort(-space.order, kind="stable")
         series = ranking[spread_indices(len(space), max(_SCOUTED_VARIANTS // len(grid), 4))]
         scores = Scorer(space).grid(series, grid)
-        return cls(system, without_cancelling(scores, cancels(scores)), None)
+        return cls(system, without_misleading(scores, misleads(scores)), None)
 
     @property
     def hypothesis(self) -> Hypothesis:

@@ -30,14 +30,13 @@ class Stack:
     series: Array
     cutoffs: Array
     scales: Array  # (stack, columns): a coefficient is its scale times x
-    factor: Array  # triangles of the scaled and whitened [A y]
-    absorbed: Array  # its further rows, one for each uncertain normalisation
+    whole: Array  # `factor`, below the rows that the normalisations absorb
     constraint_rows: Array
 
     @property
-    def whole(self) -> Array:
-        """Its columns are as long as those of [A y], whatever the normalisations take up."""
-        return _whole(self.factor, self.absorbed)
+    def factor(self) -> Array:
+        """Triangles of the scaled and whitened [A y]."""
+        return self.whole[:, self.system.scaled_sets :]
 
     @cached_property
     def laws(self) -> tuple[Law, Law]:
@@ -68,7 +67,7 @@ class Stack:
         """
         if not self.system.hypothesis.scaling:
             return np.zeros(len(x))
-        absorbed = self.absorbed[members]
+        absorbed = self.whole[members, : self.system.scaled_sets]
         shifts = self.system.shifts(absorbed[:, :, -1] - matvec(absorbed[:, :, :-1], x))
         explained = np.clip((1 - shifts) / _LEAST_EXPLAINED, 1e-6, 1)
         return -np.nan_to_num(np.log(explained)) @ np.bincount(self.system.data.set_index)
@@ -111,36 +110,30 @@ def _stacks_of(
     distinct, cutoff_index = np.unique(cutoffs, return_inverse=True)
     pairs = space.basis_index[series] * len(distinct) + cutoff_index
     codes, source = np.unique(pairs, return_inverse=True)
-    keys = [(space.bases[c // len(distinct)], float(distinct[c % len(distinct)])) for c in codes]
-    reduced = system.reduced(keys)
+    reduced = system.reduced(
+        (space.bases[code // len(distinct)], float(distinct[code % len(distinct)]))
+        for code in codes
+    )
     # Zero padding leaves the leading columns of every triangle as they are.
-    size = max(len(factor) for factor, _ in reduced)
-    factors = np.zeros((len(reduced), size, size))
+    size, top = max(factor.shape[1] for factor, _ in reduced), system.scaled_sets
+    factors = np.zeros((len(reduced), top + size, size))
     rows = np.zeros((len(reduced), len(space.problem.constraints), size - 1))
-    sets = len(system.data.set_rows) if system.hypothesis.scaling else 0
-    absorbed = np.zeros((len(reduced), sets, size))
     for i, (factor, constraint_rows) in enumerate(reduced):
-        n = len(factor)
-        factors[i, :n, : n - 1], factors[i, :n, -1] = factor[:, :-1], factor[:, -1]
+        m, n = factor.shape
+        factors[i, :m, : n - 1], factors[i, :m, -1] = factor[:, :-1], factor[:, -1]
         rows[i, :, : n - 1] = constraint_rows
-        if sets:
-            absorbed[i][:, [*range(n - 1), -1]] = system.absorbed(keys[i])
     gridded = np.array([space.settings.positivity(f) == "function" for f in space.families])
     for code, members in groups(2 * space.order[series] + gridded[space.family[series]]):
         columns = code // 2 + len(system.components)
-        cut = leading(factors, columns)
+        absorbed = factors[:, :top, [*range(columns), -1]]
+        cut = np.concatenate([absorbed, leading(factors[:, top:], columns)], axis=1)
         for s in slices(len(members), _STACK_VALUES // (columns + 1) ** 2):
             at = members[s]
-            factor, taken = cut[source[at]], absorbed[source[at]][:, :, [*range(columns), -1]]
-            scales = _scales(system, space.profiles(series[at]), _whole(factor, taken))
-            factor[:, :, :-1] *= scales[:, None]
-            taken[:, :, :-1] *= scales[:, None]
-            ties = rows[source[at], :, :columns] * scales[:, None]
-            yield Stack(space, system, at, series[at], cutoffs[at], scales, factor, taken, ties)
-
-
-def _whole(factor: Array, absorbed: Array) -> Array:
-    return np.concatenate([absorbed, factor], axis=1) if absorbed.size else factor
+            whole = cut[source[at]]
+            scales = _scales(system, space.profiles(series[at]), whole)
+            whole[:, :, :-1] *= scales[:, None]
+            scaled_rows = rows[source[at], :, :columns] * scales[:, None]
+            yield Stack(space, system, at, series[at], cutoffs[at], scales, whole, scaled_rows)
 
 
 def _scales(system: System, profiles: Array, factor: Array) -> Array:

@@ -16,7 +16,7 @@ from .stacks import stacks
 _MOST_CANCELLED = 1e6
 
 
-def cancels(scores: Scores) -> Array:
+def misleads(scores: Scores) -> Array:
     found = np.zeros(len(scores), bool)
     for stack in stacks(scores.space, scores.series, scores.cutoff):
         at, singular = stack.positions, stack.models.singular
@@ -27,7 +27,7 @@ def cancels(scores: Scores) -> Array:
     return found
 
 
-def without_cancelling(scores: Scores, cancelling: Array) -> Scores:
+def without_misleading(scores: Scores, misleading: Array) -> Scores:
     """Their scores become −∞, unless no other variant is left."""
-    kept = np.where(cancelling, -np.inf, scores.score)
+    kept = np.where(misleading, -np.inf, scores.score)
     return replace(scores, score=kept) if np.isfinite(kept).any() else scores
