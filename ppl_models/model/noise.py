@@ -70,6 +70,10 @@ class Noise:
         root = self._root[: standard.shape[1]]
         return residuals @ self._pull @ root.T + standard @ np.linalg.qr(root.T, mode="r")
 
+    def last_terms(self, count: int) -> tuple[Array, Array]:
+        """P and R of the last few: they take P Pᵀ from C⁻¹; a residual r puts them at R Pᵀ r."""
+        return self._pull[:, -count:], self._root[-count:, -count:]
+
     def _solve_stated(self, matrix: Array, rows: Array | slice = slice(None)) -> Array:
         if self.data.covariance is None:
             return matrix / self.data.marginal_sd[rows, None] ** 2

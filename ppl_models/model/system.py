@@ -99,11 +99,9 @@ class System:
 
     @cached_property
     def _scaling_terms(self) -> tuple[Array, Array]:
-        """C⁻¹ S R and R, for the normalisations' errors S and a root R of their covariance."""
-        errors = self.noise.shared[:, : self.scaled_sets]
-        stacked = np.vstack([self.point_noise.whiten(errors), np.eye(self.scaled_sets)])
-        root = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
-        return self.point_noise.solve(errors) @ root, root
+        """What the normalisations absorb, once the runs of bad points have had their part."""
+        errors = np.roll(self.noise.shared, -self.scaled_sets, axis=1)
+        return Noise(self.noise.data, errors).last_terms(self.scaled_sets)
 
     def _triangle(self, rows_of: Callable[[slice], Array]) -> Array:
         def block(s: slice) -> Array:
