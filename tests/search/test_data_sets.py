@@ -53,7 +53,7 @@ def test_a_stated_normalisation_is_not_biased_low_as_a_covariance_of_y_is():
 
 
 @pytest.mark.parametrize(("stated", "factor"), [("free", 3), ("free", 0.02), (0.1, 1), (0.3, 1.2)])
-def test_a_charge_fixes_the_scale_of_a_single_set(stated, factor):
+def test_a_loose_factor_does_not_explain_the_data_in_the_densitys_place(stated, factor):
     """A wide cloud that the data cannot see must not take the charge, and the factor the data."""
     q, F, sigma = nucleus()
     options = {"kernel": "form-factor", "charge": 1, "outliers": False, "draws": 1000}
@@ -62,9 +62,14 @@ def test_a_charge_fixes_the_scale_of_a_single_set(stated, factor):
     assert holds(found["rms_radius"], NUCLEUS_RADIUS, 0.15)
 
 
-def test_a_single_free_set_needs_a_constraint():
+def test_a_charge_fixes_the_scale_of_a_single_free_set():
+    q, F, sigma = nucleus()
+    options = {"kernel": "form-factor", "normalisation": "free", **QUICK}
+    found = ppl.fit(q, 3 * F, 3 * sigma, charge=1, **options).quantities
+    assert holds(found["normalisation"], 3, 0.1)
+    assert holds(found["rms_radius"], NUCLEUS_RADIUS, 0.05)
     with pytest.raises(ppl.InputError, match="fix the function's scale"):
-        ppl.fit(*nucleus(), kernel="form-factor", normalisation="free", **QUICK)
+        ppl.fit(q, F, sigma, **options)
 
 
 @pytest.mark.slow
