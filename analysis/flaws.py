@@ -18,18 +18,19 @@ from scipy.integrate import simpson
 
 import ppl_models as ppl
 
-from . import truths
 from .common import in_parallel, percent, publish
-
-Rng = np.random.Generator
+from .populations.case import Function, Rng, between, j0
+from .populations.nuclei import fermi
+from .populations.particles import any_body
+from .populations.profiles import core
 
 
 @dataclass(frozen=True)
 class Measurement:
     kernel: str
     x: np.ndarray
-    ideal: truths.Function
-    errors: truths.Function  # from the signal
+    ideal: Function
+    errors: Function  # from the signal
     quantity: str
     value: float
     options: dict[str, Any] = field(default_factory=dict)
@@ -39,20 +40,8 @@ class Measurement:
         return ppl.Data(self.x, rng.normal(signal, self.errors(signal)), self.errors(signal))
 
 
-def between(rng: Rng, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
 def body(rng: Rng) -> Measurement:
-    size, aspect = between(rng, 15, 45), between(rng, 0.4, 2.5)
-    shapes = [
-        truths.ellipsoid(size, size),
-        truths.ellipsoid(size / np.sqrt(aspect), size * np.sqrt(aspect)),
-        truths.cylinder(0.8 * size / np.sqrt(aspect), 1.6 * size * np.sqrt(aspect)),
-        truths.dumbbell(0.6 * size, size * rng.uniform(1.2, 1.8)),
-        truths.shell(size * rng.uniform(0.3, 0.7), size),
-    ]
-    intensity, gyration, _ = shapes[rng.integers(len(shapes))]
+    intensity, gyration, _ = any_body(rng)
     ends = rng.uniform(0.15, 0.5) / gyration, rng.uniform(6, 12) / gyration
     noise, floor = between(rng, 0.005, 0.04), between(rng, 0.005, 0.05)
     q = np.linspace(*ends, int(between(rng, 60, 400)))
@@ -62,18 +51,13 @@ def body(rng: Rng) -> Measurement:
 
 
 def profile(rng: Rng) -> Measurement:
-    """Peaked, flat-topped or hollow, and measured out to where it has faded."""
-    power, hollow = rng.uniform(1.6, 4), rng.choice([0, rng.uniform(0, 4)])
-
-    def density(r: np.ndarray) -> np.ndarray:
-        return (1 + hollow * r**2) * np.exp(-((r**2 + 0.1) ** (power / 2)))
-
-    chord = np.linspace(0, 8, 801)
+    """Measured out to where it has faded."""
+    (density, faded), chord = core(rng), np.linspace(0, 8, 801)
 
     def ideal(x: np.ndarray) -> np.ndarray:
         return 2 * simpson(density(np.hypot(x[:, None], chord)), x=chord)
 
-    x = np.linspace(0, 7 ** (1 / power) * rng.uniform(1, 1.5), int(between(rng, 30, 150)))
+    x = np.linspace(0, faded * rng.uniform(1, 1.5), int(between(rng, 30, 150)))
     noise = between(rng, 0.003, 0.03) * ideal(x).max()
     total = simpson(2 * np.pi * chord * density(chord), x=chord)
     return Measurement("abel", x, ideal, lambda y: np.full(len(y), noise), "total", total)
@@ -98,14 +82,14 @@ def decay(rng: Rng) -> Measurement:
 
 
 def nucleus(rng: Rng) -> Measurement:
-    shape = truths.fermi(rng.uniform(2.8, 4.5), rng.uniform(0.45, 0.6))
+    shape = fermi(rng.uniform(2.8, 4.5), rng.uniform(0.45, 0.6))
     r = np.linspace(0, 16, 1601)
     shells = r**2 * shape(r) / simpson(r**2 * shape(r), x=r)
     noise = between(rng, 0.01, 0.03)
     return Measurement(
         "form-factor",
         np.linspace(0.3, 2.6, int(between(rng, 30, 80))),
-        lambda q: simpson(shells * truths.j0(q[:, None] * r), x=r),
+        lambda q: simpson(shells * j0(q[:, None] * r), x=r),
         lambda y: noise * (np.abs(y) + 0.01),
         "rms_radius",
         float(np.sqrt(simpson(shells * r**2, x=r))),

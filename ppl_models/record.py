@@ -2,6 +2,7 @@
 
 import platform
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .sampling.checks import Check, check_warnings, run_checks
 from .sampling.comparison import compare
 from .search import findings
 from .search.diagnostics import diagnose
+from .search.peak_table import peak_table
 from .search.posterior import Posterior
 from .search.predictive import predictive_checks
 from .search.scores import Candidate, Scores
@@ -28,6 +30,8 @@ from .support.version import __version__
 
 Rows = list[dict[str, Any]]
 _SOLUTION_POINTS = 201
+# The solution runs over the whole range measured if a broad part is more probable than this.
+_SHOWN = 0.05
 
 
 @dataclass(eq=False)
@@ -47,6 +51,8 @@ class Record:
         problem, scores, draws = posterior.problem, posterior.scores, posterior.draws
         signal = draws.mean_signal()
         reaches = [reach for _, reach in problem.transform.component_bases.values()]
+        if findings.features(scores).get("broad", 0) > _SHOWN:
+            reaches.append(problem.axis.end)
         end = max([np.quantile(draws.cutoff, 0.99, method="higher"), *reaches])
         r = problem.axis.place(np.linspace(0, 1, _SOLUTION_POINTS), end)
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
@@ -82,6 +88,15 @@ class Record:
     @property
     def hypotheses(self) -> dict[str, float]:
         return findings.hypotheses(self.scores)
+
+    @property
+    def features(self) -> dict[str, float]:
+        return findings.features(self.scores)
+
+    @cached_property
+    def peaks(self) -> Rows:
+        logarithmic = self.posterior.problem.axis.log
+        return peak_table(self.posterior.draws.curves(), self.solution) if logarithmic else []
 
     @property
     def outliers(self) -> Rows:

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ..common import ONE_THREAD, measured_file
-from ..truths import case
+from ..populations.particles import ellipsoid
 from .timing import Row, against
 
 CARBON = ("--kernel", "form-factor", "--charge", "1", "--smc", "0")
@@ -68,12 +68,14 @@ def rows() -> Iterator[Row]:
 
 
 def batch() -> Iterator[Row]:
-    body = case("ellipsoid")
-    curves = np.random.default_rng(0).normal(body.signal, body.sigma, (200, len(body.x)))
+    q = np.linspace(0.01, 0.3, 200)
+    signal = ellipsoid(20, 50)[0](q)
+    sigma = 0.02 * signal + 5e-4
+    curves = np.random.default_rng(0).normal(signal, sigma, (200, len(q)))
     with TemporaryDirectory() as folder:
         matrix, errors = Path(folder, "curves.txt"), Path(folder, "errors.txt")
-        np.savetxt(matrix, np.column_stack([body.x, *curves]))
-        np.savetxt(errors, np.column_stack([body.x, body.sigma]))
+        np.savetxt(matrix, np.column_stack([q, *curves]))
+        np.savetxt(errors, np.column_stack([q, sigma]))
         run = partial(_command, "batch", matrix, "--matrix", "--errors", errors, "--kernel", "saxs")
         one, two = (run("--jobs", jobs, "--out", Path(folder, f"{jobs}.csv"))[0] for jobs in (1, 2))
         if Path(folder, "1.csv").read_bytes() != Path(folder, "2.csv").read_bytes():

@@ -68,6 +68,8 @@ def fit(
         max_order: The highest; by default it grows while probability piles up at it.
         cutoff: Where the function ends, or a range to average over; by default from the data.
         interval: Where the function lives, for kernels without a cut-off.
+        outskirts: Weigh a part beyond the cut-off: a tail for "form-factor", and a faint broad part
+            for "abel". They are weighed unless the cut-off is fixed.
         positive: True keeps the coefficients of a non-negative family positive, and otherwise the
             function. "function" and "coefficients" choose for all families.
         priors: Of the precisions φ and ψ; by default they take their scale from the data.

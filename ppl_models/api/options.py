@@ -42,6 +42,7 @@ class Options(TypedDict, total=False):
     max_order: int | None
     cutoff: float | tuple[float, float] | None
     interval: tuple[float, float] | None
+    outskirts: bool | None
     positive: bool | Literal["function", "coefficients"] | None
     priors: Hyperpriors | None
     order_prior: Literal["uniform", "triangular", "quadratic"] | None

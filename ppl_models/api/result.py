@@ -90,6 +90,16 @@ class Result:
         return self._record.hypotheses
 
     @property
+    def features(self) -> dict[str, float]:
+        """The probability of a `tail`, a `broad` part, a `step` or only `lines`, where weighed."""
+        return self._record.features
+
+    @property
+    def peaks(self) -> Rows:
+        """Of a spectrum: `position`, `area` and `width`, each with `_sd`, `_lower` and `_upper`."""
+        return self._record.peaks
+
+    @property
     def outliers(self) -> Rows:
         """Points that may be bad: `row` (from 1), `line`, `set`, `x`, `y` and `probability`."""
         return self._record.outliers

@@ -126,7 +126,8 @@ def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
         return {"status": "failed", "reason": reason, "n_points": len(data)}
     last = {key: getattr(result.best, key) for key in ("family", "order", "cutoff", "probability")}
     last |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
-    last |= {f"{name}_probability": chance for name, chance in result.hypotheses.items()}
+    chances = result.hypotheses | result.features
+    last |= {f"{name}_probability": chance for name, chance in chances.items()}
     if "outliers" in result.hypotheses:
         bad = [point["row"] for point in result.outliers if point["probability"] > PROBABLE]
         last["bad_points"] = numbered("row", bad) if bad else ""

@@ -122,6 +122,7 @@ MODEL_FLAGS = (
         "--cutoff R|LOW:HIGH", "fixed, or a range to average over (default: from the data)", _cutoff
     ),
     Flag("--interval LOW:HIGH", "where the function lives, for laplace and curve", parse_pair),
+    Flag("--outskirts {yes,no}", "weigh a tail or a broad part (default: unless R is fixed)"),
     Flag("--positive {yes,no,function,coefficients}", "default: yes for saxs and laplace"),
     Flag("--noise-prior PRIOR", f"of the noise precision φ: {_PRIORS}"),
     Flag("--coefficient-prior PRIOR", "of the coefficients' precision ψ, likewise"),

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..api.fitting import fit_record
 from ..api.result import Result
 from ..batch.running import run_batch
@@ -48,10 +50,9 @@ def demo(arguments: Namespace) -> int:
         {"": name} | {h: f"{v:.6f}" for h, v in zip(headings, row, strict=True)}
         for name, *row in values
     ]
-    caption = (
-        f"Relative L2 error of the density: {error:.3%}. The true density goes on beyond the "
-        "cut-off, which the intervals do not allow for."
-    )
+    caption = f"Relative L2 error of the density: {error:.3%}."
+    if np.ptp(record.scores.cutoff) == 0:
+        caption += " The true density goes on beyond the fixed cut-off."
     beside = tables.TextTable("Truth and estimate", rows, caption)
     truth = {"density": density, "rms_radius": example.RMS_RADIUS, "relative_l2_error": error}
     return _present(record, arguments, layout(beside), {"truth": plain(truth)}, example.density)

@@ -32,7 +32,7 @@ def given(arguments: Namespace, names: Iterable[Flag | str]) -> dict[str, Any]:
 
 def fit_options(arguments: Namespace) -> dict[str, Any]:
     options = given(arguments, [*MODEL_FLAGS, *FLAW_FLAGS, *FIELD_OPTIONS])
-    for name in ("positive", "background", "outliers"):
+    for name in ("positive", "background", "outliers", "outskirts"):
         if options.get(name) in ("yes", "no"):
             options[name] = options[name] == "yes"
     priors = []

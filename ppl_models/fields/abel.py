@@ -12,6 +12,7 @@ from ..model.axis import Axis
 from ..model.curves import Basis, Curves, basis_edges
 from ..model.data import Data
 from ..model.field import BuiltIn, Unknown
+from ..model.outskirts import Broad
 from ..model.settings import AUTO, FREE
 from ..support.errors import InputError, require_finite
 from .symmetry import mirror_positions, outline, signal_range
@@ -36,7 +37,12 @@ class Abel(BuiltIn):
         "rms_radius": (_rms_radius, "r"),
         "central_value": lambda f: f(0.0),
     }
-    defaults = {"families": ("cosine", "oscillator", "sech-polynomial"), "background": AUTO}
+    defaults = {
+        "families": ("cosine", "oscillator", "sech-polynomial", "zernike"),
+        "background": AUTO,
+        "outskirts": True,
+    }
+    outskirts = Broad()
 
     def __post_init__(self) -> None:
         if self.centre is not None and not (isinstance(self.centre, str) and self.centre == FREE):

@@ -9,6 +9,7 @@ from ..core.arrays import Array
 from ..model.axis import Axis
 from ..model.curves import Curves
 from ..model.data import Data
+from ..model.families import SPECTRAL_FAMILIES
 from ..model.field import BuiltIn
 from ..model.kernel import log_mean, total
 from ..model.settings import AUTO
@@ -23,7 +24,7 @@ class Laplace(BuiltIn):
     name = "laplace"
     labels = ("t", "y(t)", "T", "f(T) per unit of ln T")
     quantities = {"total": (total, "y"), "log_mean": (log_mean, "r")}
-    defaults = {"families": "peak-spline", "positive": True, "background": AUTO}
+    defaults = {"families": SPECTRAL_FAMILIES, "positive": True, "background": AUTO}
     negative_x = False
 
     def axis(self, x: Array) -> Axis:

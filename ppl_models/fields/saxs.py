@@ -33,15 +33,7 @@ class Saxs(Fourier):
         "i0": (lambda f: 4 * np.pi * f.integral(), "y"),
         "dmax": (lambda f: f.cutoff, "r"),
     }
-    # A few splines can fit the data yet miss a kink or a tail of p(r), with intervals too narrow to
-    # show it, and then call for a background that is not there.
-    defaults = {
-        "families": ("pinned-spline", "body-spline"),
-        "min_order": 12,
-        "positive": True,
-        "order_prior": "quadratic",
-        "background": AUTO,
-    }
+    defaults = {"families": "pinned-spline", "positive": True, "background": AUTO}
     pilot = ("sine", "power-2")
     usual_unit, usual_reach = "1/Å", (0.005, 1.0)
     cause_of_negative = (
@@ -53,7 +45,7 @@ class Saxs(Fourier):
         return 4 * np.pi * j0(x * r)
 
     def max_order(self, x: Array, cutoff: float) -> int:
-        return int(np.clip(1.5 * x.max() * cutoff / np.pi + 8.1, 16, 60))
+        return int(np.clip(1.5 * x.max() * cutoff / np.pi + 8.1, 24, 64))
 
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         if not at_start:

@@ -13,6 +13,8 @@ from ..support.errors import InputError
 from .axis import Axis
 from .families import Family
 
+Weight = Callable[[Array], Any]
+
 
 class Basis(NamedTuple):
     """The first `size` functions of a family."""
@@ -49,7 +51,8 @@ def on_grid(basis: Basis) -> Array:
     return basis(np.clip(np.linspace(0, 1, max(129, 8 * basis.size + 1)), 1e-4, 1 - 1e-4))
 
 
-class Term(NamedTuple):
+@dataclass(frozen=True)
+class Term:
     """What one basis adds to some of many functions."""
 
     basis: Basis
@@ -61,6 +64,42 @@ class Term(NamedTuple):
         """Each cut-off in use, with the functions that use it and their coefficients."""
         for cutoff, within in groups(self.cutoffs):
             yield cutoff, self.members[within], self.coefficients[within]
+
+    def integrals(self, axis: Axis, weight: Weight) -> Array:
+        cutoffs, which = np.unique(self.cutoffs, return_inverse=True)
+        rows = _moments(axis, self.basis, cutoffs, weight) * axis.length(cutoffs)[:, None]
+        return np.sum(rows[which] * self.coefficients, axis=1)
+
+
+@dataclass(frozen=True)
+class Lines(Term):
+    """Sharp lines. They have no values, so the coefficients draw them as narrow peaks."""
+
+    places: Array  # (members, lines), as u
+    areas: Array  # over u
+
+    def integrals(self, axis: Axis, weight: Weight) -> Array:
+        values = np.where(self.areas, weight(axis.place(self.places, self.cutoffs[:, None])), 0)
+        return np.sum(values * self.areas, axis=1) * axis.length(self.cutoffs)
+
+
+def _moments(axis: Axis, basis: Basis, cutoffs: Array, weight: Weight) -> Array:
+    def weight_at(u: Array, cutoff: Array) -> Array:
+        r = axis.place(u, cutoff[:, None])
+        return np.broadcast_to(weight(r), r.shape)
+
+    u, weighted = _weighted_basis(basis)
+    with np.errstate(all="ignore"):
+        values = weight_at(u, cutoffs)
+        moments, check = values @ weighted
+        size = (np.abs(values) @ np.abs(weighted[0])).max(axis=1, keepdims=True)
+        if np.all(np.abs(moments - check) <= 10 * TOLERANCE * size):
+            return moments
+    return integrate_rows(
+        lambda rows, u: weight_at(u, cutoffs[rows])[..., None] * basis(u),
+        np.tile(basis_edges(basis), (len(cutoffs), 1)),
+        "the weight",
+    )
 
 
 @dataclass(frozen=True)
@@ -96,32 +135,12 @@ class Curves:
                     values[members] += (coefficients @ term.basis(np.clip(u, 0, 1)).T) * inside
         return values.reshape(len(self), *np.shape(r))
 
-    def integral(self, weight: Callable[[Array], Any] = lambda r: 1.0) -> Array:
+    def integral(self, weight: Weight = lambda r: 1.0) -> Array:
         """∫ weight(r) f(r) dr, or d ln r on a logarithmic axis. The weight may have jumps."""
         values = np.zeros(len(self))
         for term in self.terms:
-            cutoffs, which = np.unique(term.cutoffs, return_inverse=True)
-            rows = self._moments(term.basis, cutoffs, weight) * self.axis.length(cutoffs)[:, None]
-            values[term.members] += np.sum(rows[which] * term.coefficients, axis=1)
+            values[term.members] += term.integrals(self.axis, weight)
         return values
-
-    def _moments(self, basis: Basis, cutoffs: Array, weight: Callable[[Array], Any]) -> Array:
-        def weight_at(u: Array, cutoff: Array) -> Array:
-            r = self.axis.place(u, cutoff[:, None])
-            return np.broadcast_to(weight(r), r.shape)
-
-        u, weighted = _weighted_basis(basis)
-        with np.errstate(all="ignore"):
-            values = weight_at(u, cutoffs)
-            moments, check = values @ weighted
-            size = (np.abs(values) @ np.abs(weighted[0])).max(axis=1, keepdims=True)
-            if np.all(np.abs(moments - check) <= 10 * TOLERANCE * size):
-                return moments
-        return integrate_rows(
-            lambda rows, u: weight_at(u, cutoffs[rows])[..., None] * basis(u),
-            np.tile(basis_edges(basis), (len(cutoffs), 1)),
-            "the weight",
-        )
 
 
 def averaged(terms: Iterable[Term], count: int) -> list[Term]:

@@ -1,4 +1,4 @@
-"""Decay profiles: how the prior scale of the coefficients varies with their index j."""
+"""Decay profiles: how the coefficients' prior SD varies with their index, and their correlation."""
 
 import re
 from functools import lru_cache
@@ -8,7 +8,11 @@ import numpy as np
 from ..core.arrays import Array
 from ..support.errors import InputError
 
-_FORMS = "flat, power-P, exponential-L, gaussian-L, taper-P[-Q] or window-START-END[-START-END...]"
+_FORMS = (
+    "flat, power-P, exponential-L, gaussian-L, taper-P[-Q] or window-START-END[-START-END...], "
+    "each alone or followed by +matern-L[-P]"
+)
+_NUMBER = r"[0-9]+(?:\.[0-9]+)?"
 # Keeps every coefficient alive, and the singular values within the range of double precision.
 _SMALLEST_SCALE = 1e-10
 # Outside a window the scale falls over this much of the interval, to a floor. A higher floor lets
@@ -16,12 +20,44 @@ _SMALLEST_SCALE = 1e-10
 _WINDOW_EDGE, _WINDOW_FLOOR = 0.02, 2e-4
 
 
+@lru_cache(maxsize=1024)
+def _parts(profile: str) -> tuple[str, float, float]:
+    """What sets the SDs; the correlation length, or 0; and the power of s that measures it."""
+    found = re.fullmatch(rf"(?:(.+)\+)?matern-({_NUMBER})(?:-({_NUMBER}))?", str(profile))
+    if found and float(found[2]) and float(found[3] or 1):
+        return found[1] or "flat", float(found[2]), float(found[3] or 1)
+    return profile, 0.0, 1.0
+
+
+def is_correlated(profile: str) -> bool:
+    return _parts(profile)[1] > 0
+
+
+def _places(profile: str, order: int) -> Array:
+    """s: where each local function, such as a B-spline, sits on the interval."""
+    if order == 1 or not is_correlated(profile):
+        return (np.arange(order) + 0.5) / order
+    # Exactly where pinned splines sit: a smooth function follows its taper, which must end with it.
+    return np.clip(np.arange(order), 1 / 3, order - 4 / 3) / (order - 1)
+
+
+@lru_cache(maxsize=1024)
+def correlation_root(profile: str, order: int) -> Array:
+    """The upper triangle U of the coefficients' correlation UUᵀ, which is Matérn's for ν = 3/2."""
+    _, length, power = _parts(profile)
+    if not length:
+        return np.eye(order)
+    backwards = _places(profile, order)[::-1] ** power
+    apart = np.abs(backwards[:, None] - backwards) * np.sqrt(3) / length
+    correlation = (1 + apart) * np.exp(-apart) + _SMALLEST_SCALE * np.eye(order)
+    return np.linalg.cholesky(correlation)[::-1, ::-1].copy()
+
+
 @lru_cache(maxsize=16384)
-def decay_scales(name: str, order: int) -> Array:
+def decay_scales(profile: str, order: int) -> Array:
     """The prior SD of coefficients 1 … order, relative to the largest."""
-    j = np.arange(1.0, order + 1)
-    place = (j - 0.5) / order  # where a local function, such as a B-spline, sits on the interval
-    readable = re.fullmatch(r"[a-z]+(-[0-9]+(\.[0-9]+)?)*", str(name))
+    name, j, place = _parts(profile)[0], np.arange(1.0, order + 1), _places(profile, order)
+    readable = re.fullmatch(f"[a-z]+(-{_NUMBER})*", str(name))
     kind, *numbers = name.split("-") if readable else [""]
     match kind, [float(number) for number in numbers]:
         case "flat", []:
@@ -41,5 +77,5 @@ def decay_scales(name: str, order: int) -> Array:
             outside = np.abs(place[:, None] - inside).min(axis=1)
             scales = np.exp(-((outside / _WINDOW_EDGE) ** 2) / 2) + _WINDOW_FLOOR
         case _:
-            raise InputError(f"unknown decay profile {name!r}; write {_FORMS}")
+            raise InputError(f"unknown decay profile {profile!r}; write {_FORMS}")
     return np.maximum(scales / scales.max(), _SMALLEST_SCALE)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -50,6 +49,17 @@ class Family:
         if is_built_in(self):
             return _built_in, (self.name,)
         return super().__reduce_ex__(protocol)
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks(Family):
+    """As many peaks as the order, placed by the search. `coordinates` of each shape are free."""
+
+    coordinates: int = 5
+
+
+def _unplaced(u: Array, order: int) -> Array:
+    raise InputError("peaks and lines have no fixed functions; choose another family here")
 
 
 FamilyLike = str | Family | Callable[[Any, Array], Array]
@@ -171,15 +181,18 @@ PAPER = (
     Family("lorentzian", _of_phase(lambda t: 1 / (1 + t**2)), non_negative=True),
 )
 _GENERAL = ("flat", "power-1", "power-2", "exponential-2")
-# Where the function lives, and nothing of its shape: profiles with peaks force their own on it.
-# One window of any width, or two narrow ones, with ends in twentieths of the interval.
-_WINDOW_ENDS = (
-    *combinations(range(21), 2),
-    *((a, b, c, d) for a, b, c, d in combinations(range(1, 20, 2), 4) if max(b - a, d - c) <= 4),
+# Positivity heaps up mass where the data see little, unless the prior can leave the ends empty.
+_SPECTRA = tuple(
+    f"taper-{ends}+matern-{length}"
+    for ends in ("1-1", "2-6", "4-4", "6-2")
+    for length in (0.06, 0.2)
 )
-_WINDOWS = tuple("window" + "".join(f"-{end / 20:g}" for end in ends) for ends in _WINDOW_ENDS)
-# A body's p(r) starts as r². If that is not on offer, a spike at r = 0 passes for a background.
-_SQUARE_TAPERS = ("taper-1-2", "taper-2-2", "taper-4-2")
+# A body's p(r) starts as r², or as r if it is thin, and its sharpest features are at small r.
+_PAIR_DISTANCES = tuple(
+    f"taper-{ends}+matern-{length}-0.5"
+    for ends in ("2-2", "3-1.5", "3-0.5", "1-0")
+    for length in (0.15, 0.5)
+)
 FAMILIES = {
     family.name: family
     for family in (
@@ -198,15 +211,18 @@ FAMILIES = {
         ),
         Family("legendre", lambda u, k: legendre.legvander(2 * u - 1, k - 1), decays=_GENERAL),
         Family("chebyshev", lambda u, k: chebyshev.chebvander(2 * u - 1, k - 1), decays=_GENERAL),
+        Family("zernike", lambda u, k: legendre.legvander(2 * u**2 - 1, k - 1), decays=_SMOOTH),
         _spline_family("b-spline", (0, 0), ("flat",)),
-        _spline_family("peak-spline", (0, 0), _WINDOWS),
-        _spline_family("pinned-spline", (1, 1), (*_SQUARE_TAPERS, "taper-3")),
-        _spline_family("body-spline", (2, 2), _SQUARE_TAPERS),
+        _spline_family("peak-spline", (0, 0), _SPECTRA),
+        Peaks("peaks", _unplaced, False, True, max_order=4),
+        Peaks("lines", _unplaced, False, True, max_order=3, coordinates=1),
+        _spline_family("pinned-spline", (1, 1), _PAIR_DISTANCES),
     )
 }
 
 
 GENERAL_FAMILIES = ("b-spline", "legendre")
+SPECTRAL_FAMILIES = ("peaks", "lines", "peak-spline")
 
 
 def resolve_families(given: Any) -> tuple[Family, ...]:

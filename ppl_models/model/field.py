@@ -14,6 +14,7 @@ from .axis import Axis
 from .constraints import Constraint
 from .curves import Basis, Curves, Functional, basis_edges
 from .data import Data
+from .outskirts import Outskirts
 
 Quantities = Mapping[str, Functional | tuple[Functional, str]]
 
@@ -102,6 +103,7 @@ class BuiltIn(Field):
 
     # Why data might contradict a positive function, with the remedy.
     cause_of_negative = ""
+    outskirts: Outskirts | None = None
 
     def units(self, data: Data) -> tuple[str, str, str]:
         return data.unit or "", data.unit or f"unit of {self.labels[0]}", ""

@@ -10,7 +10,7 @@ from ..support.errors import InputError
 from .axis import Axis
 from .curves import Curves
 from .data import checked_interval
-from .families import GENERAL_FAMILIES
+from .families import GENERAL_FAMILIES, SPECTRAL_FAMILIES
 from .field import Field, Quantities
 
 
@@ -52,7 +52,7 @@ class Kernel(Field):
         self._interval, self._log_axis = checked_interval(interval, log_axis), log_axis
         if families is None:
             general = ("b-spline",) if positive else GENERAL_FAMILIES
-            families = ("peak-spline",) if log_axis else general
+            families = SPECTRAL_FAMILIES if log_axis else general
         if quantities is None:
             quantities = {"total": total, "log_mean": log_mean} if log_axis else {"total": total}
         self.defaults = {

@@ -12,8 +12,9 @@ from .components import BACKGROUND, Component
 from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
 from .data import Data, checked_interval
-from .field import Field, require_measurable, require_well_formed
+from .field import BuiltIn, Field, require_measurable, require_well_formed
 from .offer import Offer
+from .outskirts import Outskirts
 from .settings import Settings
 from .transform import Transform, shared_transform
 
@@ -29,6 +30,7 @@ class Problem:
         self.constraint_values = np.array([constraint.value for constraint in self.constraints])
         self.axis = locate_axis(field, data.x, settings)
         self.offer = Offer.of(data, field, settings, bool(self.constraint_values.any()))
+        self.outskirts = _outskirts(field) if settings.outskirts else None
         self.backgrounds = self._backgrounds(data.set_index) if self.offer.background else ()
         self.components = (*self.backgrounds, *settings.components)
         # A normalisation multiplies these, and not what is added to the data as it stands.
@@ -108,6 +110,12 @@ class Problem:
                     rows[:, i, j] = constraint_rows(constraint, self.axis, added, [reach])[0]
             self.known_rows.update(zip(((basis, cutoff) for cutoff in cutoffs), rows, strict=True))
         return [self.known_rows[key] for key in keys]
+
+
+def _outskirts(field: Field) -> Outskirts:
+    if isinstance(field, BuiltIn) and field.outskirts:
+        return field.outskirts
+    raise InputError(f"the {field.name} kernel has no outskirts to weigh; leave the option out")
 
 
 def locate_axis(field: Field, x: Array, settings: Settings) -> Axis:

@@ -21,7 +21,7 @@ from .components import Component
 from .constraints import Constraint
 from .data import checked_interval
 from .decays import decay_scales
-from .families import GENERAL_FAMILIES, PAPER, Family, resolve_families
+from .families import GENERAL_FAMILIES, PAPER, Family, Peaks, resolve_families
 
 ORDER_PRIORS = ("uniform", "triangular", "quadratic")
 AUTO, FREE = "auto", "free"
@@ -61,6 +61,7 @@ class Settings:
     components: Sequence[Component] = ()
     outliers: bool | None = None
     normalisation: float | str | tuple[float | str, ...] | None = None
+    outskirts: bool = False
 
     @classmethod
     def of(cls, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> "Settings":
@@ -68,10 +69,23 @@ class Settings:
         usual = {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
         found = cls(**{**_GENERAL_DEFAULTS, **usual, **given})
         families = resolve_families(found.families)
+        if "families" not in given:
+            families = tuple(f for f in families if found.suits(f)) or families
         weights = {**usual.get("family_prior", {}), **(found.family_prior or {})}
         if families == PAPER and "order_prior" not in given:
             found = replace(found, order_prior="triangular")
+        # A function that is said to end somewhere ends there; the paper's estimators choose once.
+        if "outskirts" not in given and (
+            isinstance(found.cutoff, float) or found.method != "exact"
+        ):
+            found = replace(found, outskirts=False)
         return replace(found, families=families, family_prior=weights or found.family_prior)
+
+    def suits(self, family: Family) -> bool:
+        """Decay profiles, high orders and ranges of cut-offs are not meant for a few peaks."""
+        too_many = self.min_order > (family.max_order or MAX_ORDER)
+        unmeant = self.decays or too_many or isinstance(self.cutoff, tuple)
+        return not (isinstance(family, Peaks) and unmeant)
 
     @property
     def weighs(self) -> bool:
@@ -80,7 +94,7 @@ class Settings:
 
     def positivity(self, family: Family) -> str | None:
         """What is kept non-negative. Positive coefficients suffice for non-negative functions."""
-        if self.positive is True:
+        if self.positive is True or (self.positive and isinstance(family, Peaks)):
             return "coefficients" if family.non_negative else "function"
         return self.positive or None
 
@@ -112,6 +126,8 @@ class Settings:
             raise InputError(f"background must be True, False or 'auto', not {self.background!r}")
         if not isinstance(self.outliers, bool | None):
             raise InputError(f"outliers must be True or False, not {self.outliers!r}")
+        if not isinstance(self.outskirts, bool):
+            raise InputError(f"outskirts must be True or False, not {self.outskirts!r}")
         if np.ndim(np.asarray(stated := self.normalisation, object)):
             keep("normalisation", tuple(map(_checked_normalisation, np.asarray(stated, object))))
         elif stated is not None:

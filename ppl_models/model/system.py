@@ -1,6 +1,6 @@
 """A problem under one hypothesis: the linear system that each basis is measured against.
 
-The columns of a design matrix are those of the components in use, and then those of the basis.
+A design matrix has the columns of the components in use, of the basis, and of any outskirts.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,11 +12,12 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.triangles import triangle
 from ..support.wording import numbered
-from .curves import Basis
 from .data import Data
 from .hypothesis import Hypothesis
 from .noise import Noise
 from .problem import Placed, Problem
+
+Pieces = tuple[Placed, ...]  # a basis, and that of any outskirts
 
 
 class System:
@@ -40,26 +41,32 @@ class System:
             self.noise = Noise(self.noise.data, np.column_stack([shared, self.noise.shared]))
         self.scaled_sets = len(scaling.factors) if scaling else 0
         self.log_jacobian = -float(np.log(self.noise.sequential_sd).sum())
-        self._factors: dict[Placed, Array] = {}
+        self._factors: dict[Pieces, tuple[Array, Array]] = {}
         self._span_factors: dict[float, Array] = {}
 
-    def reduced(self, keys: Iterable[Placed]) -> list[tuple[Array, Array]]:
+    def reduced(self, keys: Iterable[Pieces]) -> list[tuple[Array, Array]]:
         """For each, the triangle of the whitened [A y], and the constraints' rows.
 
         Above the triangle stands a row for each of the `scaled_sets`: what its factor absorbs.
         """
         keys = list(keys)
         missing = [key for key in dict.fromkeys(keys) if key not in self._factors]
+        pieces = list(dict.fromkeys(piece for key in missing for piece in key))
+        rows = dict(zip(pieces, self.problem.constraint_rows(pieces), strict=True))
+        first = len(self.problem.components)
         # Bases at one cut-off share an interpolation matrix.
-        for key in sorted(missing, key=lambda key: key[1]):
-            self._factors[key] = self._factor(*key)
-        pairs = zip(keys, self.problem.constraint_rows(keys), strict=True)
-        return [(self._factors[key], rows[:, self.unused :]) for key, rows in pairs]
+        for key in sorted(missing, key=lambda key: key[0][1]):
+            parts = [rows[key[0]][:, self.unused :], *(rows[k][:, first:] for k in key[1:])]
+            self._factors[key] = self._factor(key), np.concatenate(parts, axis=1)
+        return [self._factors[key] for key in keys]
 
-    def design(self, basis: Basis, cutoff: float, rows: slice | Array = slice(None)) -> Array:
+    def design(self, pieces: Pieces, rows: slice | Array = slice(None)) -> Array:
         """A in the data's own units."""
-        own = self.gain[rows, None] * self.transform.design(basis, cutoff, rows)
+        own = self.gain[rows, None] * self._through_kernel(pieces, rows)
         return np.column_stack([self._columns[rows], own])
+
+    def _through_kernel(self, pieces: Pieces, rows: slice | Array) -> Array:
+        return np.column_stack([self.transform.design(*piece, rows) for piece in pieces])
 
     def normalisations(self, function: Array, rest: Array, standard: Array) -> Array:
         """Each set's factor, given rows of the two parts of the signal and of normals over √φ."""
@@ -112,22 +119,27 @@ class System:
         whole = block(slice(None))
         return np.vstack([self._scaling_terms[0].T @ whole, triangle([self.noise.whiten(whole)])])
 
-    def _factor(self, basis: Basis, cutoff: float) -> Array:
+    def _factor(self, pieces: Pieces) -> Array:
         transform, first, top = self.transform, len(self.components), self.scaled_sets
-        span = transform.span(basis, cutoff)
-        if span is None:
-            return self._triangle(partial(transform.design, basis, cutoff))
+        spans = [transform.span(*piece) or np.inf for piece in pieces]
+        if (span := max(spans)) == np.inf:
+            return self._triangle(partial(self._through_kernel, pieces))
         if span not in self._span_factors:
             factor = self._triangle(partial(transform.samples, span))
             self._span_factors[span] = factor[: top + len(self.data)]
-        shared, weights = self._span_factors[span], transform.weights(span, basis, cutoff)
+        shared = self._span_factors[span]
+        weights = np.concatenate([transform.weights(span, *piece) for piece in pieces], axis=1)
         samples = shared[:, first:-1]
         design = samples @ weights
         # A function that the data cannot see leaves rounding errors, which must not be fitted.
         rounding = 1e-13 * np.linalg.norm(samples, axis=0) @ np.abs(weights)
         design[:, np.linalg.norm(design, axis=0) < rounding] = 0
         whole = np.column_stack([shared[:, :first], design, shared[:, -1]])
-        return np.vstack([whole[:top], triangle([whole[top:]])])
+        # The last row may hold all that no function reaches. With more functions than rows it
+        # would stand beside them, and their rounding errors would fit it.
+        spare = np.zeros((max(top + whole.shape[1] - len(whole), 0), whole.shape[1]))
+        factor = triangle([np.concatenate([whole[top:-1], spare, whole[-1:]])])
+        return np.concatenate([whole[:top], factor])
 
 
 def _noise(data: Data, hypothesis: Hypothesis) -> Noise:

@@ -81,7 +81,7 @@ class Transform:
 
     def weights(self, span: float, basis: Basis, cutoff: float) -> Array:
         """W: the integrals of each basis function against the interpolant's cardinal functions."""
-        key = ("W", basis, cutoff)
+        key = ("W", span, basis, cutoff)
         if key in self._cache:
             return self._cache[key]
         count, length = self._counts[span], float(self.axis.length(cutoff))

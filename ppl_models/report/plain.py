@@ -33,6 +33,8 @@ def as_dict(record: Record) -> dict[str, Any]:
             for name, summary in record.quantities.items()
         },
         "hypotheses": record.hypotheses,
+        "features": record.features,
+        "peaks": record.peaks,
         "outliers": record.outliers,
         "data_sets": record.data_sets,
         "smc": [*map(_check_row, record.checks)],
@@ -46,7 +48,7 @@ def _check_row(check: Check) -> dict[str, Any]:
     return {
         **{
             key: getattr(check.candidate, key)
-            for key in ("family", "order", "cutoff", "decay", "assumes")
+            for key in ("family", "order", "cutoff", "decay", "form", "assumes")
         },
         "exact": check.exact,
         "exact_error": check.exact_error,

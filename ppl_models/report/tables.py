@@ -12,6 +12,12 @@ from ..search.summaries import Summary
 from ..support.wording import measured, with_error
 
 _RANKED_ROWS = 10
+_FEATURES = {
+    "tail": "an exponential tail goes on beyond the cut-off",
+    "broad": "a faint part spreads over the range measured",
+    "step": "the function ends in a step",
+    "lines": "the spectrum is sharp lines, not continuous",
+}
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,29 @@ def hypotheses(record: Record) -> TextTable:
         }
         for name, value in record.hypotheses.items()
     ]
+    rows += [
+        {"hypothesis": f"{name}: {_FEATURES[name]}", "probability": _rough_chance(value)}
+        for name, value in record.features.items()
+    ]
     return TextTable("The answer rests on", rows)
+
+
+def peaks(record: Record) -> TextTable:
+    def cells(peak: dict[str, float], name: str, heading: str) -> dict[str, str]:
+        keys, sd = (name, f"{name}_lower", f"{name}_upper"), peak[f"{name}_sd"]
+        mean, lower, upper = (measured(peak[key], sd) for key in keys)
+        return {heading: f"{mean} ({lower} to {upper})"}
+
+    label, unit = record.posterior.problem.field.labels[2], record.units["r"]
+    headings = {"position": f"position ({unit})" if unit else "position", "area": "area"}
+    headings["width"] = f"SD of ln {label}"
+    rows = [
+        {"peak": str(i)}
+        | {k: v for entry in headings.items() for k, v in cells(peak, *entry).items()}
+        for i, peak in enumerate(record.peaks, 1)
+    ]
+    caption = "Means and 95 % intervals. A sharp line has SD 0, but is drawn as a narrow peak."
+    return TextTable("Peaks", rows, caption)
 
 
 def _rough_chance(value: float) -> str:
@@ -129,19 +157,21 @@ def data_sets(record: Record) -> TextTable:
 
 def ranking(record: Record) -> TextTable:
     scores = record.scores
+    listed = dict.fromkeys([*scores.candidates[:_RANKED_ROWS], scores.best])
     rows = [
         {
             "family": f"{c.family}{' *' * (c == scores.best)}",
             "k": str(c.order),
             "p(k,l|y)": chance(c.probability),
             "ln evidence" if scores.marginal else "ln height": number(c.log_evidence, ".2f"),
-            "cut-off": number(c.cutoff),
-            "decay": c.decay,
         }
-        for c in dict.fromkeys([*scores.candidates[:_RANKED_ROWS], scores.best])
+        | ({} if record.posterior.problem.axis.log else {"cut-off": number(c.cutoff)})
+        | {"decay": c.decay}
+        | ({"form": c.form or "–"} if any(other.form for other in listed) else {})
+        for c in listed
     ]
     rule = "* is the best: the most probable family, then its most probable order. "
-    sums = "Each row sums over cut-offs, decay profiles and hypotheses, and shows the likeliest."
+    sums = "Each row sums over its variants, and shows the likeliest."
     return TextTable("Ranked candidates", rows, rule * scores.marginal + sums)
 
 
@@ -168,7 +198,7 @@ def smc(record: Record) -> TextTable:
         }
         for c in record.checks
     ]
-    caption = "ln evidence of each candidate's most probable cut-off and decay profile."
+    caption = "ln evidence of each candidate's most probable variant."
     if assumed := dict.fromkeys(filter(None, (c.candidate.assumes for c in record.checks))):
         caption += f" Those checked assume {' or '.join(f'({text})' for text in assumed)}."
     if len(rows) > 1:
@@ -204,8 +234,8 @@ def comparison(record: Record) -> TextTable:
     ]
     caption = (
         "Stacking weights are not probabilities: they are az.compare's mixture for prediction. "
-        "The columns from the fifth on are for each candidate's most probable cut-off and decay "
-        "profile. ! marks a Pareto k above 0.7, where ArviZ's LOO is unreliable: prefer the "
+        "The columns from the fifth on are for each candidate's most probable variant. "
+        "! marks a Pareto k above 0.7, where ArviZ's LOO is unreliable: prefer the "
         "exact one."
     )
     return TextTable("Comparison", rows, caption)

@@ -53,6 +53,7 @@ def describe(record: Record) -> str:
         layout(tables.hypotheses(record)),
         layout(tables.outliers(record, _LISTED_POINTS)),
         layout(tables.data_sets(record)),
+        layout(tables.peaks(record)),
         layout(tables.quantities(record)),
         layout(tables.smc(record)),
         warning_lines(record.warnings),

@@ -11,12 +11,14 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from ..core.arrays import Array, normalised, systematic_sample
 from ..core.laws import log_gamma_draws
+from ..core.orthant import PositiveNormal
 from ..core.priors import Gamma
 from ..core.triangles import compress
 from .regression import Regression
 
 # Precisions beyond e^±this overflow the densities, and hold no posterior mass.
 LOG_LIMIT = 460.0
+_LOG_2 = np.log(2)
 _MAP_CELLS = 40
 # Under bounds few jumps are accepted, so more are tried while the modes still compete.
 _JUMPS_INSIDE, _SETTLED_BETA = 4, 0.25
@@ -38,13 +40,20 @@ class Moves:
         self.factor = compress(
             regression.design / regression.sigma[:, None], regression.y / regression.sigma
         )
-        space = regression.subspace
-        self.design = self.factor[:, :-1] @ space.null
-        self.target = self.factor[:, -1] - self.factor[:, :-1] @ space.offset
-        self.offset_square = float(space.offset @ space.offset)
+        offset, directions = regression.placement
+        self.design = self.factor[:, :-1] @ directions
+        self.target = self.factor[:, -1] - self.factor[:, :-1] @ offset
+        self.offset_square = float(np.sum(regression.subspace.offset**2))
         self.dimension = self.design.shape[1]
         self.bounded = regression.bounded[: self.dimension]
-        left, self.gains, self.rotation = np.linalg.svd(self.design, full_matrices=False)
+        root = regression.latent_root
+        truncated = root is not None and self.bounded.any()
+        self.root = np.eye(self.dimension) if root is None else root
+        self.positive = PositiveNormal.of(self.root, self.bounded) if truncated else None
+        self.whitening = np.linalg.inv(self.root)
+        left, self.gains, rotation = np.linalg.svd(self.design @ self.root, full_matrices=False)
+        # Between the latent and the coordinates in which both prior and likelihood decouple.
+        self.to_latent, self.from_latent = rotation @ self.root.T, (rotation @ self.whitening).T
         self.seen = left.T @ self.target
         self.unreachable = float(np.sum((self.target - left @ self.seen) ** 2))
 
@@ -52,8 +61,15 @@ class Moves:
         laws = self.noise, self.coefficients
         logs = [log_gamma_draws(rng, law.shape, (count,)) - np.log(law.rate) for law in laws]
         log_phi, log_psi = np.clip(logs, -LOG_LIMIT, LOG_LIMIT)
-        latent = rng.standard_normal((count, self.dimension)) * np.exp(-log_psi / 2)[:, None]
-        return Particles(log_phi, log_psi, np.where(self.bounded, np.abs(latent), latent))
+        return Particles(log_phi, log_psi, self._latent_from_prior(log_psi, rng))
+
+    def _latent_from_prior(self, log_psi: Array, rng: np.random.Generator) -> Array:
+        if self.positive:
+            latent = self.positive.draw(len(log_psi), rng)
+        else:
+            latent = rng.standard_normal((len(log_psi), self.dimension)) @ self.root.T
+            latent = np.where(self.bounded, np.abs(latent), latent)
+        return latent * np.exp(-log_psi / 2)[:, None]
 
     def log_density(
         self, beta: float, log_phi: Array, log_psi: Array, error: Array, length: Array
@@ -73,8 +89,8 @@ class Moves:
                 self._mutate_gaussian(particles, beta, rng)
 
     def sums(self, latent: Array) -> tuple[Array, Array]:
-        """‖y − Ax‖² and ‖x‖²."""
-        return _squares(self.target - latent @ self.design.T), _squares(latent)
+        """‖y − Ax‖², and ‖x‖² once the prior is whitened."""
+        return _squares(self.target - latent @ self.design.T), _squares(latent @ self.whitening.T)
 
     def _conditionals(self, beta: float, error: Array, length: Array) -> list[tuple[float, Array]]:
         """Shape and rate of φ, then of ψ, given x."""
@@ -128,7 +144,7 @@ class Moves:
         self._draw_precisions(particles, beta, sums, rng)
         point = np.array([particles.log_phi, particles.log_psi])
         fresh = rng.standard_normal(standard.shape)
-        particles.latent = self._place(beta, point, fresh)[0] @ self.rotation
+        particles.latent = self._place(beta, point, fresh)[0] @ self.to_latent
 
     def _jump_nearby(
         self, point: Array, beta: float, rng: np.random.Generator
@@ -190,20 +206,21 @@ class Moves:
 
         def weight(point: Array, x: Array) -> Array:
             mean, variance = self._given(beta, point)
-            squares = (x @ self.rotation.T - mean) ** 2 / variance + np.log(variance)
-            prior = self.dimension * point[1] - np.exp(point[1]) * _squares(x)
-            folded = prior / 2 + self.bounded.sum() * np.log(2)
-            proposed = np.logaddexp(-squares.sum(axis=1) / 2, folded)
-            return self.log_density(beta, point[0], point[1], *self.sums(x)) - proposed
+            squares = (x @ self.from_latent - mean) ** 2 / variance + np.log(variance)
+            error, length = self.sums(x)
+            prior = (self.dimension * point[1] - np.exp(point[1]) * length) / 2 - log_inside
+            proposed = np.logaddexp(-squares.sum(axis=1) / 2, prior)
+            return self.log_density(beta, point[0], point[1], error, length) - proposed
 
+        log_inside = (
+            self.positive.log_probability if self.positive else -_LOG_2 * self.bounded.sum()
+        )
         point = np.array([particles.log_phi, particles.log_psi])
         proposal, log_ratio = self._jump_anywhere(point, beta, rng)
         standard = rng.standard_normal(particles.latent.shape)
         mean, variance = self._given(beta, proposal)
-        free = (mean + np.sqrt(variance) * standard) @ self.rotation
-        prior = (
-            np.where(self.bounded, np.abs(standard), standard) * np.exp(-proposal[1] / 2)[:, None]
-        )
+        free = (mean + np.sqrt(variance) * standard) @ self.to_latent
+        prior = self._latent_from_prior(proposal[1], rng)
         x = np.where(rng.random((len(free), 1)) < 0.5, free, prior)
         gain = weight(proposal, x) - weight(point, particles.latent) + log_ratio
         accepted = (gain > -rng.standard_exponential(len(x))) & np.all(
@@ -215,11 +232,12 @@ class Moves:
     def _directions(self, particles: Particles, beta: float, rng: np.random.Generator) -> Array:
         """Axes that whiten a typical particle's target, with the orthant's walls as a prior."""
         typical = np.median(np.abs(particles.latent), axis=0)
-        walls = np.sqrt(np.exp(np.median(particles.log_psi)) + self.bounded / typical**2)
+        prior = np.exp(np.median(particles.log_psi) / 2) * self.whitening
+        walls = np.diag(self.bounded / typical)
         data = np.sqrt(beta * np.exp(np.median(particles.log_phi))) * self.design
         # A new order each time; the triangular axes keep most coefficients still.
         order = rng.permutation(self.dimension)
-        upper = np.linalg.qr(np.vstack([data, np.diag(walls)])[:, order], mode="r")
+        upper = np.linalg.qr(np.vstack([data, prior, walls])[:, order], mode="r")
         return np.triu(np.linalg.inv(upper)).T[:, np.argsort(order)]
 
     def _slide(
@@ -227,8 +245,9 @@ class Moves:
     ) -> None:
         x, image = particles.latent, self.design @ direction
         weight, psi = beta * np.exp(particles.log_phi), np.exp(particles.log_psi)
-        precision = weight * (image @ image) + psi * (direction @ direction)
-        pull = weight * (self.target @ image - x @ (image @ self.design)) - psi * (x @ direction)
+        cost = self.whitening.T @ (self.whitening @ direction)
+        precision = weight * (image @ image) + psi * (direction @ cost)
+        pull = weight * (self.target @ image - x @ (image @ self.design)) - psi * (x @ cost)
         mean, sd = pull / precision, precision**-0.5
         rising, falling = self.bounded & (direction > 0), self.bounded & (direction < 0)
         low = np.max(x.T[rising] / -direction[rising, None], axis=0, initial=-np.inf)

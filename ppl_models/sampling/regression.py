@@ -12,7 +12,10 @@ from ..search.variant import Variant
 
 @dataclass(frozen=True)
 class Regression:
-    """y ~ N(design · x, sigma²/φ), x ~ N(0, I/ψ) and constraint_rows · x = constraint_values."""
+    """y ~ N(design · x, sigma²/φ), with x = root · z and z ~ N(0, I/ψ).
+
+    The constraints are constraint_rows · z = constraint_values.
+    """
 
     design: Array
     y: Array
@@ -23,13 +26,14 @@ class Regression:
     constraint_values: Array
     bounded: Array  # which coefficients are non-negative; none under constraints
     components: tuple[str, ...] = ()  # the names of the leading columns
+    root: Array | None = None  # None for independent coefficients
 
     @classmethod
     def of(cls, variant: Variant) -> "Regression":
         """Without positivity where PyMC has no model for it."""
         problem, stack, law = variant.problem, variant.stack, variant.stack.laws[1]
         system = variant.system
-        noise, rows = system.noise, np.column_stack([variant.design, system.y])
+        noise, rows = system.noise, np.column_stack([stack.design(0, white=False), system.y])
         if noise.correlated:
             # Each datum less what the earlier ones predict of its error: a map of unit Jacobian.
             rows = noise.whiten(rows) * noise.sequential_sd[:, None]
@@ -43,6 +47,7 @@ class Regression:
             problem.constraint_values,
             stack.bounded & variant.has_pymc_model,
             tuple(component.name for component in system.components),
+            stack.loadings.roots[0] if stack.loadings.correlated else None,
         )
 
     @property
@@ -57,5 +62,18 @@ class Regression:
 
     @property
     def subspace(self) -> Subspace:
-        """Its arrays have no stack axis."""
+        """Of z. Its arrays have no stack axis."""
         return take(Subspace.of(self.constraint_rows[None], self.constraint_values[None]), 0)
+
+    @property
+    def placement(self) -> tuple[Array, Array]:
+        """x = offset + directions · latent, where the latent is what PyMC leaves free."""
+        space = self.subspace
+        if self.root is None or not self.constrained:
+            return space.offset, space.null
+        return self.root @ space.offset, self.root @ space.null
+
+    @property
+    def latent_root(self) -> Array | None:
+        """Of the latent's prior correlation."""
+        return None if self.constrained else self.root

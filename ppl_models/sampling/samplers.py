@@ -62,13 +62,13 @@ def run_smc(
                 threshold=_THRESHOLD,
                 **_QUIETLY,
             )
-    space = regression.subspace
+    offset, directions = regression.placement
     finals = np.array([run.log_evidences[-1] for run in runs])
     return SmcEstimate(
         *pool_chains(finals, np.array([run.least_variance for run in runs])),
         phi=np.exp([run.particles.log_phi for run in runs]),
         psi=np.exp([run.particles.log_psi for run in runs]),
-        x=space.offset + np.array([run.particles.latent for run in runs]) @ space.null.T,
+        x=offset + np.array([run.particles.latent for run in runs]) @ directions.T,
         beta=_padded([run.betas for run in runs]),
         running_log_evidence=_padded([run.log_evidences for run in runs]),
     )
@@ -90,8 +90,8 @@ def run_nuts(
     with _quiet_pymc(regression, "NUTS") as pm:
         from .model import build_model, value_variables
 
-        space = regression.subspace
-        latent = (guide[2] - space.offset) @ space.null
+        offset, directions = regression.placement
+        latent = (guide[2] - offset) @ np.linalg.pinv(directions).T
         points = value_variables(regression, np.log(guide[0]), np.log(guide[1]), latent)
         covariance = np.cov(np.column_stack(list(points.values())).T)
         covariance += 1e-12 * np.diag(np.diagonal(covariance))

@@ -9,21 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, join, log_sum_exp, slices
+from ..core.arrays import Array, join, log_sum_exp
 from ..model.problem import Problem
 from ..model.settings import Settings
-from ..model.system import System
-from .misleading import misleads, without_misleading
 from .scores import Scores
 from .scoring import Scorer
-from .space import SearchSpace
 
 STEPS_PER_OCTAVE = 4
 # The probability that may stay in cells whose evidence is not resolved.
 UNRESOLVED_SHARE = 0.02
 _ROUGH_LENIENCY = 4.0
 _FINEST_STEP = 1e-7
-_PILOT_DROP = 8.0
 
 
 @dataclass(frozen=True)
@@ -47,32 +43,6 @@ class Lattice:
     def widened(self, down: bool, up: bool) -> "Lattice":
         low, high = self.low - 2 * down, self.high + 2 * up
         return replace(self, low=max(low, self.lowest), high=min(high, self.highest))
-
-
-def pilot_scores(system: System) -> tuple[Scores, Lattice]:
-    """Those of one flexible candidate, the axis's pilot, and two octaves round its best cut-off."""
-    problem = system.problem
-    unit, ends, (family, decay) = problem.axis.end, problem.axis.cutoffs or (), problem.axis.pilot
-    lowest, highest = (math.floor(STEPS_PER_OCTAVE * math.log2(end / unit) + 1e-6) for end in ends)
-    steps = np.arange(lowest + lowest % 2, highest + 1, 2)
-    ladder = unit * 2.0 ** (steps / STEPS_PER_OCTAVE)
-    orders = [problem.field.max_order(problem.data.x, cutoff) for cutoff in ladder.tolist()]
-    plain = Settings.of({"families": family, "decays": decay, "min_order": min(orders)}, {})
-    space = SearchSpace.of(system, plain, max(orders) + len(problem.constraints))
-    series = np.abs(space.order[:, None] - orders - len(problem.constraints)).argmin(axis=0)
-    parts: list[Scores] = []
-    misleading = np.zeros(0, bool)
-    for s in slices(len(steps), 1):
-        parts.append(Scorer(space)(series[s], ladder[s]))
-        misleading = np.append(misleading, misleads(parts[-1]))
-        found = np.array([part.score[0] for part in parts])
-        best_sound = found[~misleading].max(initial=-np.inf)
-        if len(found) > 4 and found[-3:].max() < best_sound - _PILOT_DROP:
-            break
-    scores = without_misleading(join(parts), misleading)
-    best = int(steps[scores.score.argmax()])
-    low = min(max(best - STEPS_PER_OCTAVE, lowest), highest - 2 * STEPS_PER_OCTAVE)
-    return scores, Lattice(unit, low, low + 2 * STEPS_PER_OCTAVE, lowest, highest)
 
 
 def stated(problem: Problem, settings: Settings) -> Array | None:

@@ -13,6 +13,7 @@ from ..model.field import BuiltIn
 from ..model.noise import whitened_residuals
 from .draws import Draws, Signal, draw_prior
 from .findings import PROBABLE, bad_probabilities
+from .fixed_cutoff import against_fixed_cutoff
 from .flaw_warnings import flaw_warnings
 from .posterior import SETTLED_SHIFT, Posterior
 
@@ -33,6 +34,7 @@ def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
         *([advice] if isinstance(advice, str) else advice or ()),
         *_fit_quality(posterior, signal.fitted),
         *_edges(posterior),
+        *against_fixed_cutoff(posterior.scores),
         *_positivity(posterior),
         *_method(posterior),
         *_quantities(posterior),
@@ -154,9 +156,9 @@ def _positivity(posterior: Posterior) -> Iterator[str]:
             f"The data speak strongly against positivity (ln Bayes factor {against:.1f}). "
             f"{cause or usual} --positive no shows what they ask for."
         )
-    if scores.log_evidence_error > 0.3:
+    if scores.scoring_error > 0.3:
         yield (
-            f"The evidence under positivity is only good to ± {scores.log_evidence_error:.1f} in "
+            f"The evidence under positivity is only good to ± {scores.scoring_error:.1f} in "
             "ln, so probabilities and intervals are rough. Compare several seeds."
         )
     lost = normalised(scores.log_prior + scores.untruncated)[~scores.converged].sum()

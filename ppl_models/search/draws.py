@@ -12,9 +12,11 @@ from ..core.cone import draw_cone_prior
 from ..core.posterior import ModelDraws, draw_given, draw_posterior
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.field import quantities_of
+from ..model.peaks import SHAPES, peak_terms, signal_term
 from ..model.system import System
 from ..model.transform import Transform
 from ..support.errors import InputError
+from .placing import with_prior_shapes
 from .scores import Scores
 from .space import SearchSpace
 from .stacks import Stack, stacks
@@ -40,7 +42,7 @@ class Draws:
     phi: Array
     psi: Array
     squared_error: Array
-    coefficients: Array  # of the components, then of the basis, padded with zeros
+    coefficients: Array  # of the components, the outskirts and the basis, padded with zeros
     centre: Array  # their conditional means
     of_prior: bool = False
 
@@ -48,24 +50,38 @@ class Draws:
     def of(cls, stack: Stack, rows: Array, drawn: ModelDraws) -> "Draws":
         """`rows` belong to the members of the stack."""
         space, at = stack.space, drawn.member
-        padding = (
-            (0, 0),
-            (stack.system.unused, int(space.order.max() - space.order[stack.series[0]])),
-        )
-        x, centre = (np.pad(a * stack.scales[at], padding) for a in (drawn.x, drawn.centre))
+        width = len(space.problem.components) + space.outer_size + int(space.order.max())
+        x, centre = np.zeros((2, len(at), width))
+        for padded, white in ((x, drawn.x), (centre, drawn.centre)):
+            padded[:, places(stack)] = stack.loadings.coefficients(at, white)
         origin = rows[at], stack.series[at], stack.cutoffs[at]
         return cls(space, *origin, drawn.phi, drawn.psi, drawn.squared_error, x, centre)
 
     def __len__(self) -> int:
         return len(self.row)
 
-    def terms(self, coefficients: Array) -> list[Term]:
-        """Of the bases alone."""
-        space, own = self.space, coefficients[:, len(self.space.problem.components) :]
-        return [
-            Term(space.bases[i], members, self.cutoff[members], own[members, : space.bases[i].size])
-            for i, members in groups(space.basis_index[self.series])
-        ]
+    def terms(self, coefficients: Array, shown: bool = False) -> list[Term]:
+        """Of all but the components: as the kernel sees them, or as they are shown."""
+        space, problem, terms = self.space, self.space.problem, []
+        ends = np.cumsum([len(problem.components), space.outer_size])
+        _, outer, own = np.split(coefficients, ends, axis=1)
+        outskirts, forms = problem.outskirts, space.outskirts[self.series]
+        if outskirts and outskirts.tied:
+            outer = np.zeros((len(self), outskirts.basis.size))
+        for i, at in groups(space.basis_index[self.series]):
+            basis, place = space.bases[i], (at, self.cutoff[at])
+            if space.has_peaks[self.series[at[0]]]:
+                areas = own[at, : SHAPES[0]]
+                peaks = *place, space.shapes[self.series[at], : areas.shape[1]], areas
+                terms += peak_terms(*peaks) if shown else [signal_term(*peaks)]
+                continue
+            terms.append(Term(basis, *place, own[at, : basis.size]))
+            if outskirts and outskirts.tied and len(at := at[forms[at] > 0]):
+                outer[at] = matvec(outskirts.ties(forms[at], basis), own[at, : basis.size])
+        if outskirts and len(at := np.flatnonzero(forms)):
+            reaches = outskirts.end(problem.axis, self.cutoff[at])
+            terms.append(Term(outskirts.basis, at, reaches, outer[at]))
+        return terms
 
     def curves(self, centred: bool = False) -> Curves:
         problem, values = self.space.problem, self.centre if centred else self.coefficients
@@ -73,7 +89,7 @@ class Draws:
             Term(basis, np.arange(len(self)), np.full(len(self), reach), values[:, [i]])
             for i, (basis, reach) in problem.transform.component_bases.items()
         ]
-        return Curves(problem.axis, self.cutoff, [*self.terms(values), *added])
+        return Curves(problem.axis, self.cutoff, [*self.terms(values, shown=True), *added])
 
     def by_system(self) -> Iterator[tuple[System, Array]]:
         for number, members in groups(self.space.system[self.series]):
@@ -180,6 +196,14 @@ class Draws:
         return found
 
 
+def places(stack: Stack) -> Array:
+    """Where a stack's coefficients stand among those of `Draws`."""
+    start, space = len(stack.space.problem.components), stack.space
+    own = start + space.outer_size + np.arange(space.order[stack.series[0]])
+    outer = space.outer_size * (space.outskirts[stack.series[0]] > 0)
+    return np.r_[stack.system.unused : start, own, start : start + outer]
+
+
 def _grouped(scores: Scores, chosen: Array) -> Iterator[tuple[Stack, Array, Array]]:
     """The chosen rows in stacks, each with the member for every draw and the members' rows."""
     rows, counts = np.unique(chosen, return_counts=True)
@@ -215,7 +239,10 @@ def draw_prior(scores: Scores, count: int, row: int | None = None) -> Draws:
             "the Jeffreys prior is improper and cannot be drawn from; use a proper one"
         )
     rng = np.random.default_rng([settings.seed, 2])
-    possible = np.exp(scores.log_prior) * np.isfinite(scores.score)
+    log_prior = scores.log_prior - scores.space.log_weight[scores.series]
+    possible = np.exp(log_prior) * np.isfinite(scores.score)
+    if row is None and scores.space.has_peaks.any():
+        scores = replace(scores, space=with_prior_shapes(scores.space, rng))
     chosen = systematic_sample(possible, count, rng) if row is None else np.full(count, row)
     parts = [
         Draws.of(stack, rows, _prior_draws(stack, members, rng))
@@ -232,7 +259,8 @@ def _prior_draws(stack: Stack, members: Array, rng: np.random.Generator) -> Mode
     )
     noise = rng.standard_normal(part.offset.shape) / np.sqrt(psi)[:, None]
     x = part.place((noise[:, None] @ part.directions)[:, 0])
-    if stack.positivity == "coefficients" and not stack.space.problem.constraints:
+    plain = not (stack.space.problem.constraints or stack.loadings.correlated)
+    if stack.positivity == "coefficients" and plain:
         x = np.where(stack.bounded, np.abs(x), x)
     elif stack.positivity:
         x, psi = draw_cone_prior(stack.models, stack.cones(), members, rng)

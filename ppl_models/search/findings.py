@@ -1,4 +1,4 @@
-"""What a fit found about the measurement itself: its hypotheses, bad points and data sets."""
+"""What a fit found about the measurement, and about the kind of function that it saw."""
 
 from typing import Any
 
@@ -6,8 +6,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.noise import whitened_residuals
+from ..model.peaks import is_sharp
 from .posterior import Posterior
 from .scores import Scores
+from .steps import has_step
 from .summaries import Summary
 
 # Rows that are less likely than this to be bad are not named.
@@ -27,6 +29,21 @@ def hypotheses(scores: Scores) -> dict[str, float]:
     ]
     shares = scores.system_probabilities
     return {name: float(np.average(has, weights=shares)) for name, offered, has in kinds if offered}
+
+
+def features(scores: Scores) -> dict[str, float]:
+    """The probability of each feature of the function that was weighed."""
+    space, found = scores.space, {}
+    if outskirts := space.problem.outskirts:
+        found[outskirts.name] = space.outskirts > 0
+    if space.problem.axis.cutoffs:
+        stepped = [i for i in np.unique(space.family[scores.series]) if has_step(space.families[i])]
+        found |= {"step": np.isin(space.family, stepped)} if stepped else {}
+    if space.has_peaks.any():
+        found["lines"] = space.has_peaks & is_sharp(space.shapes).all(axis=1)
+    return {
+        name: min(float(scores.probability @ has[scores.series]), 1) for name, has in found.items()
+    }
 
 
 def bad_probabilities(scores: Scores) -> Array:

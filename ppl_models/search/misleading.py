@@ -8,23 +8,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, join, take
 from .scores import Scores
+from .scoring import score_stack
+from .space import SearchSpace
 from .stacks import stacks
 
 # The signal that the coefficients could give, over the one that they do give.
 _MOST_CANCELLED = 1e6
 
 
-def misleads(scores: Scores) -> Array:
-    found = np.zeros(len(scores), bool)
-    for stack in stacks(scores.space, scores.series, scores.cutoff):
-        at, singular = stack.positions, stack.models.singular
-        mean = stack.models.given_ratio(scores.log_psi[at] - scores.log_phi[at])[0]
+def scouted(space: SearchSpace, series: Array, cutoffs: Array) -> tuple[Scores, Array]:
+    """Scores without positivity, in the order asked for, and which of them mislead."""
+    parts, positions, found = [], [], np.zeros(len(series), bool)
+    for stack in stacks(space, series, cutoffs):
+        scores, at, singular = score_stack(stack), stack.positions, stack.models.singular
+        mean = stack.models.given_ratio(scores.log_psi - scores.log_phi)[0]
         could = singular.max(axis=1, initial=0) * np.linalg.norm(mean, axis=1)
         found[at] = could > _MOST_CANCELLED * np.linalg.norm(singular * mean, axis=1)
         found[at] |= stack.unearned(stack.models.place(mean)) > 0
-    return found
+        parts.append(scores)
+        positions.append(at)
+    return take(join(parts), np.argsort(np.concatenate(positions))), found
 
 
 def without_misleading(scores: Scores, misleading: Array) -> Scores:

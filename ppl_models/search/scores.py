@@ -15,9 +15,9 @@ from .space import SearchSpace
 class Candidate:
     """A family at one order.
 
-    `probability` and `log_evidence` cover all its cut-offs, decay profiles and hypotheses about the
-    measurement. `cutoff`, `decay` and `assumes` name the most probable of those variants: the one
-    that PyMC, SMC and ArviZ work on.
+    `probability` and `log_evidence` cover all its cut-offs, decay profiles, outskirts, shapes of
+    peaks and hypotheses about the measurement. `cutoff`, `decay`, `form` and `assumes` name the
+    most probable of those variants: the one that PyMC, SMC and ArviZ work on.
     """
 
     family: str
@@ -27,6 +27,7 @@ class Candidate:
     probability: float
     log_evidence: float
     assumes: str = ""
+    form: str = ""
 
     def __str__(self) -> str:
         return f"{self.family} k={self.order}"
@@ -61,7 +62,7 @@ class Scores:
 
     @cached_property
     def log_prior(self) -> Array:
-        return self.space.log_prior[self.series] + log_cell_weights(self.series, self.cutoff)
+        return self.space.log_share[self.series] + log_cell_weights(self.series, self.cutoff)
 
     @cached_property
     def probability(self) -> Array:
@@ -72,22 +73,36 @@ class Scores:
         return float(log_sum_exp(self.log_prior + self.score))
 
     @property
-    def log_evidence_error(self) -> float:
-        """Candidates' errors are independent, except in prior sampling, where this is a guide."""
+    def scoring_error(self) -> float:
+        """Variants' errors are independent, except in prior sampling, where this is a guide."""
         return float(np.linalg.norm(self.probability * np.nan_to_num(self.error)))
+
+    @property
+    def log_evidence_error(self) -> float:
+        """With that of placing peaks, which all variants of one candidate share."""
+        errors = self.probability * self.space.weight_error[self.series]
+        shared = np.bincount(self._kinds[self.series], errors)
+        return float(np.hypot(self.scoring_error, np.linalg.norm(shared)))
+
+    @cached_property
+    def _kinds(self) -> Array:
+        """A number for each series' candidate."""
+        return self.space.family * (self.space.order.max() + 1) + self.space.order
 
     @cached_property
     def height(self) -> Array:
         """Each row's posterior density, which does not depend on how fine the grid is there."""
-        return self.score + self.space.log_prior[self.series]
+        return self.score + self.space.log_share[self.series]
 
     @cached_property
     def _ranking(self) -> list[tuple[Candidate, int]]:
         space, series = self.space, self.series
         # Under positivity, rows without an error hold only a screening figure.
-        trusted = self.height - 50.0 * np.isnan(self.error)
-        found = []
-        kinds = space.family * (space.order.max() + 1) + space.order
+        trusted = self.score + space.log_prior[series] - 50.0 * np.isnan(self.error)
+        found, kinds = [], self._kinds
+        # Samples of peaks share their candidate's prior, however many of them a hypothesis got.
+        cells = kinds * len(space.systems) + space.system
+        trusted += space.has_peaks[series] * np.log(np.bincount(cells)[cells[series]])
         for _, rows in groups(kinds[series]):
             top = int(rows[np.argmax(trusted[rows])])
             log_mass = float(log_sum_exp(self.log_prior[rows] + self.score[rows]))
@@ -101,6 +116,7 @@ class Scores:
                 probability=float(self.probability[rows].sum()),
                 log_evidence=log_mass - float(log_sum_exp(space.log_prior_within[own])),
                 assumes=space.systems[system].description,
+                form=space.form(series[top], float(self.cutoff[top])),
             )
             found.append((-log_mass, top, candidate))
         return [(candidate, row) for _, row, candidate in sorted(found)]
@@ -164,19 +180,24 @@ class Scores:
         """Whether the evidence still rises at the highest order. A plateau there is harmless."""
         space = self.space
         limit = np.array([f.max_order or 0 for f in space.families])[space.family]
-        return self._piles_up((space.order == space.top_order) & (space.order != limit))
+        top = (space.order == space.top_order) & (space.order != limit)
+        return self._piles_up(top & space.has_other_orders)
 
     def bottom_order_piles_up(self) -> bool:
         space = self.space
         usual = space.problem.field.defaults.get("min_order") or 1
         natural = np.array([max(f.min_order, usual) for f in space.families])[space.family]
-        return self._piles_up((space.order == space.order.min()) & (space.order > natural))
+        return self._piles_up((space.order == space.settings.min_order) & (space.order > natural))
 
     def _piles_up(self, series: Array) -> bool:
         space = self.space
         posterior = self.probability[series[self.series]].sum()
-        own = series & (space.system == space.system[self.series[0]])
-        prior = np.exp(space.log_prior_within[own]).sum()
+        # Outskirts may have their own ladder of orders.
+        priors = np.exp(space.log_prior_within) * (space.system == space.system[self.series[0]])
+        shares = np.bincount(space.outskirts, priors * series) / np.bincount(
+            space.outskirts, priors
+        )
+        prior = self.probability @ shares[space.outskirts[self.series]]
         return bool(prior < 0.999 and posterior > max(0.2, min(3 * prior, (1 + prior) / 2)))
 
 

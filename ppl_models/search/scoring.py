@@ -18,7 +18,7 @@ class Scorer:
 
     def __call__(self, series: Array, cutoffs: Array) -> Scores:
         """Rows in the order asked for."""
-        scored = [(s.positions, _score_stack(s)) for s in stacks(self.space, series, cutoffs)]
+        scored = [(s.positions, score_stack(s)) for s in stacks(self.space, series, cutoffs)]
         positions, parts = zip(*scored, strict=True)
         scores = take(join(list(parts)), np.argsort(np.concatenate(positions)))
         if self.space.settings.positive:
@@ -30,7 +30,7 @@ class Scorer:
         return self(np.repeat(series, len(cutoffs)), np.tile(cutoffs, len(series)))
 
 
-def _score_stack(stack: Stack) -> Scores:
+def score_stack(stack: Stack) -> Scores:
     space, settings = stack.space, stack.space.settings
     found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
     score = np.where(stack.models.solvable, found.score + stack.system.log_jacobian, -np.inf)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, log_sum_exp, spread_indices
 from ..model.data import Data
+from ..model.families import FAMILIES, Peaks
 from ..model.hypothesis import Hypothesis
 from ..model.problem import Problem
 from ..model.settings import Settings
@@ -15,12 +16,13 @@ from ..model.system import System
 from . import cutoffs, estimates
 from .bad_points import Panel, Proposal, proposals
 from .draws import Draws, draw_rows
-from .misleading import misleads, without_misleading
+from .misleading import scouted, without_misleading
+from .pilot import pilot_scores
 from .scores import Scores
-from .scoring import Scorer
 from .space import SearchSpace
+from .steps import has_step
 
-_SCOUTED_VARIANTS = 64
+_SCOUTED_VARIANTS, _GLANCED_VARIANTS = 64, 4
 _MOST_STEPS = 100
 # Bad points mask each other, so a few steps may lose evidence on the way to more.
 _LOSING_STEPS, _LOSS = 3, 5.0
@@ -42,14 +44,25 @@ class Scout:
     def of(cls, problem: Problem, settings: Settings, hypothesis: Hypothesis) -> "Scout":
         system, grid = System(problem, hypothesis), cutoffs.stated(problem, settings)
         if grid is None:
-            return cls(system, *cutoffs.pilot_scores(system))
-        kept = ("families", "decays", "min_order", "max_order")
-        plain = Settings(**{name: getattr(settings, name) for name in kept})
-        space = SearchSpace.of(system, plain, first_max_order(problem, settings, grid))
+            return cls(system, *pilot_scores(system, settings))
+        fixed = [family for family in settings.families if not isinstance(family, Peaks)]
+        kept = ("decays", "min_order", "max_order") if fixed else ()
+        options = {name: getattr(settings, name) for name in kept}
+        plain = Settings(families=fixed or [FAMILIES["peak-spline"]], **options)
+        space = SearchSpace.of(system, plain, first_max_order(problem, plain, grid))
         ranking = np.argsort(-space.order, kind="stable")
         series = ranking[spread_indices(len(space), max(_SCOUTED_VARIANTS // len(grid), 4))]
-        scores = Scorer(space).grid(series, grid)
-        return cls(system, without_misleading(scores, misleads(scores)), None)
+        found = scouted(space, np.repeat(series, len(grid)), np.tile(grid, len(series)))
+        return cls(system, without_misleading(*found), None)
+
+    def glance(self, hypothesis: Hypothesis) -> float:
+        """The ln evidence of its few best variants, under a hypothesis close to its own."""
+        scores, system = self.scores, System(self.system.problem, hypothesis)
+        rows = np.argsort(-scores.score, kind="stable")[:_GLANCED_VARIANTS]
+        found = scouted(
+            replace(scores.space, systems=(system,)), scores.series[rows], scores.cutoff[rows]
+        )
+        return float(log_sum_exp(without_misleading(*found).score))
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -142,9 +155,25 @@ class Scouting:
         return scout
 
     def rivals(self, scout: Scout) -> list[Scout]:
-        """A run of bad points that a longer function takes in, as the real candidates may not."""
-        found = scout.proposals if self.offer.outliers and scout.lattice else []
-        hidden = [p.hypothesis for p in found if p.moves_cutoff and p.odds > -_HIDDEN]
+        """Bad points that a longer function, a step or a broad part takes in."""
+        if not (self.offer.outliers and scout.lattice):
+            return []
+        return [*self._hidden_by_length(scout), *self._hidden_by_feature(scout)]
+
+    def _hidden_by_feature(self, scout: Scout) -> list[Scout]:
+        space, best = scout.scores.space, scout.scores.series[scout.scores.score.argmax()]
+        if not (space.outskirts[best] or space.family[best]):
+            return []
+        smooth = [family for family in self.settings.families if not has_step(family)]
+        plain = Scouting(self.problem, replace(self.settings, families=smooth, outskirts=False))
+        found = self.look(plain.with_other_flaws(scout.hypothesis))
+        return [found] if found.height > scout.height - _CLEAR else []
+
+    def with_other_flaws(self, hypothesis: Hypothesis) -> Hypothesis:
+        return self._with_flaws(self._settled(replace(hypothesis, flaws=()))).hypothesis
+
+    def _hidden_by_length(self, scout: Scout) -> list[Scout]:
+        hidden = [p.hypothesis for p in scout.proposals if p.moves_cutoff and p.odds > -_HIDDEN]
         by_end = {hypothesis.flaws[-1].end: hypothesis for hypothesis in reversed(hidden)}
         return [s for s in map(self._settled, by_end.values()) if s.height > scout.height - _HIDDEN]
 
@@ -191,9 +220,9 @@ class Scouting:
         def at(value: float, cell: float = width) -> Hypothesis:
             return replace(scout.hypothesis, value=value, cell=cell)
 
-        value, step = start, width / 100
+        value, step, near = start, width / 100, self.look(at(start))
         for _ in range(12):
-            low, middle, high = (self.look(at(value + i * step)).log_evidence for i in (-1, 0, 1))
+            low, middle, high = (near.glance(at(value + i * step)) for i in (-1, 0, 1))
             bend = 2 * middle - low - high
             if not np.isfinite(bend):
                 break

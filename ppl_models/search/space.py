@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,19 @@ from ..core.arrays import Array, groups, join, log_sum_exp
 from ..core.laws import STATED_ERRORS_PRIOR, unknown_noise_prior
 from ..core.priors import Prior
 from ..model.curves import Basis
-from ..model.decays import decay_scales
-from ..model.families import Family
+from ..model.decays import decay_scales, is_correlated
+from ..model.families import Family, Peaks
+from ..model.peaks import FINE_SPLINES, SHAPES
 from ..model.problem import Problem
 from ..model.settings import Settings
-from ..model.system import System
+from ..model.system import Pieces, System
 from ..support.errors import InputError, require_choice
 
 # Orders of a family that is not nested grow by this factor, once that is more than one at a time.
 _LADDER_RATIO = 1.17
+# Fewer correlated functions would fit as well, and leave the band too narrow.
+_LEAST_RESOLUTION, _RESOLUTION_RATIO = 24, 1.55
+_COLUMNS = ("family", "decay", "order", "outskirts", "log_prior")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,30 +38,52 @@ class SearchSpace:
     family: Array
     decay: Array
     order: Array
+    outskirts: Array  # the number of their form, from 1; or 0 for none
     log_prior: Array
+    # Peaks have a series for each sample of their shapes, drawn from about their posterior.
+    # Its weight is the prior over that density, and its error is common to its candidate.
+    shapes: Array  # (series, peaks, coordinates)
+    log_weight: Array
+    weight_error: Array
     # Factors on the scales of the priors of φ and ψ, for the sensitivity study.
     stretch: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
     def of(cls, system: System, settings: Settings, max_order: int) -> "SearchSpace":
-        """A family's probability is split between its variants: more of them gain nothing."""
+        """A family's probability is split between its variants: more of them gain nothing.
+
+        Peaks come last, with one series for each order until they are placed.
+        """
         families = settings.families
         weights = dict.fromkeys((family.name for family in families), 1.0)
         for name, weight in (settings.family_prior or {}).items():
             weights[require_choice(name, weights, "family in family_prior")] = weight
-        decays: dict[str, int] = {}
-        rows = []
-        for index, family in enumerate(families):
-            orders = _orders(family, settings.min_order, max_order)
-            profiles = settings.decays or family.decays
+        outskirts = system.problem.outskirts if settings.outskirts else None
+        order_prior, decays = settings.order_prior or "uniform", dict[str, int]()
+        blocks = []
+        for index, family in sorted(enumerate(families), key=lambda f: isinstance(f[1], Peaks)):
+            every, placed = (
+                _orders(family, settings.min_order, max_order),
+                isinstance(family, Peaks),
+            )
+            profiles = family.decays if placed else settings.decays or family.decays
             share = math.log(weights[family.name] / sum(weights.values()) / len(profiles))
-            by_order = share + log_order_prior(orders, settings.order_prior or "uniform")
+            forms = np.log(outskirts.chances if outskirts and not placed else [1.0])
             for profile in profiles:
-                number = decays.setdefault(profile, len(decays))
-                rows += [(index, number, k, p) for k, p in zip(orders, by_order, strict=True)]
-        family_index, decay, order, log_prior = (np.array(c) for c in zip(*rows, strict=True))
-        arrays = np.zeros(len(rows), int), family_index, decay, order, log_prior
-        return cls((system,), settings, tuple(decays), *arrays)
+                smooth = is_correlated(profile) and not family.nested and settings.min_order == 1
+                orders = _resolutions(every) if smooth else every
+                by_order = np.full((len(orders), len(forms)), -np.inf)
+                # Outskirts with many coefficients are costly, and are tried with fewer orders.
+                few = _spread_out(orders) if outskirts and outskirts.free else slice(None)
+                by_order[few] = log_order_prior(orders[few], order_prior)[:, None]
+                by_order[:, 0] = log_order_prior(orders, order_prior)
+                codes = index, decays.setdefault(profile, len(decays)), orders[:, None]
+                each = *codes, np.arange(len(forms)), share + by_order + forms
+                blocks.append([column.ravel() for column in np.broadcast_arrays(*each)])
+        columns = map(np.concatenate, zip(*blocks, strict=True))
+        arrays: Any = dict(zip(_COLUMNS, columns, strict=True))
+        arrays |= {"system": 0 * arrays["order"], **unplaced(len(arrays["order"]))}
+        return cls((system,), settings, tuple(decays), **arrays)
 
     @classmethod
     def merged(cls, spaces: Sequence["SearchSpace"], log_priors: Array) -> "SearchSpace":
@@ -76,6 +103,15 @@ class SearchSpace:
         """Of each series, given its hypothesis."""
         totals = [log_sum_exp(self.log_prior[members]) for _, members in groups(self.system)]
         return self.log_prior - np.array(totals)[self.system]
+
+    @cached_property
+    def log_share(self) -> Array:
+        """Of each series in the sum that gives the evidence."""
+        return self.log_prior + self.log_weight
+
+    @cached_property
+    def has_peaks(self) -> Array:
+        return np.array([isinstance(family, Peaks) for family in self.families])[self.family]
 
     def __len__(self) -> int:
         return len(self.order)
@@ -99,6 +135,30 @@ class SearchSpace:
         return scales
 
     @cached_property
+    def correlated(self) -> Array:
+        """For each series, whether its coefficients are."""
+        return np.array([is_correlated(name) for name in self.decays])[self.decay]
+
+    @property
+    def outer_size(self) -> int:
+        outskirts = self.problem.outskirts
+        return outskirts.free if outskirts else 0
+
+    def pieces(self, series: int, cutoff: float) -> Pieces:
+        own, outskirts = (self.bases[self.basis_index[series]], cutoff), self.problem.outskirts
+        if not (outskirts and self.outskirts[series]):
+            return (own,)
+        return own, (outskirts.basis, float(outskirts.end(self.problem.axis, cutoff)))
+
+    def form(self, series: int, cutoff: float) -> str:
+        """Its outskirts, or where its peaks are."""
+        if self.has_peaks[series]:
+            places = self.problem.axis.place(self.shapes[series, : self.order[series], 0], cutoff)
+            return f"at {', '.join(f'{place:.4g}' for place in places)}"
+        outskirts = self.problem.outskirts
+        return outskirts.describe(self.outskirts[series]) if outskirts else ""
+
+    @cached_property
     def _first_scales(self) -> Array:
         scale = self.problem.field.constant_scale(self.problem.data)
         if scale == 1:
@@ -109,9 +169,14 @@ class SearchSpace:
 
     def with_order_prior(self, name: str) -> "SearchSpace":
         log_prior = self.log_prior.copy()
-        for _, members in groups(self._family_of_system * len(self.decays) + self.decay):
+        profiles = self._family_of_system * len(self.decays) + self.decay
+        for _, members in groups(profiles * (self.outskirts.max() + 1) + self.outskirts):
+            members = members[np.isfinite(self.log_prior[members])]
             share = log_sum_exp(self.log_prior[members])
-            log_prior[members] = share + log_order_prior(self.order[members], name)
+            orders, which, counts = np.unique(
+                self.order[members], return_inverse=True, return_counts=True
+            )
+            log_prior[members] = share + (log_order_prior(orders, name) - np.log(counts))[which]
         return replace(self, log_prior=log_prior)
 
     @cached_property
@@ -120,25 +185,45 @@ class SearchSpace:
         tops = [self.order[members].max() for _, members in groups(self._family_of_system)]
         return np.array(tops)[self._family_of_system]
 
+    @cached_property
+    def has_other_orders(self) -> Array:
+        """For each series, whether the evidence chose its order."""
+        profiles = self.family * len(self.decays) + self.decay
+        return np.isin(profiles, profiles[self.order < self.top_order]) | ~self.correlated
+
     @property
     def _family_of_system(self) -> Array:
         return self.system * len(self.families) + self.family
 
     @cached_property
-    def _series_bases(self) -> list[Basis]:
-        families = self.families
-        rows = zip(self.family.tolist(), self.order.tolist(), self.top_order.tolist(), strict=True)
-        return [Basis(families[i], top if families[i].nested else order) for i, order, top in rows]
+    def _numbered_bases(self) -> tuple[tuple[Basis, ...], Array]:
+        """In the order in which they first occur, which saved results rely on."""
+        families, step = self.families, self.order.max() + 1
+        nested = np.array([family.nested for family in families])[self.family]
+        codes = self.family * step + np.where(nested, self.top_order, self.order)
+        codes[self.has_peaks] = -1
+        distinct, firsts, index = np.unique(codes, return_index=True, return_inverse=True)
+        ranking = np.argsort(firsts)
+        bases = (
+            Basis(families[code // step], code % step) if code >= 0 else FINE_SPLINES
+            for code in distinct[ranking].tolist()
+        )
+        return tuple(bases), np.argsort(ranking)[index]
 
-    @cached_property
+    @property
     def bases(self) -> tuple[Basis, ...]:
-        """The distinct bases: all orders of a nested family share one."""
-        return tuple(dict.fromkeys(self._series_bases))
+        """The distinct bases: all orders of a nested family share one, and so do all peaks."""
+        return self._numbered_bases[0]
 
-    @cached_property
+    @property
     def basis_index(self) -> Array:
-        numbers = {basis: i for i, basis in enumerate(self.bases)}
-        return np.array([numbers[basis] for basis in self._series_bases])
+        return self._numbered_bases[1]
+
+
+def unplaced(count: int) -> dict[str, Array]:
+    """The arrays that only peaks use."""
+    log_weight, error = np.zeros((2, count))
+    return {"shapes": np.zeros((count, *SHAPES)), "log_weight": log_weight, "weight_error": error}
 
 
 def log_order_prior(orders: Array, name: str) -> Array:
@@ -148,6 +233,18 @@ def log_order_prior(orders: Array, name: str) -> Array:
     weights = {"uniform": every**0, "triangular": every[-1] + 1 - every, "quadratic": every**2}
     pooled = np.bincount(np.abs(every[:, None] - orders).argmin(axis=1), weights[name])
     return np.log(pooled / pooled.sum())
+
+
+def _resolutions(orders: Array) -> Array:
+    """Under a correlated prior, the order of local functions only limits the finest detail."""
+    wanted = orders[-1] / _RESOLUTION_RATIO ** np.arange(8)
+    wanted = wanted[wanted >= min(_LEAST_RESOLUTION, orders[-1])]
+    return np.unique(orders[np.abs(orders[:, None] - wanted).argmin(axis=0)])
+
+
+def _spread_out(orders: Array) -> Array:
+    """The positions of four or fewer, evenly spread in ln k, with both ends."""
+    return np.unique(np.searchsorted(orders, np.geomspace(orders[0], orders[-1], 4).round()))
 
 
 def _orders(family: Family, least: int, most: int) -> Array:

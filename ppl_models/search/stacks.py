@@ -12,7 +12,7 @@ from ..core.linear import LinearModels
 from ..core.triangles import leading
 from ..model.curves import Basis, on_grid
 from ..model.system import System
-from ..support.errors import InputError
+from .loadings import Loadings, by_coefficient
 from .space import SearchSpace
 
 _STACK_VALUES = 1_000_000
@@ -22,20 +22,20 @@ _LEAST_EXPLAINED = 0.5
 
 @dataclass(frozen=True)
 class Stack:
-    """Variants of one hypothesis, one order and one kind of positivity."""
+    """Variants of one hypothesis, one order, one kind of positivity and one shape of `Loadings`."""
 
     space: SearchSpace
     system: System
     positions: Array  # in the list that was asked for
     series: Array
     cutoffs: Array
-    scales: Array  # (stack, columns): a coefficient is its scale times x
+    loadings: Loadings
     whole: Array  # `factor`, below the rows that the normalisations absorb
     constraint_rows: Array
 
     @property
     def factor(self) -> Array:
-        """Triangles of the scaled and whitened [A y]."""
+        """Triangles of the whitened [A y], for x ~ N(0, I/ψ)."""
         return self.whole[:, self.system.scaled_sets :]
 
     @cached_property
@@ -54,11 +54,13 @@ class Stack:
         constraints = self.constraint_rows, problem.constraint_values
         return LinearModels.of(self.factor, len(problem.data), *self.laws, constraints)
 
-    def design(self, member: int, rows: Array | slice = slice(None)) -> Array:
-        """A of one member, with its columns scaled so that x ~ N(0, I/ψ)."""
-        basis, scales = self.space.bases[self.space.basis_index[self.series[member]]], self.scales
-        whole = self.system.design(basis, float(self.cutoffs[member]), rows)
-        return whole[:, : scales.shape[1]] * scales[member]
+    def design(self, member: int, rows: Array | slice = slice(None), white: bool = True) -> Array:
+        """A of one member: for x ~ N(0, I/ψ), or else for x correlated as the coefficients are."""
+        space, series, loadings = self.space, self.series[[member]], self.loadings
+        whole = self.system.design(space.pieces(series[0], float(self.cutoffs[member])), rows)
+        design = by_coefficient(space, series, whole, len(self.system.components))[0]
+        design = design * loadings.scales[member]
+        return design @ loadings.roots[member] if white and loadings.correlated else design
 
     def unearned(self, x: Array, members: Array | slice = slice(None)) -> Array:
         """The most ln evidence that each x gains by leaving the data to the normalisations.
@@ -81,68 +83,63 @@ class Stack:
     def bounded(self) -> Array:
         """Which coefficients are themselves kept non-negative."""
         components = self.system.components
-        mask = np.full(self.scales.shape[1], self.positivity == "coefficients")
+        mask = np.full(self.loadings.roots.shape[1], self.positivity == "coefficients")
         mask[: len(components)] = [bool(self.positivity and c.function) for c in components]
+        mask[len(components) + self.space.order[self.series[0]] :] = bool(self.positivity)
         return mask
 
     def cones(self, members: Array | slice = slice(None)) -> Array:
         """Rows G of G x ≥ 0, for each member."""
-        space, series = self.space, self.series[members]
-        walls = np.eye(self.scales.shape[1])[self.bounded]
-        walls = np.broadcast_to(walls, (len(series), *walls.shape))
+        space, series, roots = self.space, self.series[members], self.loadings.roots[members]
         if self.positivity == "coefficients":
-            return walls
+            return roots[:, self.bounded]
         order, first = int(space.order[series[0]]), len(self.system.components)
         grids = np.array([on_grid(Basis(space.families[i], order)) for i in space.family[series]])
-        rows = np.pad(grids * space.profiles(series)[:, None], ((0, 0), (0, 0), (first, 0)))
-        return np.concatenate([walls, rows], axis=1)
+        rows = (grids * space.profiles(series)[:, None]) @ roots[:, first : first + order]
+        return np.concatenate([roots[:, self.bounded], rows], axis=1)
 
 
 def stacks(space: SearchSpace, series: Array, cutoffs: Array) -> Iterator[Stack]:
-    for number, at in groups(space.system[series]):
-        for stack in _stacks_of(space, space.systems[number], series[at], cutoffs[at]):
+    kinds = (space.outskirts[series] > 0) + 2 * space.has_peaks[series]
+    for code, at in groups(3 * space.system[series] + kinds):
+        for stack in _stacks_of(space, space.systems[code // 3], series[at], cutoffs[at]):
             yield replace(stack, positions=at[stack.positions])
 
 
 def _stacks_of(
     space: SearchSpace, system: System, series: Array, cutoffs: Array
 ) -> Iterator[Stack]:
+    """All are plain, or all have outskirts, or all have peaks."""
     distinct, cutoff_index = np.unique(cutoffs, return_inverse=True)
     pairs = space.basis_index[series] * len(distinct) + cutoff_index
-    codes, source = np.unique(pairs, return_inverse=True)
-    reduced = system.reduced(
-        (space.bases[code // len(distinct)], float(distinct[code % len(distinct)]))
-        for code in codes
-    )
+    _, firsts, source = np.unique(pairs, return_index=True, return_inverse=True)
+    keys = [*map(space.pieces, series[firsts].tolist(), cutoffs[firsts].tolist())]
+    reduced, outer = system.reduced(keys), sum(basis.size for basis, _ in keys[0][1:])
     # Zero padding leaves the leading columns of every triangle as they are.
     size, top = max(factor.shape[1] for factor, _ in reduced), system.scaled_sets
     factors = np.zeros((len(reduced), top + size, size))
     rows = np.zeros((len(reduced), len(space.problem.constraints), size - 1))
     for i, (factor, constraint_rows) in enumerate(reduced):
-        m, n = factor.shape
-        factors[i, :m, : n - 1], factors[i, :m, -1] = factor[:, :-1], factor[:, -1]
-        rows[i, :, : n - 1] = constraint_rows
+        m, inner = len(factor), factor.shape[1] - outer - 1
+        factors[i, :m, :inner], factors[i, :m, -outer - 1 :] = factor[:, :inner], factor[:, inner:]
+        rows[i, :, :inner], rows[i, :, size - 1 - outer :] = np.split(constraint_rows, [inner], 1)
     gridded = np.array([space.settings.positivity(f) == "function" for f in space.families])
+    first, plain = len(system.components), not (outer or space.has_peaks[series[0]])
     for code, members in groups(2 * space.order[series] + gridded[space.family[series]]):
-        columns = code // 2 + len(system.components)
-        absorbed = factors[:, :top, [*range(columns), -1]]
-        cut = np.concatenate([absorbed, leading(factors[:, top:], columns)], axis=1)
-        for s in slices(len(members), _STACK_VALUES // (columns + 1) ** 2):
+        cut, width = factors, code // 2 + first
+        if plain:
+            absorbed = factors[:, :top, [*range(width), -1]]
+            cut = np.concatenate([absorbed, leading(factors[:, top:], width)], axis=1)
+        for s in slices(len(members), _STACK_VALUES // cut[0].size):
             at = members[s]
             whole = cut[source[at]]
-            scales = _scales(system, space.profiles(series[at]), whole)
-            whole[:, :, :-1] *= scales[:, None]
-            scaled_rows = rows[source[at], :, :columns] * scales[:, None]
-            yield Stack(space, system, at, series[at], cutoffs[at], scales, whole, scaled_rows)
-
-
-def _scales(system: System, profiles: Array, factor: Array) -> Array:
-    """At a share of 1, a component may carry as much of the data as the whole basis."""
-    components = system.components
-    if not components:
-        return profiles
-    own, basis = np.split(np.linalg.norm(factor[:, :, :-1], axis=1), [len(components)], axis=1)
-    for i in np.flatnonzero(own[0] == 0)[:1]:
-        raise InputError(f"{components[i]} adds nothing to any datum; correct it, or leave it out")
-    signal = np.linalg.norm(basis * profiles, axis=1, keepdims=True)
-    return np.column_stack([signal / own * system.shares, profiles])
+            design, constraints = (
+                by_coefficient(space, series[at], columns, first)
+                for columns in (whole[:, :, :-1], rows[source[at]])
+            )
+            loadings = Loadings.of(space, system, series[at], design)
+            whole = np.concatenate([loadings.whitened(design), whole[:, :, -1:]], axis=2)
+            if not plain:
+                whole = np.concatenate([whole[:, :top], np.linalg.qr(whole[:, top:], "r")], axis=1)
+            constraints = loadings.whitened(constraints)
+            yield Stack(space, system, at, series[at], cutoffs[at], loadings, whole, constraints)

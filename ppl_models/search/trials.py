@@ -9,10 +9,13 @@ from ..model.hypothesis import Hypothesis
 from ..model.settings import Settings
 from . import cutoffs
 from .cutoffs import Lattice
+from .extending import with_broad_parts
+from .placing import Samples, with_peaks_placed
 from .scores import Scores
 from .scoring import Scorer
 from .scouting import Scout, first_max_order
 from .space import SearchSpace
+from .steps import with_steps_found
 
 # The range of cut-offs grows while the posterior at an end is above this much of the prior.
 _OPEN_END = 0.3
@@ -29,6 +32,7 @@ class Trial:
     scores: Scores
     lattice: Lattice | None
     max_order: int
+    samples: Samples
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -50,13 +54,12 @@ def run_trial(
         like, max_order = None, first_max_order(problem, settings, _grid(stated, lattice))
     floor = lead + (leader.scores.height.max() - leader.scores.log_evidence if leader else 0)
     while True:
-        scorer = Scorer(SearchSpace.of(scout.system, settings, max_order), floor)
-        if like:
-            old = like.scores
-            rows = np.isin(old.series, old.series[old.height >= old.height.max() - _UNPROMISING])
-            scores = scorer(old.series[rows], old.cutoff[rows])
-        else:
-            scores = scorer.grid(np.arange(len(scorer.space)), _grid(stated, lattice))
+        space, grid = SearchSpace.of(scout.system, settings, max_order), _grid(stated, lattice)
+        space, samples = with_peaks_placed(space, grid, lead, model.samples if model else {})
+        scorer = Scorer(space, floor)
+        scores = scorer(*_first_variants(space, grid, like)).sorted()
+        if not like:
+            scores = with_broad_parts(with_steps_found(scores, scorer), scorer, grid, lead)
         scores, lattice = _explore(scores, scorer, lattice, lead)
         if scores.log_evidence <= lead - _HOPELESS:
             break
@@ -69,7 +72,22 @@ def run_trial(
             max_order = min(max_order * 3 // 2, _HIGHEST_AUTOMATIC_ORDER)
         else:
             break
-    return Trial(scout, scores, lattice, max_order)
+    return Trial(scout, scores, lattice, max_order, samples)
+
+
+def _first_variants(space: SearchSpace, grid: Array, like: Trial | None) -> tuple[Array, Array]:
+    """Series and cut-offs: all without a broad part, or the promising ones of a like hypothesis."""
+    cheap = space.outskirts * space.outer_size == 0
+    afresh = np.isfinite(space.log_share) & (space.has_peaks if like else cheap)
+    series, at = (a.ravel() for a in np.meshgrid(np.flatnonzero(afresh), grid))
+    if not like:
+        return series, at
+    old = like.scores
+    below = np.where(old.space.has_peaks[old.series], np.inf, old.height.max() - old.height)
+    near = np.convolve(below < 2 * _UNPROMISING, np.ones(3), "full")[1:-1] > 0
+    ends = (old.cutoff == old.cutoff.min()) | (old.cutoff == old.cutoff.max())
+    rows = np.isin(old.series, old.series[below <= _UNPROMISING]) & (near | ends)
+    return np.append(series, old.series[rows]), np.append(at, old.cutoff[rows])
 
 
 def _grid(stated: Array | None, lattice: Lattice | None) -> Array:

@@ -40,7 +40,7 @@ def _log_cone_prior(stack: Stack, effective_samples: float) -> tuple[Array, Arra
 
 def screen(scores: Scores, leader: float) -> None:
     """Replace scores by quick figures for the truncated evidence, which have no error estimate."""
-    log_prior = scores.space.log_prior[scores.series]
+    log_prior = scores.space.log_share[scores.series]
     scores.error[:] = np.nan
     promise = scores.untruncated + log_prior
     # The most promising go first: the higher the leader, the more of the rest can be passed over.

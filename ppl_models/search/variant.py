@@ -11,14 +11,14 @@ from ..core.loo import leave_one_out
 from ..core.posterior import ModelDraws
 from ..core.triangles import compress
 from ..support.errors import InputError
-from .draws import Draws, draw_rows
+from .draws import Draws, draw_rows, places
 from .scores import Candidate, Scores
 from .stacks import stacks
 from .truncation import sample_one
 
 
 class Variant:
-    """A candidate at its most probable cut-off, decay profile and hypothesis."""
+    """A candidate at its most probable cut-off, decay profile, outskirts and hypothesis."""
 
     def __init__(self, scores: Scores, candidate: Candidate) -> None:
         if candidate not in scores.candidates:
@@ -73,15 +73,15 @@ class Variant:
 
     def adopt(self, phi: Array, psi: Array, x: Array) -> Draws:
         """A sampler's chains, one after another."""
-        x, factor = x.reshape(-1, x.shape[-1]), self.stack.factor[0]
+        x = np.linalg.solve(self.stack.loadings.roots[0], x.reshape(-1, x.shape[-1]).T).T
+        factor = self.stack.factor[0]
         error = np.sum((x @ factor[:, :-1].T - factor[:, -1]) ** 2, axis=1)
         drawn = ModelDraws(np.zeros(len(x), int), phi.ravel(), psi.ravel(), x, x, error)
         return Draws.of(self.stack, np.array([self.row]), drawn)
 
     def model_coefficients(self, draws: Draws) -> Array:
         """As the PyMC model has them: the components', then x."""
-        scales, unused = self.stack.scales[0], self.system.unused
-        return draws.coefficients[:, unused : unused + len(scales)] / scales
+        return draws.coefficients[:, places(self.stack)] / self.stack.loadings.scales[0]
 
     def exact_loo(self) -> Array:
         """ln p(y_i | the other data) for each datum, with the priors held as they are."""

@@ -19,7 +19,7 @@ from ..sampling.samples import Variables
 from ..search.draws import Draws
 from ..search.posterior import Posterior
 from ..search.scores import Scores
-from ..search.space import SearchSpace
+from ..search.space import SearchSpace, unplaced
 from ..search.summaries import Band
 from . import user_bases
 from .hypotheses import pack_systems, unpack_systems
@@ -48,7 +48,7 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
     groups: Groups = {
         "data": _columns(data, "datum", "other_datum")
         | {"fitted": (("datum",), record.fitted_values)},
-        "series": _columns(scores.space, "index"),
+        "series": _columns(scores.space, "index", "peak", "coordinate"),
         "candidates": _columns(scores, "index"),
         "draws": _columns(posterior.draws, "draw", "coefficient"),
         "quantities": {f"quantity_{i}": (("draw",), v) for i, v in enumerate(quantities.values())},
@@ -91,7 +91,8 @@ def unpack(
     data, options = Data(**groups["data"], **labels), metadata["settings"]
     if "hypotheses" not in metadata:  # format 1 weighed no flaws
         options |= {"outliers": False} | ({"centre": 0.0} if metadata["kernel"] == "abel" else {})
-        groups["series"]["system"] = 0 * groups["series"]["family"]
+        none = 0 * groups["series"]["family"]
+        groups["series"] |= {"system": none, "outskirts": none, **unplaced(len(none))}
     field = unpack_field(metadata["kernel"], options, kernel)
     priors = (options.pop(f"{name}_prior") for name in ("noise", "coefficient"))
     options |= {

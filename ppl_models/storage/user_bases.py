@@ -32,8 +32,13 @@ def pack_bases(scores: Scores, into: Groups) -> list[Any]:
     space, problem = scores.space, scores.space.problem
     ready, own_field = isinstance(problem.field, Designs), not isinstance(problem.field, BuiltIn)
     count, degree = (max(len(problem.data), 2), 1) if ready else (_TABLE_POINTS, _TABLE_DEGREE)
-    for index, rows in groups(space.basis_index[scores.series]):
-        basis, cutoffs = space.bases[index], np.unique(scores.cutoff[rows]).tolist()
+    used = [(i, scores.cutoff[rows]) for i, rows in groups(space.basis_index[scores.series])]
+    if problem.outskirts and (extended := space.outskirts[scores.series] > 0).any():
+        used.append(
+            (len(space.bases), problem.outskirts.end(problem.axis, scores.cutoff[extended]))
+        )
+    for index, ends in used:
+        basis, cutoffs = _all_bases(space)[index], np.unique(ends).tolist()
         group: Variables = {}
         own_family = not is_built_in(basis.family)
         if own_family:
@@ -54,6 +59,11 @@ def pack_bases(scores: Scores, into: Groups) -> list[Any]:
         return {n: getattr(family, n) for n in _FAMILY_FIELDS} | {"degree": degree, "bases": bases}
 
     return [f.name if is_built_in(f) else described(f) for f in space.families]
+
+
+def _all_bases(space: SearchSpace) -> list[Basis]:
+    outskirts = space.problem.outskirts
+    return [*space.bases, *([outskirts.basis] if outskirts else [])]
 
 
 def _tabulate(basis: Basis, count: int, degree: int) -> Array:
@@ -91,7 +101,7 @@ def unpack_families(entries: list[Any], saved: Saved) -> tuple[Family, ...]:
 def restore_matrices(space: SearchSpace, saved: Saved, verify: bool) -> None:
     """What is given again must reproduce what was saved; with `verify`, that includes a kernel."""
     problem, transform = space.problem, space.problem.transform
-    for index, basis in enumerate(space.bases):
+    for index, basis in enumerate(_all_bases(space)):
         group = saved.get(f"basis_{index}", {})
         keys = [(basis, float(cutoff)) for cutoff in group.get("cutoff", [])]
         if verify and keys:

@@ -14,14 +14,14 @@ from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 def test_the_demo_recovers_the_density_and_smc_agrees(run, tmp_path):
     found = run("demo", "--json", "--out", "demo").json
     truth = density(np.array(found["solution"]["r"]))
-    assert np.linalg.norm(found["solution"]["mean"] - truth) < 0.005 * np.linalg.norm(truth)
+    assert np.linalg.norm(found["solution"]["mean"] - truth) < 3e-5 * np.linalg.norm(truth)
     (smc,) = found["smc"]
     assert (
         smc["agrees"]
         and abs(smc["estimate"] - smc["exact"]) < 0.25
         and smc["standard_error"] < 0.15
     )
-    assert found["n_points"] == 15 and found["best"]["cutoff"] == 8
+    assert found["n_points"] == 15 and not found["warnings"]
     assert {
         "report.html",
         "result.nc",

@@ -19,3 +19,15 @@ def test_the_demos_form_factor_is_the_transform_of_its_density():
     assert demo.form_factor(demo.MOMENTA) == pytest.approx(
         [*map(transform, demo.MOMENTA)], rel=1e-6
     )
+
+
+@pytest.mark.slow
+def test_the_demo_covers_its_truth_and_the_papers_cutoff_is_warned_of(run):
+    found, fixed = (
+        run("demo", "--smc", 0, "--json", *flags).json for flags in ([], ["--cutoff", 8])
+    )
+    radius, truth = found["quantities"]["rms_radius"], found["truth"]
+    assert radius["lower"] < truth["rms_radius"] < radius["upper"]
+    assert truth["relative_l2_error"] < 3e-5 and not found["warnings"]
+    assert fixed["quantities"]["rms_radius"]["upper"] < truth["rms_radius"]
+    assert "against the cut-off 8" in fixed["warnings"][0]

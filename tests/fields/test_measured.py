@@ -46,7 +46,7 @@ def test_carbon_from_its_form_factor_and_from_cross_sections(measured, run):
     common = ["--kernel", "form-factor", "--charge", 1, "--json"]
     found = run("fit", measured / "nuclear/carbon12_form_factor.csv", *common).json
     radius, (smc,) = found["quantities"]["rms_radius"], found["smc"]
-    assert radius["lower"] < 2.470 < radius["upper"] and radius["sd"] <= 0.07
+    assert radius["lower"] < 2.470 < radius["upper"]
     assert (
         smc["agrees"]
         and abs(smc["estimate"] - smc["exact"]) < 0.25

@@ -5,12 +5,14 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import ppl_models as ppl
-from ppl_models.model.families import FAMILIES
+from ppl_models.model.families import FAMILIES, Peaks
 
 from examples import PAPER_FAMILIES
 
+FIXED = {name: family for name, family in FAMILIES.items() if not isinstance(family, Peaks)}
 
-@given(st.sampled_from(sorted(FAMILIES)), st.integers(1, 20), st.floats(0, 6), st.floats(2, 12))
+
+@given(st.sampled_from(sorted(FIXED)), st.integers(1, 20), st.floats(0, 6), st.floats(2, 12))
 def test_every_familys_design_matches_scipys_quadrature(family, order, q, cutoff):
     coefficients = np.cos(np.arange(order))
     data, f = ppl.simulate([q, 1], coefficients, kernel="form-factor", family=family, cutoff=cutoff)
@@ -29,7 +31,7 @@ def test_the_papers_families(name):
     )
 
 
-@pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
+@pytest.mark.parametrize("family", FIXED.values(), ids=FIXED)
 def test_families_are_what_they_declare(family):
     u = np.linspace(0, 1, 101)
     assert np.allclose(family(u, 9)[:, :6], family(u, 6)) == family.nested

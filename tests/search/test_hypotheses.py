@@ -124,7 +124,7 @@ def test_hypotheses_that_are_linearised_apart_are_saved_apart(tmp_path):
     y, more = (rng.normal(np.sqrt(np.pi) * np.exp(-(u**2)) * (1 + u**2), 0.02) for u in (x, other))
     y[:3] -= [0.225, 0.158, 0.09]
     parts = [ppl.Data(x, y, 0.02), ppl.Data(other, 2 * more, 0.04)]
-    found = ppl.fit(parts, **ABEL | {"max_order": 3})
+    found = ppl.fit(parts, **ABEL | {"max_order": 3, "outskirts": False})
     found.save(tmp_path / "r.nc")
     fitted, loaded = (
         [system.y.tolist() for system in record_of(result).scores.space.systems]
@@ -178,6 +178,7 @@ def test_the_command_line_pools_files_and_names_a_bad_line(run):
     )
 
 
+@pytest.mark.slow
 def test_a_batch_has_columns_for_them_and_fits_again_when_they_change(tmp_path):
     x, y, sigma = gaussian(HALF, offset=0.2)
     curves = np.array([y, y + (np.arange(40) == 9)])

@@ -107,12 +107,14 @@ def test_the_evidence_of_a_constrained_candidate_is_that_of_data_with_one_exact_
     )
 
 
+@pytest.mark.slow
 def test_the_average_over_cutoffs_is_an_integral_over_their_logarithm():
     options = {
         "kernel": "form-factor",
         "families": "bessel",
         "min_order": 6,
         "max_order": 6,
+        "outskirts": False,
         "draws": 100,
     }
     grid = np.geomspace(3, 9, 61)

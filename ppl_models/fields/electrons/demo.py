@@ -10,9 +10,8 @@ from ...model.data import Data
 CHARGE = 6.0
 RADIUS = 1.1 * 12 ** (1 / 3)
 DIFFUSENESS = 0.626
-CUTOFF = 8.0
 RMS_RADIUS = math.sqrt(0.6 * RADIUS**2 + 1.4 * (math.pi * DIFFUSENESS) ** 2)
-KERNEL, OPTIONS = "form-factor", {"charge": CHARGE, "cutoff": CUTOFF}
+KERNEL, OPTIONS = "form-factor", {"charge": CHARGE}
 MOMENTA = np.array([0.001, *np.arange(1, 15) / 2])
 
 _SKIN = math.pi * DIFFUSENESS

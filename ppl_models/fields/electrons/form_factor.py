@@ -11,6 +11,7 @@ from ...model.constraints import Constraint
 from ...model.curves import Curves
 from ...model.data import Data
 from ...model.families import j0
+from ...model.outskirts import Tail
 from ...support.errors import InputError, require_finite
 from ..fourier import Fourier
 from .minima import find_minima
@@ -40,9 +41,9 @@ class FormFactor(Fourier):
             "bessel-fermi-taper",
             "rounded-laguerre",
         ),
-        # Peaked densities are the rarer kind; at full weight they blur the centre of smooth ones.
-        "family_prior": {"rounded-laguerre": 0.3},
+        "outskirts": True,
     }
+    outskirts = Tail(dimensions=3)
     pilot = ("oscillator", "power-2")
     usual_unit, usual_reach = "1/fm", (0.05, 30.0)
 

@@ -1,0 +1,108 @@
+"""What a function may have beside its compact part, and beyond the cut-off of that."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import ClassVar
+
+import numpy as np
+
+from ..core.arrays import Array
+from .axis import Axis
+from .curves import Basis, Curves
+from .decays import correlation_root
+from .families import FAMILIES, Family, sech
+
+# In cut-offs, which are mostly about three rms radii.
+_TAIL_WIDTHS, _TAIL_REACH = (0.07, 0.1, 0.14), 2.0
+
+
+class Outskirts:
+    """Further functions, which every family is tried with in each of some forms, and without."""
+
+    name: ClassVar[str]
+    prior: ClassVar[float]  # that there are any
+    basis: ClassVar[Basis]
+    # Each is a size in the axis's terms, and a share. Saved results hold their numbers.
+    forms: ClassVar[tuple[tuple[float, float], ...]]
+    tied: ClassVar[bool] = False
+    # The form that joins the search for the cut-off, if that could go astray without one.
+    pilot: ClassVar[int] = 0
+
+    def describe(self, form: int) -> str:
+        return "{}-{:g}-{:g}".format(self.name, *self.forms[form - 1]) if form else ""
+
+    def end(self, axis: Axis, cutoff: Array | float) -> Array:
+        raise NotImplementedError
+
+    def ties(self, forms: Array, basis: Basis) -> Array:
+        """If they are `tied`, their coefficients for each of the basis's."""
+        raise NotImplementedError
+
+    def roots(self, forms: Array) -> Array:
+        """Otherwise, the roots of the correlation matrices of their own coefficients."""
+        raise NotImplementedError
+
+    @property
+    def chances(self) -> list[float]:
+        """The prior of having none, and of each form."""
+        return [1 - self.prior, *[self.prior / len(self.forms)] * len(self.forms)]
+
+    @property
+    def free(self) -> int:
+        """How many coefficients of their own they have."""
+        return 0 if self.tied else self.basis.size
+
+    def shares(self, forms: Array) -> Array:
+        return np.array(self.forms)[forms - 1, 1]
+
+
+def _tails(u: Array, _: int) -> Array:
+    return sech(_TAIL_REACH * u[:, None] / _TAIL_WIDTHS)
+
+
+@dataclass(frozen=True)
+class Tail(Outskirts):
+    """sech(r / width), holding a share of what the compact part holds, and so of its sign."""
+
+    dimensions: int
+
+    name, prior = "tail", 0.5
+    basis = Basis(Family("tails", _tails, non_negative=True), len(_TAIL_WIDTHS))
+    # As with a more weakly bound particle, a longer tail holds more; or it is a faint halo.
+    forms = (*zip(_TAIL_WIDTHS, (0.04, 0.15, 0.5), strict=True), (_TAIL_WIDTHS[-1], 0.02))
+    tied = True
+
+    def end(self, axis: Axis, cutoff: Array | float) -> Array:
+        return np.multiply(_TAIL_REACH, cutoff)
+
+    def ties(self, forms: Array, basis: Basis) -> Array:
+        widths, shares = np.array(self.forms)[forms - 1].T[..., None]
+        own = _contents(self.basis, self.dimensions) * _TAIL_REACH**self.dimensions
+        heights = shares * (widths == _TAIL_WIDTHS) / own
+        return heights[:, :, None] * _contents(basis, self.dimensions)
+
+
+@lru_cache(maxsize=512)
+def _contents(basis: Basis, dimensions: int) -> Array:
+    each = Curves.of(Axis(0, 1), basis, np.ones(basis.size), np.eye(basis.size))
+    return each.integral(lambda u: u ** (dimensions - 1))
+
+
+@dataclass(frozen=True)
+class Broad(Outskirts):
+    """Correlated splines over the whole axis, whose signal is a share of the compact part's."""
+
+    name, prior = "broad", 0.125
+    basis = Basis(FAMILIES["b-spline"], 40)
+    forms = tuple(product((0.05, 0.2), (0.02, 0.1, 0.5)))
+    pilot = 2
+
+    def end(self, axis: Axis, cutoff: Array | float) -> Array:
+        return np.full(np.shape(cutoff), axis.end)
+
+    def roots(self, forms: Array) -> Array:
+        lengths = (self.forms[form - 1][0] for form in forms.tolist())
+        return np.array(
+            [correlation_root(f"matern-{length}", self.basis.size) for length in lengths]
+        )

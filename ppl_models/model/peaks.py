@@ -1,0 +1,114 @@
+"""Families of a few peaks or sharp lines, whose places and shapes are unknown.
+
+A peak's shape is a point of the unit cube: its place, width, skew and ripples. Given those, the
+model is linear in the areas. Both kinds reach the kernel as sums of fine splines.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.quadrature import composite_rule
+from .curves import Basis, Lines, Term
+from .families import FAMILIES
+
+SPLINES = 160
+FINE_SPLINES = Basis(FAMILIES["b-spline"], SPLINES)
+SHAPES = FAMILIES["peaks"].max_order or 0, 5  # of one candidate, padded with zeros
+# SDs, as shares of the interval. The splines draw no narrower peak, and hardly a skewed one there.
+_NARROWEST, _FULLY_SKEWED, _WIDEST = 0.007, 0.02, 0.2
+# The prior probability that one of several peaks is a sharp line.
+_SHARP = 0.1
+# The largest ripples, in the ln of the density, and their radians for each SD.
+_RIPPLE, _WAVES = 0.4, 3.5
+_KNOTS = np.pad(np.linspace(0, 1, SPLINES - 2), 3, mode="edge")
+_CENTRES = (_KNOTS[1:-3] + _KNOTS[2:-2] + _KNOTS[3:-1]) / 3
+_AREAS = (_KNOTS[4:] - _KNOTS[:-4]) / 4
+
+
+@cache
+def _splines(of_lines: bool) -> Any:
+    """Or the sums of them that integrate every smooth function as a line at u would."""
+    from scipy.interpolate import BSpline
+
+    if not of_lines:
+        return BSpline(_KNOTS, np.eye(SPLINES), 3)
+    u, weights = composite_rule(np.unique(_KNOTS))
+    values = _splines(False)(u)
+    return BSpline(_KNOTS, np.linalg.inv(values.T * weights @ values), 3)
+
+
+def is_sharp(shapes: Array) -> Array:
+    return shapes[..., 1] < _SHARP
+
+
+def broad_coefficients(shapes: Array) -> Array:
+    """Of log-gamma densities, which are Gaussian without skew, and Gumbel's at either extreme.
+
+    No real peak has quite such a form, so each has ripples too. They keep the band honest.
+    """
+    place, size, side, even, odd = np.moveaxis(shapes[..., None], -2, 0)
+    width = _NARROWEST * (_WIDEST / _NARROWEST) ** ((size - _SHARP) / (1 - _SHARP))
+    skew = (2 * side - 1) * np.minimum(width / _FULLY_SKEWED, 1)
+    skew = np.where(np.abs(skew) < 1e-3, 1e-3, skew)
+    # Place and width stay about the mean and the SD, which the data fix, whatever the skew.
+    stretch, shift = np.sqrt(1 + skew**2 / 2 + 0.145 * skew**4), skew / 2 + 0.077 * skew**3
+    standard = (_CENTRES.astype(shapes.dtype) - place) / width
+    z = standard * (skew * stretch) - skew * shift
+    even, odd = _RIPPLE * (2 * even - 1), _RIPPLE * (2 * odd - 1)
+    ripples = np.hypot(even, odd) * np.cos(_WAVES * standard - np.arctan2(odd, even))
+    values = np.exp(np.maximum((z - np.expm1(np.minimum(z, 30))) / skew**2 + ripples, -60)).astype(
+        float
+    )
+    return values / (values @ _AREAS)[..., None]
+
+
+class Shaper:
+    """What peaks of unit area give, if each spline gives a row of `table`."""
+
+    def __init__(self, table: Array, precision: type = np.float64) -> None:
+        lines, self._precision = _splines(True), precision
+        self._table, self._lines = table, lines.construct_fast(lines.t, lines.c @ table, 3)
+
+    def __call__(self, shapes: Array) -> Array:
+        if shapes.shape[-1] == 1:
+            return np.asarray(self._lines(shapes[..., 0]))
+        sharp, found = is_sharp(shapes), np.empty((*shapes.shape[:-1], self._table.shape[1]))
+        found[sharp] = self._lines(shapes[sharp, 0])
+        found[~sharp] = broad_coefficients(shapes[~sharp].astype(self._precision)) @ self._table
+        return found
+
+
+@cache
+def in_splines() -> Shaper:
+    return Shaper(np.eye(SPLINES))
+
+
+def peak_terms(members: Array, cutoffs: Array, shapes: Array, areas: Array) -> list[Term]:
+    """Of functions that are sums of peaks, whose areas are over u."""
+    distinct, which = np.unique(shapes, axis=0, return_inverse=True)
+    sharp, places = is_sharp(distinct), distinct[:, :, 0]
+    forms = np.where(
+        sharp[..., None], _splines(False)(places) / _AREAS, broad_coefficients(distinct)
+    )
+    lines, broad = (areas * part[which] for part in (sharp, ~sharp))
+    drawn, smooth = (_sum_of(forms, which, part) for part in (lines, broad))
+    return [
+        Term(FINE_SPLINES, members, cutoffs, smooth),
+        Lines(FINE_SPLINES, members, cutoffs, drawn, places[which], lines),
+    ]
+
+
+def signal_term(members: Array, cutoffs: Array, shapes: Array, areas: Array) -> Term:
+    """The same as the kernel sees them."""
+    distinct, which = np.unique(shapes, axis=0, return_inverse=True)
+    return Term(FINE_SPLINES, members, cutoffs, _sum_of(in_splines()(distinct), which, areas))
+
+
+def _sum_of(forms: Array, which: Array, areas: Array) -> Array:
+    total = np.zeros((len(areas), SPLINES))
+    for i in np.flatnonzero(areas.any(axis=0)):
+        total += areas[:, i, None] * forms[which, i]
+    return total

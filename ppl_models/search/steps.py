@@ -1,0 +1,60 @@
+"""Finds the cut-off of functions that end in a step.
+
+Their evidence has a cusp there, which can be far too narrow for a grid to show.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..core.arrays import join
+from ..model.curves import Basis, on_grid
+from ..model.families import Family, Peaks
+from .scores import Scores
+from .scoring import Scorer
+
+# A rigid series leads to the step from afar, and a flexible one fits more functions.
+_GUIDING_ORDERS = (1, 3, 8)
+_HALVINGS = 24
+# In ln evidence: a peak is found once its neighbours are this close, and is shared down to this.
+_FOUND, _SHARED = 1.0, 8.0
+
+
+@lru_cache(maxsize=256)
+def has_step(family: Family) -> bool:
+    if isinstance(family, Peaks):
+        return False
+    values = np.abs(on_grid(Basis(family, family.min_order)))
+    return bool(np.any(values[-1] > values.max(axis=0) / 2))
+
+
+def with_steps_found(scores: Scores, scorer: Scorer) -> Scores:
+    """A few series close in on their peak. If that is the highest of all, the rest follow."""
+    space, series = scores.space, np.unique(scores.series)
+    series = series[np.array([*map(has_step, space.families)])[space.family[series]]]
+    if not len(series) or scores.cutoff.min() == scores.cutoff.max():
+        return scores
+    nearest = np.abs(space.order[series, None] - _GUIDING_ORDERS).argmin(axis=0)
+    guides = np.unique(series[nearest])
+    for _ in range(_HALVINGS):
+        cells = []
+        for rows in (np.flatnonzero(scores.series == guide) for guide in guides):
+            heights = scores.untruncated[rows]
+            top = int(heights.argmax())
+            beside = (i for i in (top - 1, top + 1) if 0 <= i < len(rows))
+            cells += [rows[min(i, top)] for i in beside if heights[i] < heights[top] - _FOUND]
+        if not cells:
+            break
+        at = np.array(cells)
+        middles = np.sqrt(scores.cutoff[at] * scores.cutoff[at + 1])
+        scores = join([scores, scorer(scores.series[at], middles)]).sorted()
+    best = scores.series[scores.height.argmax()]
+    if best not in guides:
+        return scores
+    rows = np.flatnonzero(scores.series == best)
+    near = np.convolve(scores.height[rows] > scores.height.max() - _SHARED, np.ones(3), "same") > 0
+    pairs = {(i, cutoff) for i in series.tolist() for cutoff in scores.cutoff[rows[near]].tolist()}
+    new = sorted(pairs - set(zip(scores.series.tolist(), scores.cutoff.tolist(), strict=True)))
+    return (
+        join([scores, scorer(*map(np.array, zip(*new, strict=True)))]).sorted() if new else scores
+    )
