@@ -51,8 +51,8 @@ class Record:
         problem, scores, draws = posterior.problem, posterior.scores, posterior.draws
         signal = draws.mean_signal()
         reaches = [reach for _, reach in problem.transform.component_bases.values()]
-        if findings.features(scores).get("broad", 0) > _SHOWN:
-            reaches.append(problem.axis.end)
+        if findings.features(posterior).get("broad", 0) > _SHOWN:
+            reaches.append(scores.leading_system.extent)
         end = max([np.quantile(draws.cutoff, 0.99, method="higher"), *reaches])
         r = problem.axis.place(np.linspace(0, 1, _SOLUTION_POINTS), end)
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
@@ -91,7 +91,7 @@ class Record:
 
     @property
     def features(self) -> dict[str, float]:
-        return findings.features(self.scores)
+        return findings.features(self.posterior)
 
     @cached_property
     def peaks(self) -> Rows:

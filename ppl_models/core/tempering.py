@@ -69,6 +69,7 @@ def temper(
             stride *= np.clip(math.sqrt(_LOSS / (loss + 1e-9)), 0.25, 2)
             if loss < 2 * _LOSS or stride < _LEAST_STRIDE:
                 break
+        stride = max(stride, _LEAST_STRIDE)
         level, weights = later, normalised(new - heights)
         log_evidence += float(log_sum_exp(new - heights)) - math.log(len(weights))
         variance += float(np.sum((weights.reshape(_CHAINS, -1).sum(axis=1) - 1 / _CHAINS) ** 2))

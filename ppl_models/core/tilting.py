@@ -115,14 +115,14 @@ def _bound_for(slack: Array, corrections: int) -> Array:
 
 
 def _pivot(
-    rows: Array, margin: Array, guess: Array | None
+    rows: Array, margin: Array, guess: Array | None, spanning: bool = True
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Triangularise d constraints, taking at each step the one least likely to hold."""
     stack, n_constraints, dimension = rows.shape
     lengths = np.linalg.norm(rows, axis=2)
     lengths[lengths == 0] = 1
     rest, level = rows / lengths[:, :, None], margin / lengths
-    if n_constraints != dimension:
+    if not (spanning := spanning and n_constraints == dimension):
         # Constraints that never bind complete the directions that the real ones leave open.
         rest = np.concatenate([rest, np.tile(np.eye(dimension), (stack, 1, 1))], axis=1)
         level = np.concatenate([level, np.full((stack, dimension), _NEVER_BINDING)], axis=1)
@@ -145,6 +145,8 @@ def _pivot(
         chosen = np.where(used, -np.inf, urgency).argmax(axis=1)
         used[members, chosen] = True
         length = spread[members, chosen]
+        if spanning and length.min() < 1e-14:  # an equality has tied some constraints together
+            return _pivot(rows, margin, guess, spanning=False)
         rotation[:, i] = rest[members, chosen] / length[:, None]
         loadings[:, :, i] = matvec(rest, rotation[:, i])
         rest -= loadings[:, :, i, None] * rotation[:, None, i]

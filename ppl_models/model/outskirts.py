@@ -32,7 +32,7 @@ class Outskirts:
     def describe(self, form: int) -> str:
         return "{}-{:g}-{:g}".format(self.name, *self.forms[form - 1]) if form else ""
 
-    def end(self, axis: Axis, cutoff: Array | float) -> Array:
+    def end(self, extent: Array, cutoff: Array | float) -> Array:
         raise NotImplementedError
 
     def ties(self, forms: Array, basis: Basis) -> Array:
@@ -73,7 +73,7 @@ class Tail(Outskirts):
     forms = (*zip(_TAIL_WIDTHS, (0.04, 0.15, 0.5), strict=True), (_TAIL_WIDTHS[-1], 0.02))
     tied = True
 
-    def end(self, axis: Axis, cutoff: Array | float) -> Array:
+    def end(self, extent: Array, cutoff: Array | float) -> Array:
         return np.multiply(_TAIL_REACH, cutoff)
 
     def ties(self, forms: Array, basis: Basis) -> Array:
@@ -91,15 +91,15 @@ def _contents(basis: Basis, dimensions: int) -> Array:
 
 @dataclass(frozen=True)
 class Broad(Outskirts):
-    """Correlated splines over the whole axis, whose signal is a share of the compact part's."""
+    """Correlated splines out to the data's end, whose signal is a share of the compact part's."""
 
     name, prior = "broad", 0.125
     basis = Basis(FAMILIES["b-spline"], 40)
     forms = tuple(product((0.05, 0.2), (0.02, 0.1, 0.5)))
     pilot = 2
 
-    def end(self, axis: Axis, cutoff: Array | float) -> Array:
-        return np.full(np.shape(cutoff), axis.end)
+    def end(self, extent: Array, cutoff: Array | float) -> Array:
+        return extent
 
     def roots(self, forms: Array) -> Array:
         lengths = (self.forms[form - 1][0] for form in forms.tolist())

@@ -30,7 +30,7 @@ _AREAS = (_KNOTS[4:] - _KNOTS[:-4]) / 4
 
 @cache
 def _splines(of_lines: bool) -> Any:
-    """Or the sums of them that integrate every smooth function as a line at u would."""
+    """The fine splines; or the sums of them that integrate smooth functions as a line at u does."""
     from scipy.interpolate import BSpline
 
     if not of_lines:
@@ -59,9 +59,8 @@ def broad_coefficients(shapes: Array) -> Array:
     z = standard * (skew * stretch) - skew * shift
     even, odd = _RIPPLE * (2 * even - 1), _RIPPLE * (2 * odd - 1)
     ripples = np.hypot(even, odd) * np.cos(_WAVES * standard - np.arctan2(odd, even))
-    values = np.exp(np.maximum((z - np.expm1(np.minimum(z, 30))) / skew**2 + ripples, -60)).astype(
-        float
-    )
+    logs = (z - np.expm1(np.minimum(z, 30))) / skew**2 + ripples
+    values = np.exp(np.maximum(logs, -60)).astype(float)
     return values / (values @ _AREAS)[..., None]
 
 

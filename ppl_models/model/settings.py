@@ -82,9 +82,10 @@ class Settings:
         return replace(found, families=families, family_prior=weights or found.family_prior)
 
     def suits(self, family: Family) -> bool:
-        """Decay profiles, high orders and ranges of cut-offs are not meant for a few peaks."""
+        """Peaks do not go with options that are meant for a fixed set of functions."""
         too_many = self.min_order > (family.max_order or MAX_ORDER)
         unmeant = self.decays or too_many or isinstance(self.cutoff, tuple)
+        unmeant = unmeant or self.method != "exact"
         return not (isinstance(family, Peaks) and unmeant)
 
     @property

@@ -88,6 +88,11 @@ class System:
         return self.gain[rows] * function + changes * scaling.signal[rows]
 
     @cached_property
+    def extent(self) -> float:
+        """The end of the field's own axis, which its unknown may move."""
+        return float(self.transform.field.axis(self.problem.data.x).end)
+
+    @cached_property
     def description(self) -> str:
         """What it assumes, in a few words; nothing for a flawless measurement."""
         hypothesis, unknown = self.hypothesis, self.problem.offer.unknown

@@ -79,7 +79,7 @@ class Draws:
             if outskirts and outskirts.tied and len(at := at[forms[at] > 0]):
                 outer[at] = matvec(outskirts.ties(forms[at], basis), own[at, : basis.size])
         if outskirts and len(at := np.flatnonzero(forms)):
-            reaches = outskirts.end(problem.axis, self.cutoff[at])
+            reaches = space.outer_ends(self.series[at], self.cutoff[at])
             terms.append(Term(outskirts.basis, at, reaches, outer[at]))
         return terms
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..model.noise import whitened_residuals
 from ..model.peaks import is_sharp
+from .draws import Draws
 from .posterior import Posterior
 from .scores import Scores
 from .steps import has_step
@@ -15,6 +16,8 @@ from .summaries import Summary
 # Rows that are less likely than this to be bad are not named.
 NAMED = 0.05
 PROBABLE = 0.5
+# Of the function's peak.
+_LEAST_STEP = 0.05
 
 
 def hypotheses(scores: Scores) -> dict[str, float]:
@@ -31,19 +34,31 @@ def hypotheses(scores: Scores) -> dict[str, float]:
     return {name: float(np.average(has, weights=shares)) for name, offered, has in kinds if offered}
 
 
-def features(scores: Scores) -> dict[str, float]:
+def features(posterior: Posterior) -> dict[str, float]:
     """The probability of each feature of the function that was weighed."""
-    space, found = scores.space, {}
+    scores, space, found = posterior.scores, posterior.scores.space, {}
+
+    def chance(series: Array) -> float:
+        return min(float(scores.probability @ series[scores.series]), 1)
+
     if outskirts := space.problem.outskirts:
-        found[outskirts.name] = space.outskirts > 0
-    if space.problem.axis.cutoffs:
-        stepped = [i for i in np.unique(space.family[scores.series]) if has_step(space.families[i])]
-        found |= {"step": np.isin(space.family, stepped)} if stepped else {}
+        found[outskirts.name] = chance(space.outskirts > 0)
     if space.has_peaks.any():
-        found["lines"] = space.has_peaks & is_sharp(space.shapes).all(axis=1)
-    return {
-        name: min(float(scores.probability @ has[scores.series]), 1) for name, has in found.items()
-    }
+        found["lines"] = chance(space.has_peaks & is_sharp(space.shapes).all(axis=1))
+    scored = (space.families[i] for i in np.unique(space.family[scores.series]))
+    if space.problem.axis.cutoffs and any(map(has_step, scored)):
+        found["step"] = _share_with_a_step(posterior.draws)
+    return found
+
+
+def _share_with_a_step(draws: Draws) -> float:
+    """A family that can end in a step may also fade out before its cut-off."""
+    count = 0
+    for term in draws.terms(draws.centre):
+        if term.basis in draws.space.bases and has_step(term.basis.family):
+            values = np.abs(term.coefficients @ term.basis(np.linspace(0, 1, 33)).T)
+            count += np.sum(values[:, -1] > _LEAST_STEP * values.max(axis=1))
+    return float(count / len(draws))
 
 
 def bad_probabilities(scores: Scores) -> Array:

@@ -122,7 +122,8 @@ class _Guide:
         count, inflation = columns.shape[1], math.exp(-level)
         gram, shape = columns @ columns.mT, max(self._shape - count / 2, 1)
         variance = self._signal / np.trace(gram, axis1=1, axis2=2).clip(1e-30 * self._signal)
-        gram += np.eye(count) * (inflation * self._rate / shape / variance)[:, None, None]
+        noise = max(inflation * self._rate / shape, 1e-14 * self._signal)  # above rounding
+        gram += np.eye(count) * (noise / variance)[:, None, None]
         inverse = np.linalg.inv(gram)
         x = matvec(inverse, columns @ self._y)
         misfit = np.sum((matvec(columns.mT, x) - self._y) ** 2, axis=1)

@@ -62,10 +62,8 @@ class SearchSpace:
         order_prior, decays = settings.order_prior or "uniform", dict[str, int]()
         blocks = []
         for index, family in sorted(enumerate(families), key=lambda f: isinstance(f[1], Peaks)):
-            every, placed = (
-                _orders(family, settings.min_order, max_order),
-                isinstance(family, Peaks),
-            )
+            every = _orders(family, settings.min_order, max_order)
+            placed = isinstance(family, Peaks)
             profiles = family.decays if placed else settings.decays or family.decays
             share = math.log(weights[family.name] / sum(weights.values()) / len(profiles))
             forms = np.log(outskirts.chances if outskirts and not placed else [1.0])
@@ -148,7 +146,13 @@ class SearchSpace:
         own, outskirts = (self.bases[self.basis_index[series]], cutoff), self.problem.outskirts
         if not (outskirts and self.outskirts[series]):
             return (own,)
-        return own, (outskirts.basis, float(outskirts.end(self.problem.axis, cutoff)))
+        return own, (outskirts.basis, float(self.outer_ends(series, cutoff)))
+
+    def outer_ends(self, series: Array | int, cutoffs: Array | float) -> Array:
+        """Where the outskirts of these variants end."""
+        assert self.problem.outskirts
+        extents = np.array([system.extent for system in self.systems])
+        return self.problem.outskirts.end(extents[self.system[series]], cutoffs)
 
     def form(self, series: int, cutoff: float) -> str:
         """Its outskirts, or where its peaks are."""

@@ -34,9 +34,8 @@ def pack_bases(scores: Scores, into: Groups) -> list[Any]:
     count, degree = (max(len(problem.data), 2), 1) if ready else (_TABLE_POINTS, _TABLE_DEGREE)
     used = [(i, scores.cutoff[rows]) for i, rows in groups(space.basis_index[scores.series])]
     if problem.outskirts and (extended := space.outskirts[scores.series] > 0).any():
-        used.append(
-            (len(space.bases), problem.outskirts.end(problem.axis, scores.cutoff[extended]))
-        )
+        ends = space.outer_ends(scores.series[extended], scores.cutoff[extended])
+        used.append((len(space.bases), ends))
     for index, ends in used:
         basis, cutoffs = _all_bases(space)[index], np.unique(ends).tolist()
         group: Variables = {}

@@ -102,14 +102,17 @@ def test_they_are_saved_with_a_users_family_and_constraint(kernel, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_faint_ring_far_from_the_core_counts_in_the_total():
+@pytest.mark.parametrize(("start", "centre"), [(0, 0), (-50, 700)], ids=["half", "in pixels"])
+def test_a_faint_ring_far_from_the_core_counts_in_the_total(start, centre):
     def profile(u):
         return np.exp(-((u * 30) ** 2) / 2) + 0.003 * np.exp(-(((u - 0.7) / 0.06) ** 2) / 2)
 
-    x = np.linspace(0, 60, 100)
+    x = np.linspace(start, 60, 100)
     y = np.random.default_rng(0).normal(transform("abel", profile, x, cutoff=60), 0.02)
     total = 2 * np.pi * 60**2 * quad(lambda u: u * profile(u), 0, 1, points=[0.1, 0.7])[0]
-    found, without = (ppl.fit(x, y, 0.02, kernel="abel", outskirts=o) for o in (None, False))
+    found, without = (
+        ppl.fit(x + centre, y, 0.02, kernel="abel", outskirts=o) for o in (None, False)
+    )
     assert found.features["broad"] > 0.95 and holds(found.quantities["total"], total, 0.1)
     assert not holds(without.quantities["total"], total, 0.1)
     outer = found.solution.at > 20
@@ -150,3 +153,10 @@ def test_a_run_of_low_points_at_the_end_is_not_taken_for_a_step():
     y[-7:] -= 0.4
     result = ppl.fit(x, y, 0.005, kernel="abel")
     assert holds(result.quantities["total"], np.pi, 0.3) and result.hypotheses["outliers"] > 0.99
+
+
+def test_a_family_that_could_end_in_a_step_need_not():
+    x = np.linspace(0, 3, 40)
+    y = np.random.default_rng(0).normal(np.sqrt(np.pi) * np.exp(-(x**2)), 0.002)
+    options = {"families": "b-spline", "cutoff": 3, "max_order": 10, "outliers": False}
+    assert ppl.fit(x, y, 0.002, kernel="abel", background=False, **options).features["step"] < 0.1

@@ -136,3 +136,11 @@ def test_what_peaks_cannot_do_is_refused():
         ppl.fit(*sphere(), kernel="saxs", families="peaks")
     with pytest.raises(ppl.InputError, match="no fixed functions"):
         ppl.simulate(T, [1.0], kernel="laplace", family="lines")
+
+
+def test_a_constraint_can_fix_the_area_of_lines_beside_a_background():
+    total = ppl.Constraint(lambda f: f.integral(), 1)
+    options = PLAIN | {"families": "lines", "max_order": 2, "background": True}
+    result = ppl.fit(*decay((30, 1)), constraints=total, **options)
+    assert result.quantities["total"].draws == pytest.approx(1)
+    assert holds(result.quantities["log_mean"], 30, 0.02)
