@@ -11,7 +11,8 @@ CHARGE = 6.0
 RADIUS = 1.1 * 12 ** (1 / 3)
 DIFFUSENESS = 0.626
 RMS_RADIUS = math.sqrt(0.6 * RADIUS**2 + 1.4 * (math.pi * DIFFUSENESS) ** 2)
-KERNEL, OPTIONS = "form-factor", {"charge": CHARGE}
+# Exact data resolve the gaps between the few fixed tails, so those would bias the radius.
+KERNEL, OPTIONS = "form-factor", {"charge": CHARGE, "outskirts": False}
 MOMENTA = np.array([0.001, *np.arange(1, 15) / 2])
 
 _SKIN = math.pi * DIFFUSENESS
