@@ -98,3 +98,9 @@ class Noise:
 
 def whitened_residuals(data: Data, signal: Array) -> Array:
     return data.whiten((data.y - signal)[:, None])[:, 0]
+
+
+def neighbour_correlation(residuals: Array) -> Array:
+    """Lag-one autocorrelation along the last axis."""
+    power = np.maximum(np.sum(residuals**2, axis=-1), 1e-300)
+    return np.sum(residuals[..., 1:] * residuals[..., :-1], axis=-1) / power

@@ -10,7 +10,7 @@ from ..core.arrays import Array, log_sum_exp, normalised
 from ..core.laws import SMALLEST_RELATIVE_NOISE
 from ..model.data import Data
 from ..model.field import BuiltIn
-from ..model.noise import whitened_residuals
+from ..model.noise import neighbour_correlation, whitened_residuals
 from .draws import Draws, Signal, draw_prior
 from .findings import PROBABLE, bad_probabilities
 from .fixed_cutoff import against_fixed_cutoff
@@ -58,12 +58,6 @@ def _corrected(posterior: Posterior, signal: Signal) -> Data:
     y, sigma = ideal + (data.y - signal.fitted) / factors, data.marginal_sd / np.abs(factors)
     errors = sigma[good] if data.has_errors else None
     return Data(data.x[good], y[good], errors, unit=data.unit, names=data.names)
-
-
-def neighbour_correlation(residuals: Array) -> Array:
-    """Lag-one autocorrelation along the last axis."""
-    power = np.maximum(np.sum(residuals**2, axis=-1), 1e-300)
-    return np.sum(residuals[..., 1:] * residuals[..., :-1], axis=-1) / power
 
 
 def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:

@@ -10,7 +10,7 @@ from ..model.peaks import is_sharp
 from .draws import Draws
 from .posterior import Posterior
 from .scores import Scores
-from .steps import has_step
+from .steps import may_step
 from .summaries import Summary
 
 # Rows that are less likely than this to be bad are not named.
@@ -45,17 +45,16 @@ def features(posterior: Posterior) -> dict[str, float]:
         found[outskirts.name] = chance(space.outskirts > 0)
     if space.has_peaks.any():
         found["lines"] = chance(space.has_peaks & is_sharp(space.shapes).all(axis=1))
-    scored = (space.families[i] for i in np.unique(space.family[scores.series]))
-    if space.problem.axis.cutoffs and any(map(has_step, scored)):
+    if space.problem.axis.cutoffs and may_step(space)[scores.series].any():
         found["step"] = _share_with_a_step(posterior.draws)
     return found
 
 
 def _share_with_a_step(draws: Draws) -> float:
     """A family that can end in a step may also fade out before its cut-off."""
-    count = 0
+    count, able, outskirts = 0, may_step(draws.space)[draws.series], draws.space.problem.outskirts
     for term in draws.terms(draws.centre):
-        if term.basis in draws.space.bases and has_step(term.basis.family):
+        if able[term.members[0]] and not (outskirts and term.basis is outskirts.basis):
             values = np.abs(term.coefficients @ term.basis(np.linspace(0, 1, 33)).T)
             count += np.sum(values[:, -1] > _LEAST_STEP * values.max(axis=1))
     return float(count / len(draws))

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, join, take
+from ..core.arrays import Array
 from .scores import Scores
-from .scoring import score_stack
+from .scoring import in_order, score_stack
 from .space import SearchSpace
 from .stacks import stacks
 
@@ -20,16 +20,15 @@ _MOST_CANCELLED = 1e6
 
 def scouted(space: SearchSpace, series: Array, cutoffs: Array) -> tuple[Scores, Array]:
     """Scores without positivity, in the order asked for, and which of them mislead."""
-    parts, positions, found = [], [], np.zeros(len(series), bool)
+    scored, found = [], np.zeros(len(series), bool)
     for stack in stacks(space, series, cutoffs):
         scores, at, singular = score_stack(stack), stack.positions, stack.models.singular
         mean = stack.models.given_ratio(scores.log_psi - scores.log_phi)[0]
         could = singular.max(axis=1, initial=0) * np.linalg.norm(mean, axis=1)
         found[at] = could > _MOST_CANCELLED * np.linalg.norm(singular * mean, axis=1)
         found[at] |= stack.unearned(stack.models.place(mean)) > 0
-        parts.append(scores)
-        positions.append(at)
-    return take(join(parts), np.argsort(np.concatenate(positions))), found
+        scored.append((at, scores))
+    return in_order(scored), found
 
 
 def without_misleading(scores: Scores, misleading: Array) -> Scores:

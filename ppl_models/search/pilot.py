@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, join, slices
+from ..model.noise import neighbour_correlation
 from ..model.settings import Settings
 from ..model.system import System
 from .cutoffs import STEPS_PER_OCTAVE, Lattice
@@ -14,14 +15,13 @@ from .scores import Scores
 from .scoring import Scorer
 from .space import SearchSpace
 from .stacks import stacks
-from .steps import has_step, with_steps_found
+from .steps import GUIDING_ORDERS, has_step, with_steps_found
 
 # The pilot stops once this many half octaves in a row lie this far, in ln, below its best.
 _STEPS, _DROP = 3, 8.0
 # It goes on while neighbours' residuals are correlated by this many SDs: structure is left then.
 _STRUCTURE = 3.0
 _JUDGED_ROWS = 2000
-_STEP_ORDERS = (3, 8)
 
 
 def pilot_scores(system: System, settings: Settings) -> tuple[Scores, Lattice]:
@@ -35,9 +35,10 @@ def pilot_scores(system: System, settings: Settings) -> tuple[Scores, Lattice]:
     stepped = [f for f in settings.families if f.name != family and has_step(f)][:1]
     plain = Settings.of({"families": [family, *stepped], "decays": decay}, {})
     space = SearchSpace.of(system, plain, max(orders.max(), *(f.min_order for f in plain.families)))
-    columns = [_nearest(space, 0, orders)]
+    columns = [space.nearest(np.flatnonzero(space.family == 0), orders)]
     if stepped:
-        columns += [np.full(len(ladder), i) for i in set(_nearest(space, 1, _STEP_ORDERS))]
+        guides = space.nearest(np.flatnonzero(space.family == 1), GUIDING_ORDERS[1:])
+        columns += [np.full(len(ladder), i) for i in np.unique(guides)]
     if settings.outskirts and problem.outskirts and problem.outskirts.pilot:
         columns.append(columns[0] + len(space))
         space = join([space, replace(space, outskirts=space.outskirts + problem.outskirts.pilot)])
@@ -53,11 +54,6 @@ def pilot_scores(system: System, settings: Settings) -> tuple[Scores, Lattice]:
 def _plain(scores: Scores) -> Array:
     """Outskirts can stand in for the whole function at any cut-off, so they hide its best one."""
     return np.where(scores.space.outskirts[scores.series] > 0, -np.inf, scores.score)
-
-
-def _nearest(space: SearchSpace, family: int, orders: Array | tuple[int, ...]) -> Array:
-    own = np.flatnonzero(space.family == family)
-    return own[np.abs(space.order[own, None] - orders).argmin(axis=0)]
 
 
 def _climbed(space: SearchSpace, series: Array, ladder: Array) -> Scores:
@@ -82,6 +78,4 @@ def _leaves_structure(scores: Scores) -> bool:
     x = models.place(models.given_ratio(scores.log_psi[row] - scores.log_phi[row])[0])[0]
     rows = np.argsort(system.data.x, kind="stable")[:_JUDGED_ROWS]
     residuals = (system.y[rows] - stack.design(0, rows) @ x) / system.data.marginal_sd[rows]
-    return bool(
-        residuals[1:] @ residuals[:-1] * math.sqrt(len(rows)) > _STRUCTURE * residuals @ residuals
-    )
+    return bool(neighbour_correlation(residuals) * math.sqrt(len(rows)) > _STRUCTURE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array, slices, spread_indices, take
 from ..model.data import Data
-from .diagnostics import neighbour_correlation
+from ..model.noise import neighbour_correlation
 from .draws import Draws, draw_prior
 from .posterior import Posterior
 from .summaries import Band, band_ends

@@ -19,8 +19,7 @@ class Scorer:
     def __call__(self, series: Array, cutoffs: Array) -> Scores:
         """Rows in the order asked for."""
         scored = [(s.positions, score_stack(s)) for s in stacks(self.space, series, cutoffs)]
-        positions, parts = zip(*scored, strict=True)
-        scores = take(join(list(parts)), np.argsort(np.concatenate(positions)))
+        scores = in_order(scored)
         if self.space.settings.positive:
             screen(scores, self._leader)
             self._leader = max(self._leader, scores.height.max())
@@ -28,6 +27,12 @@ class Scorer:
 
     def grid(self, series: Array, cutoffs: Array) -> Scores:
         return self(np.repeat(series, len(cutoffs)), np.tile(cutoffs, len(series)))
+
+
+def in_order(scored: list[tuple[Array, Scores]]) -> Scores:
+    """From the positions and scores of stacks."""
+    positions, parts = zip(*scored, strict=True)
+    return take(join(list(parts)), np.argsort(np.concatenate(positions)))
 
 
 def score_stack(stack: Stack) -> Scores:

@@ -124,6 +124,10 @@ class SearchSpace:
         default = STATED_ERRORS_PRIOR if data.has_errors else unknown_noise_prior(data.y)
         return self.settings.priors.noise or default
 
+    def nearest(self, series: Array, orders: Array | tuple[int, ...]) -> Array:
+        """For each of the orders, the one of these series that comes closest."""
+        return series[np.abs(self.order[series, None] - orders).argmin(axis=0)]
+
     def profiles(self, series: Array) -> Array:
         """Prior scales of the basis functions of series that share an order."""
         order = int(self.order[series[0]])

@@ -7,14 +7,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.arrays import join
+from ..core.arrays import Array, join
 from ..model.curves import Basis, on_grid
 from ..model.families import Family, Peaks
 from .scores import Scores
 from .scoring import Scorer
+from .space import SearchSpace
 
 # A rigid series leads to the step from afar, and a flexible one fits more functions.
-_GUIDING_ORDERS = (1, 3, 8)
+GUIDING_ORDERS = (1, 3, 8)
 _HALVINGS = 24
 # In ln evidence: a peak is found once its neighbours are this close, and is shared down to this.
 _FOUND, _SHARED = 1.0, 8.0
@@ -28,14 +29,18 @@ def has_step(family: Family) -> bool:
     return bool(np.any(values[-1] > values.max(axis=0) / 2))
 
 
+def may_step(space: SearchSpace) -> Array:
+    """For each series."""
+    return np.array([*map(has_step, space.families)])[space.family]
+
+
 def with_steps_found(scores: Scores, scorer: Scorer) -> Scores:
     """A few series close in on their peak. If that is the highest of all, the rest follow."""
     space, series = scores.space, np.unique(scores.series)
-    series = series[np.array([*map(has_step, space.families)])[space.family[series]]]
+    series = series[may_step(space)[series]]
     if not len(series) or scores.cutoff.min() == scores.cutoff.max():
         return scores
-    nearest = np.abs(space.order[series, None] - _GUIDING_ORDERS).argmin(axis=0)
-    guides = np.unique(series[nearest])
+    guides = np.unique(space.nearest(series, GUIDING_ORDERS))
     for _ in range(_HALVINGS):
         cells = []
         for rows in (np.flatnonzero(scores.series == guide) for guide in guides):

@@ -160,3 +160,12 @@ def test_a_family_that_could_end_in_a_step_need_not():
     y = np.random.default_rng(0).normal(np.sqrt(np.pi) * np.exp(-(x**2)), 0.002)
     options = {"families": "b-spline", "cutoff": 3, "max_order": 10, "outliers": False}
     assert ppl.fit(x, y, 0.002, kernel="abel", background=False, **options).features["step"] < 0.1
+
+
+def test_a_broad_part_of_the_same_splines_is_no_step():
+    x = np.linspace(0, 6, 60)
+    glow = 0.02 * np.sqrt(36 - x**2)
+    y = np.random.default_rng(0).normal(np.sqrt(np.pi) * np.exp(-(x**2)) + glow, 0.01)
+    options = {"families": "b-spline", "min_order": 40, "max_order": 40, "cutoff": (2.5, 3)}
+    result = ppl.fit(x, y, 0.01, kernel="abel", outliers=False, background=False, **options)
+    assert result.features["broad"] > 0.9 and result.features["step"] < 0.1
