@@ -22,6 +22,7 @@ _MODEL, _DATA, _ALERT = "#1f5fa8", "#222222", "#c2410c"
 _SETS = (_DATA, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#8c6d31")
 _DRAWN_POINTS = 5000
 _FAINTEST = 1e-4
+_VISIBLE = 0.05  # of the peak
 
 
 def _label(ax: "Axes", x: str, y: str) -> None:
@@ -89,18 +90,37 @@ def draw_evidence(record: Record, ax: "Axes") -> None:
     ax.figure.colorbar(image, ax=ax, label="p(k, l | y)", extend="min")
 
 
+def _faint_part(record: Record) -> Array:
+    """The solution's points beyond the core, if a broad part there would be too low to see."""
+    band, size = record.solution, np.abs(record.solution.mean)
+    if record.features.get("broad", 0) <= PROBABLE:
+        return np.zeros(len(size), bool)
+    beyond = band.at > min(np.median(record.posterior.draws.cutoff), band.at[-1] / 2)
+    return beyond & (size[beyond].max() < _VISIBLE * size.max())
+
+
 def draw_solution(record: Record, ax: "Axes", truth: Truth = None) -> None:
     band, problem = record.solution, record.posterior.problem
-    _shade(ax, band.at, (band.lower, band.upper))
-    ax.plot(band.at, band.mean, color=_MODEL, label="posterior mean")
-    if truth is not None:
-        ax.plot(band.at, np.ravel(truth(band.at)), "--", color=_ALERT, label="truth")
-    if not problem.axis.extrapolates:
-        ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+
+    def draw(on: "Axes", shown: Array | slice) -> None:
+        at = band.at[shown]
+        _shade(on, at, (band.lower[shown], band.upper[shown]))
+        on.plot(at, band.mean[shown], color=_MODEL, label="posterior mean")
+        if truth is not None:
+            on.plot(at, np.ravel(truth(band.at))[shown], "--", color=_ALERT, label="truth")
+        if not problem.axis.extrapolates:
+            on.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+
+    draw(ax, slice(None))
+    if (faint := _faint_part(record)).any():
+        inset = ax.inset_axes((0.55, 0.27, 0.42, 0.42))
+        draw(inset, faint)
+        inset.set_title("the broad part, magnified", fontsize="small")
+        inset.tick_params(labelsize="small")
     if problem.axis.log:
         ax.set_xscale("log")
     _label(ax, _with_unit(problem.field.labels[2], record.units["r"]), problem.field.labels[3])
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="upper right" if faint.any() else "best")
 
 
 def _set_colours(record: Record) -> list[str]:

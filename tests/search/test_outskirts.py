@@ -117,6 +117,9 @@ def test_a_faint_ring_far_from_the_core_counts_in_the_total(start, centre):
     assert not holds(without.quantities["total"], total, 0.1)
     outer = found.solution.at > 20
     assert found.solution.at[outer][found.solution.mean[outer].argmax()] == pytest.approx(42, abs=4)
+    (inset,) = ppl.plot_solution(found).child_axes
+    assert inset.get_ylim()[1] < 0.1 and inset.get_xlim()[0] < 42 < inset.get_xlim()[1]
+    assert not ppl.plot_solution(without).child_axes
 
 
 @pytest.mark.slow
