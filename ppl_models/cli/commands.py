@@ -53,6 +53,8 @@ def demo(arguments: Namespace) -> int:
     caption = f"Relative L2 error of the density: {error:.3%}."
     if np.ptp(record.scores.cutoff) == 0:
         caption += " The true density goes on beyond the fixed cut-off."
+    elif not record.posterior.settings.outskirts:
+        caption += " A fit also weighs tails, as --outskirts yes does here."
     beside = tables.TextTable("Truth and estimate", rows, caption)
     truth = {"density": density, "rms_radius": example.RMS_RADIUS, "relative_l2_error": error}
     return _present(record, arguments, layout(beside), {"truth": plain(truth)}, example.density)

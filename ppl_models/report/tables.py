@@ -43,11 +43,12 @@ def headline(record: Record) -> list[str]:
     searched = f"cut-off {reach}" if axis.cutoffs else f"interval {axis.start:.4g} to {reach}"
     unknown = "(SD, in the unit of y; no errors were stated)"
     noise = "times the stated errors" if record.data.has_errors else unknown
+    least, most = scores.space.order.min(), scores.space.order.max()
+    orders = f"orders {least} to {most}" if least < most else f"order {most}"
     lines = [
         f"Best candidate: {best}{degree}, with probability {chance(best.probability)}.",
         f"Compared {len(scores):,} models of {len(record.data):,} points by the "
-        f"{settings.method} method: orders {scores.space.order.min()} to "
-        f"{scores.space.order.max()}, "
+        f"{settings.method} method: {orders}, "
         f"{f'{searched} {unit}'.strip()}{', with positivity' if settings.positive else ''}.",
         f"Noise scale: {record.noise_scale:.4g} {noise}.",
     ]
