@@ -1,5 +1,6 @@
 """The public names (docs/api.md)."""
 
+from .api.evidence import model_evidence as model_evidence
 from .api.fitting import fit as fit
 from .api.fitting import fit_designs as fit_designs
 from .api.fitting import load as load

@@ -1,7 +1,8 @@
 """All that is known of one fit. Reports and saved files read it; `Result` is its public face."""
 
 import platform
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,14 +10,17 @@ import numpy as np
 
 from .core.arrays import Array
 from .core.priors import format_prior
-from .fields.curve import Designs
+from .fields.curve import Curve, Designs
 from .fields.registry import options_of
 from .model.data import Data
 from .model.field import quantities_of
 from .model.smearing import describe_resolution
-from .sampling.checks import Check, check_warnings, run_checks
+from .sampling.average import check_average
+from .sampling.checks import Check, alarms, gaps, run_checks, worst
 from .sampling.comparison import compare
 from .search import findings
+from .search.coefficients import Coefficients, coefficients, is_polynomial, polynomial
+from .search.conditioning import log_constraint_density
 from .search.diagnostics import diagnose
 from .search.peak_table import peak_table
 from .search.posterior import Posterior
@@ -24,11 +28,14 @@ from .search.predictive import predictive_checks
 from .search.scores import Candidate, Scores
 from .search.sensitivity import sensitivity
 from .search.summaries import Band, Summary
+from .search.variant import Variant
+from .support.errors import Unsaved
 from .support.parallel import checked_jobs
 from .support.progress import progress_bar
 from .support.version import __version__
 
 Rows = list[dict[str, Any]]
+COMPARED = 5
 _SOLUTION_POINTS = 201
 # The solution runs over the whole range measured if a broad part is more probable than this.
 _SHOWN = 0.05
@@ -74,6 +81,25 @@ class Record:
     def log_evidence(self) -> float | None:
         return self.scores.log_evidence if self.scores.marginal else None
 
+    @cached_property
+    def given_constraints(self) -> tuple[float, float] | None:
+        """ln p(y | constraints) and its standard error, if there are any."""
+        if self.log_evidence is None or not self.posterior.problem.constraints:
+            return None
+        density, error = log_constraint_density(self.scores)
+        return self.log_evidence - density, float(np.hypot(error, self.scores.log_evidence_error))
+
+    @cached_property
+    def coefficients(self) -> Coefficients | None:
+        """Of the best design's columns, or of the best curve's powers of x."""
+        field = self.posterior.problem.field
+        if not isinstance(field, Curve):
+            return None
+        variant = Variant(self.scores, self.scores.best)
+        if isinstance(field, Designs):
+            return coefficients(variant)
+        return polynomial(variant) if is_polynomial(variant) else None
+
     @property
     def quantities(self) -> dict[str, Summary]:
         problem, named = self.posterior.problem, {"r": self.units["r"], "y": "unit of y"}
@@ -118,7 +144,28 @@ class Record:
 
     @property
     def warnings(self) -> list[str]:
-        return [*check_warnings(self.checks), *self.fit_warnings]
+        return [*self.alarms, *gaps(self.checks, self.average_check), *self.fit_warnings]
+
+    @property
+    def alarms(self) -> list[str]:
+        return alarms(self.checks, self.average_check)
+
+    @property
+    def average_check(self) -> Rows:
+        return self.studies.get("average", [])
+
+    @property
+    def smc_share(self) -> float:
+        """The posterior probability of the variants that SMC checked."""
+        return float(self.scores.probability[[*map(self.scores.row_of, self.checked)]].sum())
+
+    @property
+    def checked_share(self) -> float:
+        """That of the variants whose whole weight was checked. The places of peaks are not."""
+        if not self.average_check:
+            return self.smc_share
+        scores = self.scores
+        return 1 - min(float(scores.probability @ scores.space.has_peaks[scores.series]), 1)
 
     @property
     def checks(self) -> list[Check]:
@@ -156,17 +203,31 @@ class Record:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> list[Check]:
+        """By SMC, after the average as a whole."""
         missing, jobs = [c for c in wanted if c not in self.checked], checked_jobs(jobs)
+        settings = self.posterior.settings
+        if wanted and settings.method == "exact" and settings.priors.conjugate:
+            # A result that was loaded without the user's own code cannot try new cut-offs.
+            with suppress(Unsaved):
+                self.study("average")
+        for check in list(self.checked.values()):
+            self.add_check(check)
         if missing:
             with progress_bar("Checking the evidence by SMC", len(missing), progress) as advance:
                 for check in run_checks(self.scores, missing, len(wanted), jobs, scheduler):
-                    self.checked[check.candidate] = check
+                    self.add_check(check)
                     advance()
         return [self.checked[c] for c in wanted]
 
-    def compare(self, count: int = 5) -> None:
-        wanted = self.scores.leading()[:count]
-        if len(self.studies.get("comparison", [])) != len(wanted):
+    def add_check(self, check: Check) -> None:
+        average = worst([row["verdict"] for row in self.average_check])
+        same = average == check.average
+        self.checked[check.candidate] = check if same else replace(check, average=average)
+
+    def compare(self, count: int = COMPARED) -> None:
+        wanted, rows = self.scores.leading()[:count], self.studies.get("comparison", [])
+        # Format 1 saved tables that kept unreliable leave-one-out values.
+        if len(rows) != len(wanted) or "refitted" not in rows[0]:
             self.studies["comparison"] = compare(self.scores, wanted)
 
     @property
@@ -183,8 +244,12 @@ class Record:
         return rows
 
     def study(self, name: str) -> Rows:
-        """The rows of the "sensitivity" or the "predictive" study."""
+        """The rows of the "sensitivity", "predictive" or "average" study."""
         if name not in self.studies:
-            run = {"sensitivity": sensitivity, "predictive": predictive_checks}[name]
-            self.studies[name] = run(self.posterior)
+            runs = {
+                "sensitivity": sensitivity,
+                "predictive": predictive_checks,
+                "average": check_average,
+            }
+            self.studies[name] = runs[name](self.posterior)
         return self.studies[name]

@@ -18,6 +18,7 @@ from ..sampling.checks import Check
 from ..sampling.inference_data import convert, summarise
 from ..sampling.regression import Regression
 from ..sampling.samples import Sample
+from ..search.coefficients import Coefficients, coefficients, polynomial
 from ..search.predictive import predict_data
 from ..search.scores import Candidate
 from ..search.summaries import LEVEL, Band, Summary
@@ -61,8 +62,14 @@ class Result:
 
     @property
     def log_evidence(self) -> float | None:
-        """ln p(y) over all candidates; None for a method that only finds modes."""
+        """ln p(y, constraints) over all candidates; None for a method that only finds modes."""
         return self._record.log_evidence
+
+    @property
+    def log_evidence_given_constraints(self) -> float | None:
+        """ln p(y | constraints), such as `charge`; without any, the same as `log_evidence`."""
+        found = self._record.given_constraints
+        return found[0] if found else self.log_evidence
 
     @property
     def family_probabilities(self) -> dict[str, float]:
@@ -128,25 +135,31 @@ class Result:
         """The SMC checks made so far."""
         return self._record.checks
 
+    @property
+    def average_check(self) -> Rows:
+        """After `check`, rows of `figure`, `fit`, `estimate`, `standard_error` and `verdict`."""
+        return self._record.average_check
+
+    @property
+    def checked_share(self) -> float:
+        """The share of the posterior that the checks made so far have covered."""
+        return self._record.checked_share
+
+    def coefficients(self, candidate: Candidate | None = None) -> Coefficients:
+        """Of a candidate's functions or columns as they were given: `mean`, `sd`, `covariance`."""
+        return coefficients(Variant(self._scores, candidate or self.best))
+
+    def polynomial(self, candidate: Candidate | None = None) -> Coefficients:
+        """Those of 1, r, r², … for a candidate of the legendre or chebyshev family."""
+        return polynomial(Variant(self._scores, candidate or self.best))
+
     def predict(self, r: Any, level: float = LEVEL) -> Band:
         """The function at any points."""
         return self._draws.band(as_numbers(np.atleast_1d(r), "r"), level)
 
     def predict_data(self, x: Any, sigma: Any = None, level: float = LEVEL) -> Band:
         """New measurements at x, with stated errors `sigma`; `sigma=0` leaves out the noise."""
-        points = as_numbers(np.atleast_1d(x), "x")
-        if sigma is None and self.data.has_errors:
-            raise InputError(
-                "the data had stated errors, so give sigma for the new points, or sigma=0 for none"
-            )
-        sigma = 1.0 if sigma is None else sigma
-        errors = one_or_each(sigma, len(points), "sigma")
-        require_same_length(x=points, sigma=errors)
-        if errors.min() < 0:
-            raise InputError(
-                f"sigma is negative in row {errors.argmin() + 1}; errors are at least zero"
-            )
-        return predict_data(self._record.posterior, points, errors, level)
+        return predict_data(self._record.posterior, *self._new_points(x, sigma), level)
 
     def functional(self, function: Functional, level: float = LEVEL) -> Summary:
         """Any number computed from the function, such as `lambda f: f.integral(lambda r: r)`."""
@@ -156,12 +169,29 @@ class Result:
             warnings.warn(message, stacklevel=2)
         return Summary.of(draws, level)
 
-    def pymc_model(self, candidate: Candidate | None = None) -> "pm.Model":
-        """The PyMC model of a candidate, by default the best."""
-        regression = Regression.of(self._sampleable(candidate or self.best))
+    def pymc_model(
+        self, candidate: Candidate | None = None, *, likelihood: bool = True
+    ) -> "pm.Model":
+        """The PyMC model of a candidate, by default the best.
+
+        Without `likelihood`, add your own from its `mu`, `sigma`, `phi` and `measured`.
+        """
+        variant = self._sampleable(candidate or self.best)
         from ..sampling.model import build_model
 
-        return build_model(regression)
+        return build_model(Regression.of(variant), variant.guide(), likelihood)
+
+    def pymc_data(
+        self, x: Any, sigma: Any = None, candidate: Candidate | None = None
+    ) -> dict[str, Any]:
+        """The arguments of `pm.set_data` that move a candidate's model to new points."""
+        variant = self._sampleable(candidate or self.best)
+        points, errors = self._new_points(x, sigma)
+        rows = Regression.of(variant).rows(
+            variant.design_at(points), 0 * points, errors, 0 * points
+        )
+        new_data = {name: values for name, (_, values) in rows.items()}
+        return {"new_data": new_data, "coords": {"datum": np.arange(len(points))}}
 
     def check(
         self,
@@ -173,6 +203,7 @@ class Result:
     ) -> list[Check]:
         """Check by SMC the best candidate and the next most probable, `count` in all, or "all".
 
+        The average over all variants is checked first, and a candidate agrees only if that does.
         Each check is kept as it finishes, so an interrupt loses only those still running.
         """
         most = None if count == "all" else require_count(count, 'count, if not "all",', 0)
@@ -228,6 +259,21 @@ class Result:
 
     def _repr_html_(self) -> str:
         return notebook_view(self._record)
+
+    def _new_points(self, x: Any, sigma: Any) -> tuple[Array, Array]:
+        points = as_numbers(np.atleast_1d(x), "x")
+        if sigma is None and self.data.has_errors:
+            raise InputError(
+                "the data had stated errors, so give sigma for the new points, or sigma=0 for none"
+            )
+        sigma = 1.0 if sigma is None else sigma
+        errors = one_or_each(sigma, len(points), "sigma")
+        require_same_length(x=points, sigma=errors)
+        if errors.min() < 0:
+            raise InputError(
+                f"sigma is negative in row {errors.argmin() + 1}; errors are at least zero"
+            )
+        return points, errors
 
     def _sampleable(self, candidate: Candidate) -> Variant:
         variant = Variant(self._scores, candidate)

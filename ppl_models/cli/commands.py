@@ -14,7 +14,7 @@ from ..api.result import Result
 from ..batch.running import run_batch
 from ..fields.electrons import demo as example
 from ..record import Record
-from ..report import tables
+from ..report import check_tables, tables
 from ..report.folder import require_spared, write_folder
 from ..report.page import pictures, report_page
 from ..report.plain import as_dict, plain
@@ -97,13 +97,14 @@ def _present(
             f"Interrupted after {len(record.checks)} SMC checks; the exact results are complete."
         )
         print(warning_lines(record.fit_warnings[-1:]), file=sys.stderr)
-        show(layout(tables.smc(record)))
+        show(layout(check_tables.smc(record)))
     except InputError as error:
         failure = error
         record.fit_warnings.append(f"The sampling failed: {error}.")
     if arguments.out:
         write_folder(record, arguments.out, truth)
-    show(layout(tables.comparison(record)))
+    show(layout(check_tables.by_evidence(record)))
+    show(layout(check_tables.by_prediction(record)))
     if arguments.out:
         show(layout(tables.sensitivity(record)))
         page = Path(arguments.out, "report.html")
@@ -112,8 +113,7 @@ def _present(
         print(json.dumps(as_dict(record) | (extra_keys or {}), allow_nan=False))
     if failure:
         raise failure
-    alarms = [warning for warning in record.warnings if warning.startswith("SMC ")]
-    if alarms:
+    if alarms := record.alarms:
         print(warning_lines(alarms), file=sys.stderr)
     return status or (PARTLY_FAILED if alarms else 0)
 
@@ -125,16 +125,15 @@ def _sample(record: Record, arguments: Namespace, show: Callable[[str], None]) -
         checks = result.check(
             arguments.smc, jobs=arguments.jobs, scheduler=arguments.scheduler, progress=True
         )
-        show(layout(tables.smc(record)))
+        show(layout(check_tables.smc(record)))
+        show(layout(check_tables.average(record)))
         if checks[0].covers_positivity:
             samplers.append("smc")
-        else:
-            show(warning_lines([w for w in record.warnings if w.startswith("PyMC ")]))
     diagnostics = {}
     for sampler in samplers + ["nuts"] * arguments.nuts:
         summary = result.summary(result.best, sampler)
         title = f"ArviZ summary of the {sampler.upper()} posterior of {result.best}"
-        show(layout(tables.posterior_summary(summary, title)))
+        show(layout(check_tables.posterior_summary(summary, title)))
         found = {"r_hat": summary["r_hat"].max(), "ess_bulk": summary["ess_bulk"].min()}
         diagnostics[sampler] = found | summary.attrs
     if arguments.smc:

@@ -6,6 +6,7 @@ A cone is given as rows G of shape (stack, c, k).
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -168,6 +169,12 @@ def prior_probability(cone: Array, effective_samples: float) -> tuple[float, flo
 
     Returns NaN if too few samples fall inside the cone to tell.
     """
+    return _prior_probability(cone.tobytes(), cone.shape[1], float(effective_samples))
+
+
+@lru_cache(maxsize=4096)
+def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> tuple[float, float]:
+    cone = np.frombuffer(rows).reshape(-1, columns)
     if np.count_nonzero(cone) == np.any(cone, axis=0).sum() == len(cone):  # an orthant
         return -len(cone) * math.log(2), 0.0
     tilted = Tilted.of(cone[None], np.zeros((1, len(cone))), 1e6)
@@ -184,14 +191,32 @@ def prior_probability(cone: Array, effective_samples: float) -> tuple[float, flo
     return estimate, math.sqrt(max(1 / reached - 1 / len(log_weights), 0))
 
 
+def _tilt_prior(models: LinearModels, cone: Array) -> tuple[Tilted, Array, Array]:
+    """The sampler of u, where x = offset + spread · u, and the ψ that it assumes."""
+    law = models.coefficients
+    typical_psi = law.shape / law.rate
+    spread = models.directions / np.sqrt(typical_psi)[:, None, None]
+    return Tilted.of(cone @ spread, matvec(cone, models.offset), law.shape), spread, typical_psi
+
+
+def gain_of_constraints(
+    models: LinearModels, cone: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """ln of P(cone | constraints) / P(cone) under the prior, and its standard error."""
+    count = 512
+    log_weights = _tilt_prior(models, cone)[0].sample(count, rng)[2]
+    free, error = np.array([prior_probability(rows, 100) for rows in cone]).T
+    gain = log_sum_exp(log_weights, axis=1) - math.log(count) - free
+    with np.errstate(invalid="ignore"):
+        error = np.hypot(error, normalised(log_weights, axis=1).std(axis=1) * math.sqrt(count))
+    return np.where(np.isnan(gain), -np.inf, gain), np.nan_to_num(error)
+
+
 def draw_cone_prior(
     models: LinearModels, cone: Array, members: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """x and ψ from the truncated prior, given the constraints; NaN where the cone was not found."""
-    law = models.coefficients
-    typical_psi = law.shape / law.rate
-    spread = models.directions / np.sqrt(typical_psi)[:, None, None]
-    tilted = Tilted.of(cone @ spread, matvec(cone, models.offset), law.shape)
+    tilted, spread, typical_psi = _tilt_prior(models, cone)
     x, psi = np.full((len(members), cone.shape[2]), np.nan), np.full(len(members), np.nan)
     for member, positions in groups(members):
         one = take(tilted, slice(member, member + 1))

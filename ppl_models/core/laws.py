@@ -67,6 +67,8 @@ class Law:
         """ln of the density's integral: zero for a prior, ln p(constraints) once it holds those."""
         if self.is_gamma:
             return self.log_norm + math.lgamma(self.shape) - self.shape * np.log(self.rate)
+        if self.lower == self.upper:
+            return self.log_density(np.log([[self.lower]]))[:, 0]
         return log_sum_exp(self._tabulated()[1], axis=1)
 
     def _tabulated(self) -> tuple[Array, Array]:

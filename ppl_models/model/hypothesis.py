@@ -45,6 +45,7 @@ class Hypothesis:
     # The field's unknown on a cell of its grid, or None for its usual value.
     value: float | None = None
     cell: float = 0.0
+    log_prior: float = 0.0  # among the hypotheses that were scored, once all of them are
 
     @property
     def switches(self) -> tuple[bool, bool, bool]:

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ..record import Record
-from . import plots, tables
+from ..record import COMPARED, Record
+from . import check_tables, plots, tables
 from .plain import plain
 from .plots import Truth
 
@@ -45,8 +45,7 @@ def pictures(record: Record, truth: Truth = None) -> dict[str, bytes]:
 
 
 def report_page(record: Record, images: dict[str, bytes]) -> bytes:
-    if not record.comparison:
-        record.compare()
+    record.compare(len(record.comparison) or COMPARED)
     settings = {"kernel": record.posterior.problem.field.name, **plain(record.options)}
     shown = {name: "default" if value is None else value for name, value in settings.items()}
     return _render("report.html", record, images, settings=shown).encode(errors="backslashreplace")
@@ -66,4 +65,5 @@ def _render(template: str, record: Record, images: dict[str, bytes], **more: Any
         trim_blocks=True,
     )
     pages.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    return pages.get_template(template).render(record=record, tables=tables, images=images, **more)
+    pages.globals.update(tables=tables, check_tables=check_tables)
+    return pages.get_template(template).render(record=record, images=images, **more)

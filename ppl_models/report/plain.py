@@ -17,6 +17,7 @@ def as_dict(record: Record) -> dict[str, Any]:
         "n_points": len(record.data),
         "log_evidence": record.log_evidence,
         "log_evidence_error": scores.log_evidence_error if scores.marginal else None,
+        "log_evidence_given_constraints": (record.given_constraints or [record.log_evidence])[0],
         "warnings": record.warnings,
         "notes": record.notes,
         "kernel": record.posterior.problem.field.name,
@@ -38,6 +39,9 @@ def as_dict(record: Record) -> dict[str, Any]:
         "outliers": record.outliers,
         "data_sets": record.data_sets,
         "smc": [*map(_check_row, record.checks)],
+        "average_check": record.average_check,
+        "checked_share": record.checked_share,
+        "coefficients": record.coefficients and asdict(record.coefficients),
         "comparison": record.comparison,
         "settings": record.options,
     }

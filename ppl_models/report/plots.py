@@ -233,7 +233,7 @@ def draw_smc(record: Record, ax: "Axes") -> None:
     )
     ax.axhline(-limit, color=_ALERT, linestyle="--", linewidth=0.8)
     ranks = np.arange(1, len(checks) + 1)
-    colours = [_DATA if c.agrees else _ALERT for c in checks]
+    colours = [_DATA if c.smc_agrees else _ALERT for c in checks]
     ax.scatter(ranks, [c.standardised_difference for c in checks], s=18, c=colours)
     if len(checks) <= 10:
         ax.set_xticks(

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..record import Record
-from ..sampling.checks import overall
 from ..search.findings import NAMED
 from ..search.summaries import Summary
 from ..support.wording import measured, with_error
@@ -54,7 +53,14 @@ def headline(record: Record) -> list[str]:
     ]
     if record.log_evidence is not None:
         error = f" ± {scores.log_evidence_error:.2g}" if scores.log_evidence_error > 1e-3 else ""
-        lines.append(f"Evidence: ln p(y) = {record.log_evidence:.3f}{error}.")
+        evidence = f"ln p(y) = {record.log_evidence:.3f}{error}"
+        if record.given_constraints:
+            value, spread = record.given_constraints
+            evidence = evidence.replace("(y)", "(y, constraints)")
+            evidence += f"; ln p(y | constraints) = {value:.2f}" + f" ± {spread:.2f}" * (
+                spread > 5e-3
+            )
+        lines.append(f"Evidence: {evidence}.")
     return lines
 
 
@@ -73,6 +79,19 @@ def quantities(record: Record) -> TextTable:
         if name in asked or chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED
     }
     return TextTable("Derived quantities", [row(*entry) for entry in shown.items()])
+
+
+def coefficients(record: Record) -> TextTable:
+    found, ready = record.coefficients, record.posterior.problem.field.name == "designs"
+    rows = [
+        {"term": f"column {i + 1}" if ready else {0: "1", 1: "x"}.get(i, f"x^{i}")}
+        | {"mean": measured(mean, sd), "SD": number(sd, ".2g")}
+        for i, (mean, sd) in enumerate(zip(found.mean, found.sd, strict=True) if found else ())
+    ]
+    caption = (
+        "They are correlated: take all digits and the covariance from the JSON or from Python."
+    )
+    return TextTable(f"Coefficients of {record.scores.best} alone", rows, caption * (len(rows) > 1))
 
 
 def hypotheses(record: Record) -> TextTable:
@@ -187,61 +206,6 @@ def orders(record: Record) -> TextTable:
     return TextTable(f"Orders of {record.scores.best.family}", rows)
 
 
-def smc(record: Record) -> TextTable:
-    rows = [
-        {
-            "candidate": str(c.candidate),
-            "exact": f"{c.exact:.3f}" + f" ± {c.exact_error:.3f}" * bool(c.exact_error > 5e-4),
-            "SMC estimate": f"{c.smc.log_evidence:.3f}",
-            "standard error": f"{c.smc.standard_error:.3f}",
-            "z": f"{c.standardised_difference:+.1f}",
-            "verdict": c.verdict,
-        }
-        for c in record.checks
-    ]
-    caption = "ln evidence of each candidate's most probable variant."
-    if assumed := dict.fromkeys(filter(None, (c.candidate.assumes for c in record.checks))):
-        caption += f" Those checked assume {' or '.join(f'({text})' for text in assumed)}."
-    if len(rows) > 1:
-        found = overall(record.checks)
-        caption += (
-            f" Over {len(rows)} checks, z has mean {found['mean']:+.2f}, rms "
-            f"{found['rms']:.2f} and largest size {found['largest']:.1f}; {found['limit']:.1f} is "
-            "allowed for this many. Verdict: "
-            f"{'SMC agrees' if found['agrees'] else 'SMC DOES NOT CONFIRM ALL'}."
-        )
-    return TextTable("SMC check", rows, caption)
-
-
-def comparison(record: Record) -> TextTable:
-    def cell(value: float, error: float, form: str) -> str:
-        return number(value, form) + (f" ± {error:{form}}" if error > 0 else "")
-
-    rows = [
-        {
-            "candidate": row["candidate"],
-            "ln\nevidence": number(row["log_evidence"], ".2f"),
-            "Bayes\nfactor": number(row["bayes_factor"], ".2g"),
-            "posterior\nprobability": chance(row["probability"]),
-            "variant's\nln evid.": number(row["variant_log_evidence"], ".2f"),
-            "SMC\nestimate": cell(row["smc_estimate"], row["smc_error"], ".2f"),
-            "exact\nelpd": number(row["elpd_exact"], ".1f"),
-            "ArviZ\nelpd": cell(row["elpd_psis"], row["elpd_se"], ".1f"),
-            "elpd\ndifference": cell(row["elpd_diff"], row["elpd_diff_se"], ".1f"),
-            "Pareto\nk": number(row["pareto_k_max"], ".2f") + "!" * (row["pareto_k_high"] > 0),
-            "stacking\nweight": number(row["stacking_weight"], ".2f"),
-        }
-        for row in record.comparison
-    ]
-    caption = (
-        "Stacking weights are not probabilities: they are az.compare's mixture for prediction. "
-        "The columns from the fifth on are for each candidate's most probable variant. "
-        "! marks a Pareto k above 0.7, where ArviZ's LOO is unreliable: prefer the "
-        "exact one."
-    )
-    return TextTable("Comparison", rows, caption)
-
-
 def sensitivity(record: Record) -> TextTable:
     def moved(row: dict[str, Any], name: str) -> str:
         return f"{with_error(row[name], row[f'{name}_sd'])} ({row[f'{name}_shift']:+.1f})"
@@ -281,18 +245,3 @@ def predictive(record: Record) -> TextTable:
         "misses that feature."
     )
     return TextTable("Predictive checks", rows, caption)
-
-
-def posterior_summary(frame: Any, title: str) -> TextTable:
-    rows = [
-        {"": str(name)}
-        | {c: number(float(v), ".0f" if "ess" in c else ".4g") for c, v in row.items()}
-        for name, row in frame.iterrows()
-    ]
-    r_hat, ess = frame["r_hat"].max(), frame["ess_bulk"].min()
-    divergences = frame.attrs.get("divergences")
-    caption = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:.0f}"
-    caption += "." if divergences is None else f", {divergences} divergences."
-    if r_hat > 1.01 or ess < 400 or divergences:
-        caption += " The sampler had trouble here: prefer the exact draws."
-    return TextTable(title, rows, caption)

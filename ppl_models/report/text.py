@@ -4,7 +4,7 @@ import re
 import textwrap
 
 from ..record import Record
-from . import tables
+from . import check_tables, tables
 from .tables import TextTable
 
 _LISTED_POINTS = 12
@@ -54,8 +54,10 @@ def describe(record: Record) -> str:
         layout(tables.outliers(record, _LISTED_POINTS)),
         layout(tables.data_sets(record)),
         layout(tables.peaks(record)),
+        layout(tables.coefficients(record)),
         layout(tables.quantities(record)),
-        layout(tables.smc(record)),
+        layout(check_tables.smc(record)),
+        layout(check_tables.average(record)),
         warning_lines(record.warnings),
     ]
     return "\n\n".join(part for part in parts if part)

@@ -10,9 +10,10 @@ import numpy as np
 from ..search.scores import Candidate, Scores
 from ..search.variant import Variant
 from ..support.parallel import run_tasks
+from ..support.wording import measured, with_error
 from .estimate import CONCLUSIVE_ERROR, SmcEstimate, thinned, tolerated_errors
 from .regression import Regression
-from .samplers import PARTICLES, run_smc
+from .samplers import PARTICLES, rerun_from_particles, run_smc
 
 # Particles kept for each chain, over all the checks of one call.
 _KEPT_PARTICLES = 10_000
@@ -20,19 +21,29 @@ _KEPT_PARTICLES = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """One candidate's evidence by both routes.
+    """The ranked evidence of a candidate's most probable variant, beside SMC's estimate of it.
 
     `exact_error` is the Monte Carlo error that positivity gives the analytic route.
     `covers_positivity` is False if PyMC cannot express the fit's positivity: both routes then
-    leave it out.
+    leave it out. `average` is the verdict on the sum over variants, if that was checked.
     """
 
     candidate: Candidate
     exact: float
     exact_error: float
     smc: SmcEstimate
-    agrees: bool
+    smc_agrees: bool
     covers_positivity: bool = True
+    average: str = "agrees"
+
+    @property
+    def agrees(self) -> bool:
+        return self.verdict == "agrees"
+
+    @property
+    def verdict(self) -> str:
+        """A candidate is ranked by a sum, so one confirmed variant is not enough."""
+        return worst([self.smc_verdict, self.average])
 
     @property
     def combined_error(self) -> float:
@@ -43,11 +54,15 @@ class Check:
         return (self.smc.log_evidence - self.exact) / max(self.combined_error, 1e-12)
 
     @property
-    def verdict(self) -> str:
-        if self.agrees:
+    def smc_verdict(self) -> str:
+        if self.smc_agrees:
             return "agrees"
         close = abs(self.standardised_difference) < tolerated_errors(len(self.smc.phi), 1)
         return "INCONCLUSIVE" if close and self.combined_error > CONCLUSIVE_ERROR else "DISAGREES"
+
+
+def worst(verdicts: Sequence[str]) -> str:
+    return next((v for v in ("DISAGREES", "INCONCLUSIVE") if v in verdicts), "agrees")
 
 
 def run_checks(
@@ -70,7 +85,10 @@ def run_checks(
 
 def _estimate(task: tuple[Regression, list[int], int]) -> SmcEstimate:
     regression, seed, kept = task
-    return thinned(run_smc(regression, seed), kept)
+    estimate = run_smc(regression, seed)
+    if estimate.standard_error > CONCLUSIVE_ERROR:
+        estimate = rerun_from_particles(regression, estimate, seed)
+    return thinned(estimate, kept)
 
 
 def overall(checks: Sequence[Check]) -> dict[str, Any]:
@@ -84,23 +102,39 @@ def overall(checks: Sequence[Check]) -> dict[str, Any]:
         "largest": float(np.abs(scores).max()),
         "limit": tolerated_errors(len(checks[0].smc.phi), len(scores)),
         "biased": bool(biased),
-        "agrees": not biased and all(check.agrees for check in checks),
+        "agrees": not biased and all(check.smc_agrees for check in checks),
     }
 
 
-def check_warnings(checks: Sequence[Check]) -> list[str]:
+def alarms(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[str]:
+    """Warnings of what the checks did not confirm."""
+    advice = "repeat with another seed, and do not rely on the {} if this persists."
     found = [
-        f"SMC {check.verdict} for {check.candidate}: exact {check.exact:.3f}, estimate "
+        f"SMC {check.smc_verdict} for {check.candidate}: exact {check.exact:.3f}, estimate "
         f"{check.smc.log_evidence:.3f} ± {check.combined_error:.3f}. Its evidence is not "
-        "confirmed; repeat with another seed, and do not rely on the ranking if this persists."
+        f"confirmed; {advice.format('ranking')}"
         for check in checks
-        if not check.agrees
+        if not check.smc_agrees
     ]
     if checks and overall(checks)["biased"]:
         found.append("SMC DISAGREES on average: its estimates lie to one side of the exact values.")
-    if not all(check.covers_positivity for check in checks):
+    if (verdict := worst([row["verdict"] for row in average])) != "agrees":
+        row = next(row for row in average if row["verdict"] == verdict)
+        error = row["standard_error"]
         found.append(
-            "PyMC has no model for this kind of positivity, so SMC checked the evidence before "
-            "truncation. The factor for positivity is unchecked."
+            f"The check of the average {verdict.replace('INC', 'is INC')}: {row['figure']} is "
+            f"{measured(row['fit'], error)} in the fit, and {with_error(row['estimate'], error)} "
+            "by importance sampling. The sum over variants is not confirmed; "
+            f"{advice.format('answer')}"
         )
     return found
+
+
+def gaps(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[str]:
+    """Warnings of what they could not reach."""
+    if average or all(check.covers_positivity for check in checks):
+        return []
+    return [
+        "PyMC has no model for this kind of positivity, so SMC checked the evidence before "
+        "truncation. The factor for positivity is unchecked."
+    ]

@@ -1,11 +1,11 @@
 """One table of the leading candidates: by evidence, by SMC and by leave-one-out."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..search.scores import Candidate, Scores
 from ..search.variant import Variant
 from . import compat
@@ -13,13 +13,15 @@ from .inference_data import fits_pointwise, for_loo
 from .samples import Sample
 
 UNRELIABLE_PARETO_K = 0.7
+# Of a datum's ln likelihood over the posterior: the usual limit of WAIC.
+_INFLUENTIAL_VARIANCE = 0.4
 _ELPD_COLUMNS = ("elpd_exact", "elpd_psis", "elpd_se", "elpd_diff", "elpd_diff_se")
-_LOO_COLUMNS = (*_ELPD_COLUMNS, "stacking_weight", "pareto_k_max", "pareto_k_high")
+_LOO_COLUMNS = (*_ELPD_COLUMNS, "stacking_weight", "pareto_k_max", "pareto_k_high", "refitted")
 
 
 def compare(scores: Scores, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
     settings, data = scores.space.settings, scores.space.problem.data
-    rows, loos, best = {}, {}, scores.best.log_evidence
+    rows, pointwise, best = {}, {}, scores.best.log_evidence
     for candidate in candidates:
         variant, name = Variant(scores, candidate), str(candidate)
         row = rows[name] = {
@@ -31,25 +33,30 @@ def compare(scores: Scores, candidates: Sequence[Candidate]) -> list[dict[str, A
             "decay": candidate.decay,
             "variant_log_evidence": variant.log_evidence()[0] if settings.priors.proper else np.nan,
             **dict.fromkeys(_LOO_COLUMNS, np.nan),
+            "prior_probability": scores.prior_of(candidate),
         }
-        if variant.has_exact_loo:
-            row["elpd_exact"] = float(variant.exact_loo().sum())
         if fits_pointwise(settings.draws, len(data)):
-            loo = _psis(for_loo(Sample.exact(variant)))
-            if loo is not None:
-                loos[name], shapes = loo, np.asarray(loo.pareto_k)
-                row["pareto_k_max"] = float(shapes.max())
-                row["pareto_k_high"] = int(np.sum(shapes > UNRELIABLE_PARETO_K))
-    for name, found in compat.compare(loos).items():
+            values, diagnostics = _estimated(variant)
+            row |= diagnostics
+            if np.isfinite(values).all():
+                pointwise[name] = values
+        if variant.has_exact_loo:
+            # For every point: where a datum alone fixes the fit, a low Pareto k is often mistaken.
+            pointwise[name] = variant.exact_loo()
+            row |= {"elpd_exact": float(pointwise[name].sum()), "refitted": len(data)}
+    for name, found in compat.compare(pointwise).items():
         rows[name] |= found
     return list(rows.values())
 
 
-def _psis(data: Any) -> Any:
-    """`az.loo`, or None where ArviZ cannot fit a tail. The table shows the k that it warns of."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        try:
-            return compat.import_arviz().loo(data, pointwise=True, reff=1.0)
-        except ValueError:
-            return None
+def _estimated(variant: Variant) -> tuple[Array, dict[str, Any]]:
+    """ArviZ's leave-one-out values; under positivity, with refits where they are not reliable."""
+    draws = for_loo(Sample.exact(variant))
+    values, shapes = compat.psis_loo(draws)
+    high = ~(shapes <= UNRELIABLE_PARETO_K)
+    influential = draws["log_likelihood"]["y"].values.var(axis=(0, 1)) > _INFLUENTIAL_VARIANCE
+    refitted = np.flatnonzero((high | influential) & bool(variant.settings.positive))
+    if len(refitted):
+        values[refitted] = variant.refitted_loo(refitted)
+    counts = {"pareto_k_high": int(high.sum()), "refitted": len(refitted)}
+    return values, {"pareto_k_max": float(shapes.max()), **counts}

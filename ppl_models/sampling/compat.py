@@ -1,7 +1,17 @@
 """All that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import warnings
+from functools import partial
 from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+
+_SUMMARY_COLUMNS = [
+    *("mean", "sd", "eti95_lb", "eti95_ub", "ess_bulk", "ess_tail", "r_hat"),
+    *("mcse_mean", "mcse_sd", "hdi_2.5%", "hdi_97.5%"),
+]
 
 
 def import_arviz() -> Any:
@@ -12,13 +22,13 @@ def import_arviz() -> Any:
     return arviz
 
 
-def _is_legacy() -> bool:
+def is_legacy() -> bool:
     return bool(import_arviz().__version__.startswith("0."))
 
 
 def container(groups: dict[str, Any]) -> Any:
     """ArviZ's own container of xarray datasets: an InferenceData or a DataTree."""
-    if _is_legacy():
+    if is_legacy():
         return import_arviz().InferenceData(**groups)
     import xarray
 
@@ -26,21 +36,62 @@ def container(groups: dict[str, Any]) -> Any:
 
 
 def summary(data: Any, names: list[str]) -> Any:
-    """`az.summary`, unrounded, with 95 % intervals."""
-    level = {"hdi_prob" if _is_legacy() else "ci_prob": 0.95}
-    return import_arviz().summary(data, var_names=names, round_to="none", **level)
+    """`az.summary`, unrounded, with the same columns whatever the stack and its rcParams."""
+    az, options = import_arviz(), {"var_names": names, "round_to": "none"}
+    if is_legacy():
+        ends = {
+            "eti95_lb": lambda v: np.quantile(v, 0.025),
+            "eti95_ub": lambda v: np.quantile(v, 0.975),
+        }
+        return az.summary(data, hdi_prob=0.95, stat_funcs=ends, **options)[_SUMMARY_COLUMNS]
+    table = az.summary(data, ci_prob=0.95, ci_kind="eti", **options)
+    shortest = az.summary(data, ci_prob=0.95, ci_kind="hdi", kind="stats", **options)
+    table["hdi_2.5%"], table["hdi_97.5%"] = shortest["hdi95_lb"], shortest["hdi95_ub"]
+    return table[_SUMMARY_COLUMNS]
 
 
-def compare(loos: dict[str, Any]) -> dict[str, dict[str, float]]:
-    """`az.compare`, unrounded, by model; `elpd_diff` is each elpd less the best one."""
-    if not loos:
+def psis_loo(data: Any) -> tuple[Array, Array]:
+    """`az.loo`'s value and Pareto k for each datum; NaN if ArviZ cannot fit a tail."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        scale = {"scale": "log"} if is_legacy() else {}
+        try:
+            loo = import_arviz().loo(data, pointwise=True, reff=1.0, **scale)
+        except ValueError:
+            values, shapes = np.full((2, data["log_likelihood"].sizes["datum"]), np.nan)
+            return values, shapes
+    return np.array(loo.loo_i if is_legacy() else loo.elpd_i), np.array(loo.pareto_k)
+
+
+def _elpd_data(pointwise: Array) -> Any:
+    """What `az.compare` reads of a leave-one-out result."""
+    import xarray
+
+    each, count = xarray.DataArray(pointwise, dims="datum"), len(pointwise)
+    total, error = float(pointwise.sum()), float(np.sqrt(count * pointwise.var()))
+    common = {"se": error, "n_samples": 0, "n_data_points": count, "warning": False, "scale": "log"}
+    if is_legacy():
+        from arviz.stats.stats_utils import ELPDData
+
+        return ELPDData({"elpd_loo": total, "p_loo": np.nan, "loo_i": each, **common})
+    from arviz_stats import utils
+
+    # Before ArviZ 1.3, one class with a `kind` served every estimator.
+    loo = getattr(utils, "ELPDDataLOO", None) or partial(utils.ELPDData, kind="loo")
+    return loo(elpd=total, p=np.nan, good_k=None, elpd_i=each, **common)
+
+
+def compare(pointwise: dict[str, Array]) -> dict[str, dict[str, float]]:
+    """`az.compare` of leave-one-out values, unrounded; `elpd_diff` is each elpd less the best."""
+    if not pointwise:
         return {}
+    loos = {name: _elpd_data(values) for name, values in pointwise.items()}
     # ArviZ wants two models; a model beside its own copy has the right numbers but for the weight.
     padded = loos if len(loos) > 1 else {**loos, "": next(iter(loos.values()))}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        unrounded = {} if _is_legacy() else {"round_to": "none"}
-        table = import_arviz().compare(padded, method="stacking", **unrounded)
+        options = {"ic": "loo", "scale": "log"} if is_legacy() else {"round_to": "none"}
+        table = import_arviz().compare(padded, method="stacking", **options)
     table = table.rename(columns={"elpd_loo": "elpd"})
     return {
         name: {

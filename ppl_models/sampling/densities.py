@@ -11,6 +11,8 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.replace import clone_replace, vectorize_graph
 
 from ..core.arrays import Array
+from ..support.errors import InputError
+from .model import is_as_built
 
 _compiled: dict[tuple[object, ...], Any] = {}
 
@@ -22,20 +24,18 @@ def numpy_backend() -> AbstractContextManager[Any]:
 
 class Densities:
     def __init__(self, model: pm.Model) -> None:
+        # Names tell our own kinds of model apart, but not a Student-t likelihood from a Gaussian.
+        if not is_as_built(model):
+            raise InputError(
+                "this SMC kernel moves only under our own unchanged model; for the evidence of any "
+                "other, use model_evidence"
+            )
         self._model = model
         self._shared = {v.name: v for v in (*model.data_vars, *model.dim_lengths.values())}
         self._data = {name: variable.get_value() for name, variable in self._shared.items()}
 
-    def log_prior(self, points: dict[str, Array]) -> Array:
-        return self._evaluate(tuple(rv.name for rv in self._model.free_RVs), points, {})
-
-    def log_likelihood(self, name: str, points: dict[str, Array], data: dict[str, Array]) -> Array:
-        """Of the observed variable `name`, with some of the model's data replaced."""
-        return self._evaluate((name,), points, data)
-
-    def _evaluate(
-        self, names: tuple[str, ...], points: dict[str, Array], data: dict[str, Array]
-    ) -> Array:
+    def of(self, names: tuple[str, ...], points: dict[str, Array], data: dict[str, Array]) -> Array:
+        """The ln density of some variables together, with some of the model's data replaced."""
         key = (names, tuple(points), tuple(self._shared))
         if key not in _compiled:
             _compiled[key] = self._compile(names)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.linear import LOG_2PI
+from ..fields.curve import Curve
 from ..search.draws import Draws, draw_prior
 from ..search.findings import hypotheses
 from ..search.predictive import with_noise
@@ -17,7 +18,9 @@ from ..support import limits
 from ..support.errors import InputError
 from ..support.version import __version__
 from . import compat
-from .samples import Sample, Variables
+from .log_priors import log_priors
+from .regression import Regression, Variables, labels
+from .samples import Sample
 
 _PRIOR_DRAWS = 1000
 
@@ -43,12 +46,18 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
         return {"y": (("datum",), with_noise(source, signal, rows, rng))}
 
     signal, each = draws.signal(rows), ("datum",)
+    regression = Regression.of(variant) if variant else None
+    constants: Variables = {"position": (each, data.x), "sigma": (each, data.marginal_sd)}
+    if regression and regression.measured is not None:
+        constants["marginal_sigma"] = constants["sigma"]
+    parameters = _parameters(draws, variant, r)
     groups = {
-        "posterior": _in_chains(_parameters(draws, variant, r), chains, r),
+        "posterior": _in_chains(parameters, chains, r),
+        "log_prior": _in_chains(log_priors(draws, regression, parameters), chains),
         "posterior_predictive": _in_chains(simulated(draws, signal), chains),
         "log_likelihood": _log_likelihood(sample, signal),
         "observed_data": _dataset({"y": (each, data.y)}),
-        "constant_data": _dataset({"position": (each, data.x), "sigma": (each, data.marginal_sd)}),
+        "constant_data": _dataset(constants | (regression.data if regression else {})),
     }
     if settings.priors.proper:
         prior = draw_prior(scores, min(_PRIOR_DRAWS, len(draws)), variant.row if variant else None)
@@ -75,8 +84,16 @@ def for_loo(sample: Sample) -> Any:
 def summarise(sample: Sample) -> Any:
     """`az.summary` of the parameters and the derived quantities that vary."""
     variables = _parameters(sample.draws, sample.variant, None)
+    # These only repeat others in another form. Coefficients are an answer only for a plain curve.
+    problem = sample.draws.space.problem
+    repeats = ["x_free", *(f"x_{component.name}" for component in problem.components)]
+    if sample.variant:
+        rescaled = not np.array_equal(variables["coefficients"][1], variables["x"][1])
+        repeats += [] if rescaled and isinstance(problem.field, Curve) else ["coefficients"]
     varying = [
-        n for n, (_, v) in variables.items() if np.isfinite(v).all() and np.ptp(v, axis=0).any()
+        name
+        for name, (_, values) in variables.items()
+        if name not in repeats and np.isfinite(values).all() and np.ptp(values, axis=0).any()
     ]
     with np.errstate(all="ignore"):
         posterior = compat.container({"posterior": _in_chains(variables, sample.chains)})
@@ -88,13 +105,22 @@ def summarise(sample: Sample) -> Any:
 
 def _parameters(draws: Draws, variant: Variant | None, r: Array | None) -> Variables:
     variables: Variables = {"phi": ((), draws.phi)}
+    taken = ["f", "r", "chain", "draw"]
     if variant:
-        x = variant.model_coefficients(draws)[:, len(variant.system.components) :]
-        variables |= {"psi": ((), draws.psi), "x": (("coefficient",), x)}
+        regression, x = Regression.of(variant), variant.model_coefficients(draws)
+        variables["psi"] = (), draws.psi
+        for places, values in ((regression.variables, x), (regression.free, regression.latent(x))):
+            variables |= {n: (regression.dims(n), values[:, at]) for n, at in places.items()}
+        variables["coefficients"] = (
+            ("coefficient",),
+            variables["x"][1] * regression.data["x_scale"][1],
+        )
+        # PyMC would take a quantity of such a name for the model's own variable.
+        taken += [*regression.data, "mu", "y"]
     else:
         variables["order"] = ((), draws.space.order[draws.series])
     for name, values in draws.quantities().items():
-        variables[apart(name, (*variables, "f", "r", "chain", "draw"))] = ((), values)
+        variables[apart(name, (*variables, *taken))] = ((), values)
     if r is not None:
         variables["f"] = (("r",), draws.curves()(r))
     return variables
@@ -123,5 +149,5 @@ def _dataset(variables: Variables, r: Array | None = None) -> Any:
     import xarray
 
     dataset = xarray.Dataset(variables).copy(deep=True)
-    labels = {d: np.arange(n) + (d == "coefficient") for d, n in dataset.sizes.items()}
-    return dataset.assign_coords(labels if r is None else labels | {"r": r})
+    coords = labels([*dataset.sizes], [*dataset.sizes.values()])
+    return dataset.assign_coords(coords if r is None else coords | {"r": r})

@@ -1,145 +1,98 @@
 """A variant as a PyMC model."""
 
-import math
-from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pymc as pm
-from pymc.logprob.transforms import LogTransform
 
 from ..core.arrays import Array
-from ..core.orthant import PositiveNormal
-from ..core.priors import Gamma, Jeffreys, Prior, Uniform
 from ..support.errors import InputError
-from .regression import Regression
+from . import distributions
+from .regression import Regression, labels
+from .whitening import Whitening
+
+_built: WeakKeyDictionary[pm.Model, tuple[int, ...]] = WeakKeyDictionary()
 
 
-def build_model(regression: Regression) -> pm.Model:
-    """Every number is `pm.Data`, so that one compiled density serves all models of a kind."""
-    n_data, columns = regression.design.shape
-    order = columns - len(regression.components)
-    with pm.Model(
-        coords={"datum": np.arange(n_data), "coefficient": np.arange(1, order + 1)}
-    ) as model:
-        phi = _precision("phi", regression.noise)
-        psi = _precision("psi", regression.coefficients)
-        whole = _constrained(model, regression, psi) if regression.constrained else None
-        for name, at in regression.variables.items():
-            dims = "coefficient" if name == "x" else None
-            if whole is not None:
-                pm.Deterministic(name, whole[at], dims=dims)
-            elif name == "x" and regression.root is not None:
-                _correlated(regression.root[at, at], bool(regression.bounded[-1]), psi, model)
-            else:
-                law = pm.HalfNormal if regression.bounded[at].any() else pm.Normal
-                law(name, sigma=psi**-0.5, dims=dims)
-        data = observations(
-            regression.components, regression.design, regression.y, regression.sigma
-        )
-        design = pm.Data("design", data["design"], dims=("datum", "coefficient"))
-        mean = pm.math.dot(design, model["x"])
+def build_model(
+    regression: Regression, guide: Array | None = None, likelihood: bool = True
+) -> pm.Model:
+    """Every number is `pm.Data`, so that one compiled density serves all models of a kind.
+
+    With a `guide`, which holds their posterior draws, the coefficients are whitened for NUTS.
+    """
+    if not regression.subspace.solvable:
+        raise InputError("this candidate cannot meet the constraints; choose a higher order")
+    data, coords = regression.data, dict[str, Array]()
+    for dims, values in data.values():
+        coords |= labels(dims, values.shape)
+    with pm.Model(coords=coords) as model:
+        for name, (dims, values) in data.items():
+            pm.Data(name, values, dims=dims or None)
+        phi = distributions.precision(model, "phi", regression.noise)
+        _coefficients(model, regression, guide)
+        if "x_scale" in data:
+            pm.Deterministic("coefficients", model["x_scale"] * model["x"], dims="coefficient")
+        mean = pm.math.dot(model["design"], model["x"])
         for name in regression.components:
-            column = pm.Data(f"{name}_column", data[f"{name}_column"], dims="datum")
-            mean += model[f"x_{name}"] * column
-        sigma = pm.Data("sigma", data["sigma"], dims="datum")
-        measured = pm.Data("measured", data["measured"], dims="datum")
-        pm.Normal("y", mu=mean, sigma=sigma * phi**-0.5, observed=measured, dims="datum")
+            mean += model[f"x_{name}"] * model[f"{name}_column"]
+        mu = pm.Deterministic(
+            "mu", mean + model["carried"] if "carried" in data else mean, dims="datum"
+        )
+        if likelihood:
+            sigma = model["sigma"] * phi**-0.5
+            pm.Normal("y", mu=mu, sigma=sigma, observed=model["measured"], dims="datum")
+    if likelihood and guide is None:
+        _built[model] = _factors(model)
     return model
 
 
-def observations(
-    components: Sequence[str], design: Array, y: Array, sigma: Array
-) -> dict[str, Array]:
-    """The model's data containers that run over the measurements."""
-    found = {"design": design[:, len(components) :], "measured": y, "sigma": sigma}
-    return found | {f"{name}_column": design[:, i] for i, name in enumerate(components)}
+def is_as_built(model: pm.Model) -> bool:
+    """Whether `build_model` made it, unguided, and its density has gained no factor since."""
+    return _built.get(model) == _factors(model)
+
+
+def _factors(model: pm.Model) -> tuple[int, ...]:
+    return tuple(map(id, (*model.basic_RVs, *model.potentials, *model.value_vars)))
+
+
+def _coefficients(model: pm.Model, regression: Regression, guide: Array | None) -> None:
+    if regression.constrained:
+        psi = distributions.constrained_precision(model, regression.coefficients)
+    else:
+        psi = distributions.precision(model, "psi", regression.coefficients)
+    latent, earlier = None if guide is None else regression.latent(guide), list[str]()
+    for name, at in regression.free.items():
+        positive, whitening, given = bool(regression.bounded[at].any()), None, []
+        if latent is not None:
+            columns = [latent[:, regression.free[other]] for other in earlier]
+            whitening = Whitening(
+                latent[:, at], positive, np.column_stack(columns) if earlier else None
+            )
+            given = [pm.math.concatenate([model[n].flatten() for n in earlier])] if earlier else []
+        if name == "x" and regression.root is not None:
+            distributions.correlated(model, psi**-0.5, positive, whitening)
+        else:
+            dims = regression.dims(name) or None
+            distributions.independent(name, psi**-0.5, positive, dims, whitening, *given)
+        earlier.append(name)
+    if regression.constrained:
+        whole: Any = model["offset"]
+        if regression.free:
+            whole = whole + pm.math.dot(model["null_space"], model["x_free"])
+        for name, at in regression.variables.items():
+            pm.Deterministic(name, whole[at], dims=regression.dims(name) or None)
 
 
 def value_variables(
     regression: Regression, log_phi: Array, log_psi: Array, latent: Array
 ) -> dict[str, Array]:
-    """Points on the scale that PyMC samples, in the order of `model.value_vars`."""
+    """Points on the scale of an unguided model, in the order of `model.value_vars`."""
     values = {"phi_log__": log_phi, "psi_log__": log_psi}
-    if regression.constrained:
-        return values | ({"x_free": latent} if latent.shape[1] else {})
-    for name, at in regression.variables.items():
+    for name, at in regression.free.items():
         if regression.bounded[at].any():
             values[f"{name}_log__"] = np.log(np.maximum(latent[:, at], 1e-300))
         else:
             values[name] = latent[:, at]
     return values
-
-
-def _correlated(root: Array, positive: bool, psi: Any, model: pm.Model) -> None:
-    model.add_coord("other_coefficient", model.coords["coefficient"])
-    correlation = pm.Data("correlation", root @ root.T, dims=("coefficient", "other_coefficient"))
-    if not positive:
-        pm.MvNormal("x", 0 * correlation[0], cov=correlation / psi, dims="coefficient")
-        return
-    pm.CustomDist(
-        "x",
-        correlation / psi,
-        pm.Data("log_positive", np.float64(PositiveNormal.of(root).log_probability)),
-        logp=_positive_log_density,
-        random=_positive_draws,
-        support_point=_typical_point,
-        signature="(k,k),()->(k)",
-        default_transform=_LogOfVector(),
-        dims="coefficient",
-    )
-
-
-class _LogOfVector(LogTransform):
-    ndim_supp = 1
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return value.sum(axis=-1)
-
-
-def _typical_point(x: Any, size: Any, covariance: Any, _: Any) -> Any:
-    return covariance.diagonal(0, -2, -1) ** 0.5
-
-
-def _positive_log_density(x: Any, covariance: Any, log_positive: Any) -> Any:
-    density = pm.logp(pm.MvNormal.dist(0 * x, cov=covariance), x) - log_positive
-    return pm.math.switch(x.min(axis=-1) >= 0, density, -np.inf)
-
-
-def _positive_draws(covariance: Array, _: Array, rng: np.random.Generator, size: Any) -> Array:
-    """All matrices of a batch share one correlation, as they differ only in ψ."""
-    variance, shape = covariance[..., :1, 0], size or covariance.shape[:-2]
-    first = covariance.reshape(-1, *covariance.shape[-2:])[0]
-    law = PositiveNormal.of(np.linalg.cholesky((first / first[0, 0]).round(12)))
-    return law.draw(math.prod(shape), rng).reshape(*shape, -1) * np.sqrt(variance)
-
-
-def _precision(name: str, prior: Prior) -> Any:
-    if isinstance(prior, Gamma):
-        shape = pm.Data(f"{name}_shape", np.float64(prior.shape))
-        return pm.Gamma(name, alpha=shape, beta=pm.Data(f"{name}_rate", np.float64(prior.rate)))
-    if isinstance(prior, Uniform):
-        return pm.Uniform(name, np.float64(prior.lower), np.float64(prior.upper))
-    if isinstance(prior, Jeffreys):
-        value = pm.HalfFlat(name)
-        pm.Potential(f"{name}_jeffreys", -pm.math.log(value))
-        return value
-    return pm.Data(name, np.float64(prior.value))
-
-
-def _constrained(model: pm.Model, regression: Regression, psi: Any) -> Any:
-    """Coefficients that meet the constraints, which enter as data without noise."""
-    space = regression.subspace
-    if not space.solvable:
-        raise InputError("this candidate cannot meet the constraints; choose a higher order")
-    model.add_coord("constraint_index", np.arange(len(space.values)))
-    gains = pm.Data("constraint_gain", space.gains, dims="constraint_index")
-    values = pm.Data("constraint_value", space.values, dims="constraint_index")
-    pm.Normal("constraint", sigma=gains * psi**-0.5, observed=values, dims="constraint_index")
-    start, directions = regression.placement
-    offset = pm.Data("offset", start)
-    if not space.null.shape[1]:
-        return offset
-    model.add_coord("direction", np.arange(space.null.shape[1]))
-    free = pm.Normal("x_free", sigma=psi**-0.5, dims="direction")
-    return offset + pm.math.dot(pm.Data("null_space", directions), free)

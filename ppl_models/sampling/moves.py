@@ -35,15 +35,22 @@ class Particles:
 class Moves:
     def __init__(self, regression: Regression) -> None:
         assert isinstance(regression.noise, Gamma) and isinstance(regression.coefficients, Gamma)
-        self.noise, self.coefficients = regression.noise, regression.coefficients
-        self.n_data, self.n_constraints = len(regression.y), len(regression.constraint_values)
+        self.noise, self.n_data, prior = (
+            regression.noise,
+            len(regression.y),
+            regression.coefficients,
+        )
+        # Given the constraints.
+        self.coefficients = Gamma(
+            prior.shape + len(regression.constraint_values) / 2,
+            prior.rate + float(np.sum(regression.subspace.offset**2)) / 2,
+        )
         self.factor = compress(
             regression.design / regression.sigma[:, None], regression.y / regression.sigma
         )
         offset, directions = regression.placement
         self.design = self.factor[:, :-1] @ directions
         self.target = self.factor[:, -1] - self.factor[:, :-1] @ offset
-        self.offset_square = float(np.sum(regression.subspace.offset**2))
         self.dimension = self.design.shape[1]
         self.bounded = regression.bounded[: self.dimension]
         root = regression.latent_root
@@ -96,8 +103,7 @@ class Moves:
         """Shape and rate of φ, then of ψ, given x."""
         noise, coefficients = self.noise, self.coefficients
         phi = noise.shape + beta * self.n_data / 2, noise.rate + beta * error / 2
-        psi_shape = coefficients.shape + (self.dimension + beta * self.n_constraints) / 2
-        return [phi, (psi_shape, coefficients.rate + (length + beta * self.offset_square) / 2)]
+        return [phi, (coefficients.shape + self.dimension / 2, coefficients.rate + length / 2)]
 
     def _draw_precisions(
         self, particles: Particles, beta: float, sums: tuple[Array, Array], rng: np.random.Generator

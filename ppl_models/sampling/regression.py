@@ -1,13 +1,18 @@
 """One variant as plain arrays: all that PyMC needs, and light enough to send to a worker."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..core.arrays import Array, take
-from ..core.priors import Gamma, Prior
+from ..core.orthant import PositiveNormal
+from ..core.priors import Fixed, Gamma, Prior
 from ..core.subspace import Subspace
 from ..search.variant import Variant
+
+Variables = dict[str, tuple[tuple[str, ...], Array]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ class Regression:
     bounded: Array  # which coefficients are non-negative; none under constraints
     components: tuple[str, ...] = ()  # the names of the leading columns
     root: Array | None = None  # None for independent coefficients
+    scales: Array | None = None  # from x to the coefficients of the user's own functions
+    # The data as they were measured, if y is each less what the earlier ones predict of its error.
+    measured: Array | None = None
 
     @classmethod
     def of(cls, variant: Variant) -> "Regression":
@@ -35,7 +43,7 @@ class Regression:
         system = variant.system
         noise, rows = system.noise, np.column_stack([stack.design(0, white=False), system.y])
         if noise.correlated:
-            # Each datum less what the earlier ones predict of its error: a map of unit Jacobian.
+            # A map of unit Jacobian.
             rows = noise.whiten(rows) * noise.sequential_sd[:, None]
         return cls(
             rows[:, :-1],
@@ -48,11 +56,17 @@ class Regression:
             stack.bounded & variant.has_pymc_model,
             tuple(component.name for component in system.components),
             stack.loadings.roots[0] if stack.loadings.correlated else None,
+            stack.loadings.scales[0],
+            problem.data.y if noise.correlated else None,
         )
 
     @property
     def constrained(self) -> bool:
         return len(self.constraint_values) > 0
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {"phi": self.noise, "psi": self.coefficients}
 
     @property
     def variables(self) -> dict[str, slice | int]:
@@ -61,6 +75,18 @@ class Regression:
         return {"x": slice(len(names), None), **{f"x_{name}": i for i, name in enumerate(names)}}
 
     @property
+    def free(self) -> dict[str, slice | int]:
+        """The model's free variables beside φ and ψ, with their places in the latent."""
+        if not self.constrained:
+            return self.variables
+        return {"x_free": slice(None)} if self.subspace.null.shape[1] else {}
+
+    @staticmethod
+    def dims(name: str) -> tuple[str, ...]:
+        """Of one of those."""
+        return {"x": ("coefficient",), "x_free": ("direction",)}.get(name, ())
+
+    @cached_property
     def subspace(self) -> Subspace:
         """Of z. Its arrays have no stack axis."""
         return take(Subspace.of(self.constraint_rows[None], self.constraint_values[None]), 0)
@@ -73,7 +99,51 @@ class Regression:
             return space.offset, space.null
         return self.root @ space.offset, self.root @ space.null
 
+    def latent(self, x: Array) -> Array:
+        """For rows of x."""
+        if not self.constrained:
+            return x
+        return (x if self.root is None else np.linalg.solve(self.root, x.T).T) @ self.subspace.null
+
     @property
     def latent_root(self) -> Array | None:
         """Of the latent's prior correlation."""
         return None if self.constrained else self.root
+
+    @property
+    def data(self) -> Variables:
+        """The model's data containers. ArviZ gets them too, or PyMC would take them for changed."""
+        own, numbers = self.variables["x"], dict[str, float]()
+        y = self.y if self.measured is None else self.measured
+        found = self.rows(self.design, y, self.sigma, y - self.y)
+        for name, prior in self.priors.items():
+            if isinstance(prior, Gamma | Fixed):
+                numbers |= {f"{name}_{key}": value for key, value in vars(prior).items()}
+        if self.scales is not None:
+            found["x_scale"] = ("coefficient",), self.scales[own]
+        if self.constrained:
+            start, directions = self.placement
+            found["constraint_gain"] = ("constraint_index",), self.subspace.gains
+            found["constraint_value"] = ("constraint_index",), self.subspace.values
+            found["offset"] = ("column",), start
+            found |= {"null_space": (("column", "direction"), directions)} if self.free else {}
+        elif self.root is not None:
+            root = self.root[own, own]
+            found["x_whitening"] = ("other_coefficient", "coefficient"), np.linalg.inv(root)
+            if self.bounded[-1]:
+                numbers["log_positive"] = PositiveNormal.of(root).log_probability
+        return found | {name: ((), np.array(value, float)) for name, value in numbers.items()}
+
+    def rows(self, design: Array, y: Array, sigma: Array, carried: Array) -> Variables:
+        """The data containers that run over the measurements."""
+        first = len(self.components)
+        columns = {f"{name}_column": design[:, i] for i, name in enumerate(self.components)}
+        columns |= {"measured": y, "sigma": sigma}
+        columns |= {} if self.measured is None else {"carried": carried}
+        found: Variables = {name: (("datum",), values) for name, values in columns.items()}
+        return {"design": (("datum", "coefficient"), design[:, first:]), **found}
+
+
+def labels(dims: Sequence[str], shape: Sequence[int]) -> dict[str, Array]:
+    """The coordinates of these dimensions. Coefficients count from 1, as in the paper."""
+    return {d: np.arange(n) + d.endswith("coefficient") for d, n in zip(dims, shape, strict=True)}

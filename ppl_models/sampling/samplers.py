@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.integration import integrate
 from ..core.priors import Hyperpriors
 from ..support.errors import InputError
 from .compat import import_arviz
@@ -74,38 +76,50 @@ def run_smc(
     )
 
 
+def rerun_from_particles(
+    regression: Regression, estimate: SmcEstimate, seed: Sequence[int]
+) -> SmcEstimate:
+    """With the evidence of runs that start where these ended, unless that cannot be trusted.
+
+    From the prior, a sudden change from "all is noise" to a very close fit can defeat the chains.
+    """
+    with _quiet_pymc(regression, "SMC"):
+        from .model import build_model
+        from .unconstrained import Unconstrained
+
+        rng, x = np.random.default_rng(seed), np.concatenate(estimate.x)
+        space = Unconstrained(build_model(regression, x))
+        draws = {name: regression.latent(x)[:, at] for name, at in regression.free.items()}
+        draws |= {"phi": estimate.phi.ravel(), "psi": estimate.psi.ravel()}
+        try:
+            found = integrate(space.joint, space.guess(draws, rng), None, rng)
+        except InputError:
+            return estimate
+    return replace(estimate, log_evidence=found.log_evidence, standard_error=found.standard_error)
+
+
 def _padded(rows: list[list[float]]) -> Array:
     longest = max(map(len, rows))
     return np.array([row + [np.nan] * (longest - len(row)) for row in rows])
 
 
 def run_nuts(
-    regression: Regression, guide: tuple[Array, Array, Array], draws: int, seed: Sequence[int]
+    regression: Regression, guide: Array, draws: int, seed: Sequence[int]
 ) -> tuple[Array, Array, Array, Any]:
-    """φ, ψ, x and the sampler's statistics.
-
-    `guide` holds posterior draws of (φ, ψ, x). They set the starts and the mass matrix, which
-    NUTS could not learn in good time when the coefficients are as correlated as they are here.
-    """
+    """φ, ψ, x and the sampler's statistics."""
     with _quiet_pymc(regression, "NUTS") as pm:
-        from .model import build_model, value_variables
+        from .model import build_model
 
-        offset, directions = regression.placement
-        latent = (guide[2] - offset) @ np.linalg.pinv(directions).T
-        points = value_variables(regression, np.log(guide[0]), np.log(guide[1]), latent)
-        covariance = np.cov(np.column_stack(list(points.values())).T)
-        covariance += 1e-12 * np.diag(np.diagonal(covariance))
-        with build_model(regression):
-            step = pm.NUTS(scaling=covariance, is_cov=True, target_accept=0.95)
-            found = pm.sample(
-                draws,
-                tune=500,
-                chains=4,
-                step=step,
-                initvals=[{name: values[i] for name, values in points.items()} for i in range(4)],
-                random_seed=np.random.default_rng(seed),
-                **_QUIETLY,
-            )
+        found = pm.sample(
+            draws,
+            chains=4,
+            target_accept=0.95,
+            nuts_sampler="pymc",
+            var_names=["phi", "psi", *regression.variables],
+            model=build_model(regression, guide),
+            random_seed=np.random.default_rng(seed),
+            **_QUIETLY,
+        )
     posterior = found["posterior"]
     x = np.empty((*posterior["phi"].shape, regression.design.shape[1]))
     for name, at in regression.variables.items():

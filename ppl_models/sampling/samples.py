@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, field
 
-from ..core.arrays import Array
+import numpy as np
+
 from ..search.draws import Draws
 from ..search.variant import Variant
 from .estimate import SmcEstimate
-from .regression import Regression
+from .regression import Regression, Variables
 from .samplers import run_nuts
 
 # Independent draws are split into chains only because ArviZ's diagnostics expect several.
 _EXACT_CHAINS = 4
-
-Variables = dict[str, tuple[tuple[str, ...], Array]]
 
 
 @dataclass(frozen=True)
@@ -31,13 +30,19 @@ class Sample:
     @classmethod
     def smc(cls, variant: Variant, run: SmcEstimate) -> "Sample":
         stages = {"beta": run.beta, "log_marginal_likelihood": run.running_log_evidence}
-        statistics: Variables = {name: (("chain", "stage"), v) for name, v in stages.items()}
+        # A chain that needed fewer stages keeps its final values, so that [:, -1] has them all.
+        reached = np.maximum.accumulate(
+            np.isfinite(run.beta) * np.arange(run.beta.shape[1]), axis=1
+        )
+        statistics: Variables = {
+            name: (("chain", "stage"), np.take_along_axis(values, reached, axis=1))
+            for name, values in stages.items()
+        }
         return cls(variant.adopt(run.phi, run.psi, run.x), variant, len(run.phi), statistics)
 
     @classmethod
     def nuts(cls, variant: Variant) -> "Sample":
-        guide, count = variant.draw(2000), variant.settings.draws // 4
-        start = guide.phi, guide.psi, variant.model_coefficients(guide)
-        phi, psi, x, found = run_nuts(Regression.of(variant), start, count, variant.seed(9))
+        regression, count = Regression.of(variant), variant.settings.draws // 4
+        phi, psi, x, found = run_nuts(regression, variant.guide(), count, variant.seed(9))
         statistics: Variables = {n: (("chain", "draw"), v) for n, v in found.items() if v.ndim == 2}
         return cls(variant.adopt(phi, psi, x), variant, len(phi), statistics)

@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 from pymc.smc.kernels import SMC_KERNEL
+from scipy import stats
 
 from ..core.arrays import Array, log_sum_exp, systematic_sample, take
 from ..support.errors import InputError
 from .densities import Densities
-from .model import observations, value_variables
+from .model import value_variables
 from .moves import LOG_LIMIT, Moves, Particles
 from .regression import Regression
 
@@ -47,13 +48,20 @@ class ConjugateKernel(SMC_KERNEL):
         # The base class would compile three functions for every candidate.
         self.draws, self.threshold, self.variables = draws, threshold, model.value_vars
         self.regression, self.chains_run = regression, chains_run
-        self.moves, self.densities = Moves(regression), Densities(model)
+        self.densities, self.moves = Densities(model), Moves(regression)
+        self.factors = tuple(rv.name for rv in model.free_RVs)
 
     def initialize(self, start: object, rng: np.random.Generator) -> None:
         self.rng, self.beta = rng, 0.0
         self.chain = Chain(self.moves.from_prior(self.draws, rng))
         self.chains_run.append(self.chain)
         self.likelihood_logp = self._log_likelihood(self.chain.particles)
+        # ψ starts from its prior given the constraints. The model's density of it includes theirs.
+        law = self.moves.coefficients
+        psi, typical = law.shape / law.rate, take(self.chain.particles, np.zeros(1, int))
+        typical.log_psi[:] = np.log(psi)
+        self.log_start = float(self.densities.of(("psi",), self._points(typical), {})[0])
+        self.log_start -= stats.gamma.logpdf(psi, law.shape, scale=1 / law.rate)
 
     def update_beta_and_weights(self) -> None:
         """As PyMC's, but searching in ln Δβ: its fixed 1e-6 is too coarse for precise data."""
@@ -80,7 +88,7 @@ class ConjugateKernel(SMC_KERNEL):
         log_weights = (self.beta - old) * self.likelihood_logp
         total = float(log_sum_exp(log_weights))
         self.weights = np.exp(log_weights - total)
-        so_far = self.chain.log_evidences[-1] if self.chain.log_evidences else 0.0
+        so_far = self.chain.log_evidences[-1] if self.chain.log_evidences else self.log_start
         self.chain.log_evidences.append(so_far + total - np.log(self.draws))
         self.chain.betas.append(self.beta)
         self.chain.least_variance += float(self.weights @ self.weights - 1 / self.draws)
@@ -117,10 +125,9 @@ class ConjugateKernel(SMC_KERNEL):
         regression, points, factor = self.regression, self._points(particles), self.moves.factor
 
         def of_rows(rows: Array) -> Array:
-            data = observations(
-                regression.components, rows[:, :-1], rows[:, -1], np.ones(len(rows))
-            )
-            return self.densities.log_likelihood("y", points, data)
+            ones = np.ones(len(rows))
+            data = regression.rows(rows[:, :-1], rows[:, -1], ones, 0 * ones)
+            return self.densities.of(("y",), points, {n: v for n, (_, v) in data.items()})
 
         empty_rows = len(regression.y) - len(factor)
         with np.errstate(all="ignore"):
@@ -129,9 +136,7 @@ class ConjugateKernel(SMC_KERNEL):
                 value = of_rows(factor) + empty_rows * of_rows(0 * factor[:1])
                 value -= np.log(regression.sigma).sum()
             else:
-                value = self.densities.log_likelihood("y", points, {})
-            if regression.constrained:
-                value = value + self.densities.log_likelihood("constraint", points, {})
+                value = self.densities.of(("y",), points, {})
         # One NaN would turn every weight into NaN.
         largest = np.maximum(abs(particles.log_phi), abs(particles.log_psi))
         usable = np.isfinite(value) & (largest < LOG_LIMIT)
@@ -140,7 +145,7 @@ class ConjugateKernel(SMC_KERNEL):
     def _confirm_target(self, particles: Particles) -> None:
         """The moves, the starting prior and the rotated data must all describe the PyMC model."""
         likelihood = self._log_likelihood(particles, rotated=False)
-        model = self.densities.log_prior(self._points(particles)) + likelihood
+        model = self.densities.of(self.factors, self._points(particles), {}) + likelihood
         sums = self.moves.sums(particles.latent)
         own = self.moves.log_density(1.0, particles.log_phi, particles.log_psi, *sums)
         mismatch = np.ptp(model + particles.log_phi + particles.log_psi - own)

@@ -107,14 +107,13 @@ class Scores:
             top = int(rows[np.argmax(trusted[rows])])
             log_mass = float(log_sum_exp(self.log_prior[rows] + self.score[rows]))
             system = space.system[series[top]]
-            own = (space.system == system) & (kinds == kinds[series[top]])
             candidate = Candidate(
                 family=space.families[space.family[series[top]]].name,
                 order=int(space.order[series[top]]),
                 cutoff=float(self.cutoff[top]),
                 decay=space.decays[space.decay[series[top]]],
                 probability=float(self.probability[rows].sum()),
-                log_evidence=log_mass - float(log_sum_exp(space.log_prior_within[own])),
+                log_evidence=log_mass - self._log_prior_of(top),
                 assumes=space.systems[system].description,
                 form=space.form(series[top], float(self.cutoff[top])),
             )
@@ -127,6 +126,16 @@ class Scores:
 
     def row_of(self, candidate: Candidate) -> int:
         return dict(self._ranking)[candidate]
+
+    def prior_of(self, candidate: Candidate) -> float:
+        """p(k, l), by which its evidence is multiplied."""
+        return float(np.exp(self._log_prior_of(self.row_of(candidate))))
+
+    def _log_prior_of(self, row: int) -> float:
+        """Of a row's candidate, under that row's hypothesis."""
+        space, series = self.space, self.series[row]
+        own = (space.system == space.system[series]) & (self._kinds == self._kinds[series])
+        return float(log_sum_exp(space.log_prior_within[own]))
 
     @property
     def family_probabilities(self) -> dict[str, float]:

@@ -39,8 +39,13 @@ def score_stack(stack: Stack) -> Scores:
     space, settings = stack.space, stack.space.settings
     found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
     score = np.where(stack.models.solvable, found.score + stack.system.log_jacobian, -np.inf)
-    if stack.system.hypothesis.scaling:
-        mean = stack.models.given_ratio(found.log_psi - found.log_phi)[0]
-        score -= stack.unearned(stack.models.place(mean))
+    score -= unearned(stack, found.log_psi - found.log_phi)
     columns = arrays_of(found) | {"score": score, "untruncated": score}
     return Scores(space, stack.series, stack.cutoffs, **columns)
+
+
+def unearned(stack: Stack, t: Array) -> Array | float:
+    """What scores lose for leaving the data to the normalisations, at these values of ln λ."""
+    if not stack.system.hypothesis.scaling:
+        return 0.0
+    return stack.unearned(stack.models.place(stack.models.given_ratio(t)[0]))

@@ -18,6 +18,8 @@ from .space import SearchSpace
 _STACK_VALUES = 1_000_000
 # The share of a set's signal that a variant must itself explain for a linearisation to hold.
 _LEAST_EXPLAINED = 0.5
+# Times the weakest part of the signal.
+_LARGEST_BACKGROUND = 30.0
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,18 @@ class Stack:
         shifts = self.system.shifts(absorbed[:, :, -1] - matvec(absorbed[:, :, :-1], x))
         explained = np.clip((1 - shifts) / _LEAST_EXPLAINED, 1e-6, 1)
         return -np.nan_to_num(np.log(explained)) @ np.bincount(self.system.data.set_index)
+
+    def cancels(self, x: Array, members: Array) -> Array:
+        """Where a weighed background is far beyond its scale, and a huge function cancels it.
+
+        That would fit anything, and so undo positivity.
+        """
+        system, factor = self.system, self.whole[members]
+        weighed = bool(self.positivity) and self.space.problem.offer.background < 1
+        count = len(system.hypothesis.background) * weighed
+        basis = np.linalg.norm(factor[:, :, len(system.components) : -1], axis=(1, 2))
+        size = np.abs(x[:, :count]).max(axis=1, initial=0) * basis
+        return size > _LARGEST_BACKGROUND * np.linalg.norm(factor[:, :, -1], axis=1)
 
     @property
     def positivity(self) -> str | None:

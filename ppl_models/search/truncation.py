@@ -4,12 +4,12 @@ Every variant gets a quick deterministic figure; those that matter are then samp
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from ..core import cone, evidence
 from ..core.arrays import Array, log_sum_exp, normalised, take
+from ..core.linear import LinearModels
 from ..core.posterior import ModelDraws
 from .scores import Scores
 from .stacks import Stack, stacks
@@ -20,20 +20,14 @@ _NEGLIGIBLE = 12.0
 _UNSAMPLED_SHARE = 1e-3
 _SAMPLE_SETS = 400
 _SETS_FOR_ONE = 400
-# Times the weakest part of the signal.
-_LARGEST_BACKGROUND = 30.0
-
-
-@lru_cache(maxsize=4096)
-def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> tuple[float, float]:
-    return cone.prior_probability(np.frombuffer(rows).reshape(-1, columns), effective_samples)
+_REPEATS = 24
 
 
 def _log_cone_prior(stack: Stack, effective_samples: float) -> tuple[Array, Array]:
     """ln P(cone) and its standard error for each member; NaN if too small to estimate."""
     _, distinct, inverse = np.unique(stack.series, return_index=True, return_inverse=True)
     cones = stack.cones(distinct)
-    found = [_prior_probability(rows.tobytes(), rows.shape[1], effective_samples) for rows in cones]
+    found = [cone.prior_probability(rows, effective_samples) for rows in cones]
     value, error = np.array(found)[inverse].T
     return value, error
 
@@ -65,21 +59,9 @@ def screen(scores: Scores, leader: float) -> None:
         bound = scores.untruncated[rows] - jacobian
         log_mass = np.nan_to_num(found.log_mass, nan=-np.inf) - stack.unearned(found.x, usable)
         scores.score[rows] = np.minimum(log_mass, bound) + gain
-        scores.score[rows[_cancels(stack, usable, found.x)]] = -np.inf
+        scores.score[rows[stack.cancels(found.x, usable)]] = -np.inf
         scores.log_psi[rows] = scores.log_phi[rows] + found.centre
         leader = max(leader, np.max(scores.score[rows] + log_prior[rows]))
-
-
-def _cancels(stack: Stack, members: Array, x: Array) -> Array:
-    """Where a weighed background is far beyond its scale, and a huge function cancels it.
-
-    That would fit anything, and so undo positivity.
-    """
-    system, problem, factor = stack.system, stack.space.problem, stack.whole[members]
-    count = len(system.hypothesis.background) * (problem.offer.background < 1)
-    basis = np.linalg.norm(factor[:, :, len(system.components) : -1], axis=(1, 2))
-    size = np.abs(x[:, :count]).max(axis=1, initial=0) * basis
-    return size > _LARGEST_BACKGROUND * np.linalg.norm(factor[:, :, -1], axis=1)
 
 
 def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array, cone.Sampled]]:
@@ -96,7 +78,7 @@ def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array,
         if left_out[-1] <= 3 * _UNSAMPLED_SHARE:
             break
         rows = np.sort(ranking[left_out > _UNSAMPLED_SHARE])
-        sets = 2 + np.floor(_SAMPLE_SETS * share[rows] + 0.5).astype(int)
+        sets = _sets_for(share[rows])
         for stack in stacks(scores.space, scores.series[rows], scores.cutoff[rows]):
             at = rows[stack.positions]
             centre = scores.log_psi[at] - scores.log_phi[at]
@@ -108,6 +90,20 @@ def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array,
         if not np.isfinite(log_sum_exp(scores.score)):
             break
     return pools
+
+
+def _sets_for(share: Array) -> Array:
+    return 2 + np.floor(_SAMPLE_SETS * share + 0.5).astype(int)
+
+
+def scatter(stack: Stack, share: float, rng: np.random.Generator) -> float:
+    """The SD of `settle`'s score for one variant. A few sets cannot tell it themselves."""
+    sets = np.repeat(_sets_for(np.array(share)), _REPEATS)
+    if sets[0] >= _REPEATS:
+        return 0.0
+    copies = np.zeros(_REPEATS, int)
+    values = log_masses(take(stack.models, copies), stack.cones(copies), sets, rng)[1]
+    return float(np.std(values)) if np.isfinite(values).all() else math.inf
 
 
 def sample_one(
@@ -123,13 +119,24 @@ def sample_one(
 def _sample(
     stack: Stack, sets: Array, rng: np.random.Generator, centre: Array | None = None
 ) -> tuple[cone.Sampled, Array, Array]:
-    models, cones = stack.models, stack.cones()
+    sampled, log_mass, error = log_masses(stack.models, stack.cones(), sets, rng, centre)
+    log_prior, prior_error = _log_cone_prior(stack, 2000)
+    value = np.nan_to_num(log_mass - log_prior, nan=-np.inf, neginf=-np.inf)
+    return sampled, value + stack.system.log_jacobian, np.hypot(error, prior_error)
+
+
+def log_masses(
+    models: LinearModels,
+    cones: Array,
+    sets: Array,
+    rng: np.random.Generator,
+    centre: Array | None = None,
+) -> tuple[cone.Sampled, Array, Array]:
+    """Samples, with ln Z · P(cone | y) and its standard error for each member."""
     whole = evidence.integrate(models)
     start = whole.mean if centre is None else centre
     sampled = cone.sample(models, cones, cone.locate(models, cones, start), sets, rng)
     log_mass, error = sampled.log_mass(len(models))
     # Far more than the mass without the cone is rounding, in a cone that the data lie far outside.
     log_mass[log_mass > whole.log_evidence + 5] = -np.inf
-    log_prior, prior_error = _log_cone_prior(stack, 2000)
-    value = np.nan_to_num(log_mass - log_prior, nan=-np.inf, neginf=-np.inf)
-    return sampled, value + stack.system.log_jacobian, np.hypot(error, prior_error)
+    return sampled, log_mass, error

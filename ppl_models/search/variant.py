@@ -12,9 +12,14 @@ from ..core.posterior import ModelDraws
 from ..core.triangles import compress
 from ..support.errors import InputError
 from .draws import Draws, draw_rows, places
+from .loadings import by_coefficient
 from .scores import Candidate, Scores
+from .scoring import unearned
 from .stacks import stacks
-from .truncation import sample_one
+from .truncation import log_masses, sample_one, scatter
+
+_GUIDING_DRAWS = 2000
+_SETS_FOR_REFIT = 100
 
 
 class Variant:
@@ -52,13 +57,23 @@ class Variant:
         return self.stack.design(0)
 
     def log_evidence(self, truncated: bool = True) -> tuple[float, float]:
-        """By the analytic route, whatever the fit's method, with its error."""
+        """The score that was ranked, with its error; worked out afresh only if that is no evidence.
+
+        It is none for the paper's estimators, nor where positivity left a rough figure.
+        """
+        scores, row, stack, method = self.scores, self.row, self.stack, self.settings.method
         if self.settings.positive and truncated:
-            return sample_one(self.stack, 0, np.random.default_rng(self.seed(3)))[:2]
-        method = "fixed" if self.settings.method == "fixed" else "exact"
-        found = estimators.run(method, self.stack.models, 0, 0)
-        error = float(np.nan_to_num(found.error[0]))
-        return float(found.score[0]) + self.system.log_jacobian, error
+            rng = np.random.default_rng(self.seed(3))
+            if np.isnan(scores.error[row]):
+                return sample_one(stack, 0, rng)[:2]
+            error = max(scores.error[row], scatter(stack, scores.probability[row], rng))
+            return float(scores.score[row]), float(error)
+        found = estimators.run("fixed" if method == "fixed" else "exact", stack.models, 0, 0)
+        value = found.score + self.system.log_jacobian
+        if method == "exact":
+            # The PyMC model knows nothing of this penalty.
+            value = scores.untruncated[[row]] + unearned(stack, found.log_psi - found.log_phi)
+        return float(value[0]), float(np.nan_to_num(found.error[0]))
 
     def draw(self, count: int) -> Draws:
         rng = np.random.default_rng(self.seed(4))
@@ -83,6 +98,19 @@ class Variant:
         """As the PyMC model has them: the components', then x."""
         return draws.coefficients[:, places(self.stack)] / self.stack.loadings.scales[0]
 
+    def guide(self) -> Array:
+        """Draws of the PyMC model's coefficients, to shape a sampler."""
+        return self.model_coefficients(self.draw(_GUIDING_DRAWS))
+
+    def design_at(self, x: Array) -> Array:
+        """The PyMC model's design matrix for other points, measured with a normalisation of 1."""
+        space, system, series = self.scores.space, self.system, self.stack.series
+        transform = self.problem.transform_at(x, system.hypothesis.value)
+        pieces = space.pieces(series[0], float(self.stack.cutoffs[0]))
+        columns = [transform.columns[:, system.unused :], *(transform.design(*p) for p in pieces)]
+        design = by_coefficient(space, series, np.column_stack(columns), len(system.components))
+        return design[0] * self.stack.loadings.scales[0]
+
     def exact_loo(self) -> Array:
         """ln p(y_i | the other data) for each datum, with the priors held as they are."""
         if not self.has_exact_loo:
@@ -90,24 +118,33 @@ class Variant:
                 "exact leave-one-out needs Gamma or Uniform priors and no positivity; "
                 "fit with positive=False, or use az.loo on to_arviz"
             )
-        noise, stack = self.system.noise, self.stack
-        rows = np.column_stack([self.design, self.system.y])
-        whitened, conditional, sd = (
-            noise.whiten(rows),
-            noise.standardised(rows),
-            noise.conditional_sd,
+        conditional = self._rows[1]
+        found = leave_one_out(
+            self.stack.models, conditional[:, :-1], conditional[:, -1], self._without
         )
+        return found - np.log(self.system.noise.conditional_sd)
 
-        def without(i: int) -> LinearModels:
-            if not noise.correlated:
-                rest = np.delete(whitened, i, axis=0)
-            else:
-                direction = noise.whiten(np.eye(len(rows), 1, -i))[:, 0] * sd[i]
-                rest = whitened - np.outer(direction, conditional[i])
-            rest = np.vstack([rest, np.zeros(rest.shape[1])])
-            factor = compress(rest[:, :-1], rest[:, -1])[None]
-            constraints = stack.constraint_rows, self.problem.constraint_values
-            return LinearModels.of(factor, len(rows) - 1, *stack.laws, constraints)
+    def refitted_loo(self, points: Array) -> Array:
+        """The same for a few data under positivity, from a fit without each."""
+        rng, sets = np.random.default_rng(self.seed(15)), np.array([_SETS_FOR_REFIT])
+        fits = [self.stack.models, *map(self._without, points)]
+        found = np.concatenate([log_masses(fit, self.stack.cones(), sets, rng)[1] for fit in fits])
+        return np.asarray(found[0] - found[1:] - np.log(self.system.noise.conditional_sd[points]))
 
-        found = leave_one_out(stack.models, conditional[:, :-1], conditional[:, -1], without)
-        return found - np.log(sd)
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        """[A y] whitened, and with each row given all the others."""
+        rows = np.column_stack([self.design, self.system.y])
+        return self.system.noise.whiten(rows), self.system.noise.standardised(rows)
+
+    def _without(self, i: int) -> LinearModels:
+        noise, (whitened, conditional) = self.system.noise, self._rows
+        if not noise.correlated:
+            rest = np.delete(whitened, i, axis=0)
+        else:
+            direction = noise.whiten(np.eye(len(whitened), 1, -i))[:, 0] * noise.conditional_sd[i]
+            rest = whitened - np.outer(direction, conditional[i])
+        rest = np.vstack([rest, np.zeros(rest.shape[1])])
+        factor = compress(rest[:, :-1], rest[:, -1])[None]
+        constraints = self.stack.constraint_rows, self.problem.constraint_values
+        return LinearModels.of(factor, len(whitened) - 1, *self.stack.laws, constraints)

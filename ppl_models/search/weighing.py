@@ -171,10 +171,10 @@ class Weighing:
         log_priors = np.array([self._log_prior(trial.hypothesis) for trial in self.trials])
         kept = np.flatnonzero(heights >= heights.max() - _KEPT)
         parts = [self.trials[i].scores for i in kept]
-        for part in parts:
-            (system,) = part.space.systems
-            system.hypothesis = self._on_grid(system.hypothesis)
         log_priors -= log_sum_exp(log_priors)
+        for part, log_prior in zip(parts, log_priors[kept].tolist(), strict=True):
+            (system,) = part.space.systems
+            system.hypothesis = replace(self._on_grid(system.hypothesis), log_prior=log_prior)
         space = SearchSpace.merged([part.space for part in parts], log_priors[kept])
         firsts = np.searchsorted(space.system, np.arange(len(parts)))
         pairs = zip(parts, firsts, strict=True)

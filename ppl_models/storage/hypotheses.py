@@ -32,6 +32,7 @@ def unpack_systems(
             Scaling(**saved[entry["scaling"]]) if entry["scaling"] else None,
             entry["value"],
             entry["cell"],
+            entry["log_prior"],
         )
         for entry in entries
     )

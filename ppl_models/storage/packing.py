@@ -15,7 +15,7 @@ from ..model.transform import Transform
 from ..record import Record
 from ..sampling.checks import Check
 from ..sampling.estimate import SmcEstimate
-from ..sampling.samples import Variables
+from ..sampling.regression import Variables
 from ..search.draws import Draws
 from ..search.posterior import Posterior
 from ..search.scores import Scores
@@ -34,7 +34,7 @@ _SMC_DIMS = {
     "running_log_evidence": ("chain", "stage"),
 }
 _DATA_LABELS = ("unit", "source", "names", "notes", "warnings", "sets")
-_CHECK_VALUES = ("exact", "exact_error", "agrees", "covers_positivity")
+_CHECK_VALUES = ("exact", "exact_error", "covers_positivity")
 
 
 def _columns(record: Any, *dims: str) -> Variables:
@@ -61,6 +61,7 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
     for i, check in enumerate(record.checks):
         groups[f"smc_{i}"] = {n: (dims, getattr(check.smc, n)) for n, dims in _SMC_DIMS.items()}
         entry = {name: getattr(check, name) for name in _CHECK_VALUES}
+        entry["agrees"] = check.smc_agrees
         entry["candidate"] = check.candidate.family, check.candidate.order
         checks.append(entry | {"estimate": [check.smc.log_evidence, check.smc.standard_error]})
     metadata = {
@@ -124,5 +125,5 @@ def unpack(
     for i, entry in enumerate(metadata["checks"]):
         candidate = candidates[tuple(entry.pop("candidate"))]
         smc = SmcEstimate(*entry.pop("estimate"), **groups[f"smc_{i}"])
-        record.checked[candidate] = Check(candidate, smc=smc, **entry)
+        record.add_check(Check(candidate, smc=smc, smc_agrees=entry.pop("agrees"), **entry))
     return record

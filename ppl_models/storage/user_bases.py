@@ -14,7 +14,7 @@ from ..model.components import Component
 from ..model.curves import Basis
 from ..model.families import FAMILIES, Family, is_built_in, tabulated
 from ..model.field import BuiltIn, Field
-from ..sampling.samples import Variables
+from ..sampling.regression import Variables
 from ..search.scores import Scores
 from ..search.space import SearchSpace
 from ..support.errors import InputError, listed, require_choice

@@ -11,19 +11,19 @@ from ..model.data import Data
 from ..model.field import BuiltIn, Field, quantities_of
 from ..model.kernel import Kernel, log_mean, total
 from ..model.problem import Problem
-from ..support.errors import InputError, listed
+from ..support.errors import InputError, Unsaved, listed
 
 _STANDARD_QUANTITIES = {"total": total, "log_mean": log_mean}
 
 
 def _unsaved_kernel(*_: object) -> NoReturn:
-    raise InputError(
+    raise Unsaved(
         "the kernel was a Python function and is not in the file; pass it as load(path, kernel=...)"
     )
 
 
 def _unsaved_constraint(*_: object) -> NoReturn:
-    raise InputError("a saved constraint is known only for the saved candidates; fit again")
+    raise Unsaved("a saved constraint is known only for the saved candidates; fit again")
 
 
 def unpack_constraints(values: list[float]) -> list[Constraint]:

@@ -14,6 +14,10 @@ class InputError(ValueError):
     """Data, a file or an option cannot be used. The message names the cause and the remedy."""
 
 
+class Unsaved(InputError):
+    """A loaded result needs code of the user's that is not in its file."""
+
+
 def require_choice(value: object, choices: Iterable[str], what: str) -> str:
     """Return `value` if it is one of the names in `choices`."""
     names = list(choices)

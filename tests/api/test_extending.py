@@ -71,12 +71,12 @@ def test_the_evidence_is_that_of_the_matrix_written_out():
 
 @pytest.mark.parametrize("positive", [False, "coefficients"])
 def test_pymc_has_a_variable_for_each_component(positive):
-    model = fit(positive=positive, **ONE).pymc_model()
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    model = remove_value_transforms(fit(positive=positive, **ONE).pymc_model())
     assert [rv.name for rv in model.free_RVs] == ["phi", "psi", "x", "x_drift", "x_tail"]
     x = np.array([-0.2, 0.5, 1.0, 0.1, 0.2])
-    point = {"phi_log__": 0.0, "psi_log__": 0.0, "x_drift": x[0]}
-    point |= {"x_log__": np.log(x[2:]), "x_tail_log__": np.log(x[1])} if positive else {}
-    point |= {} if positive else {"x": x[2:], "x_tail": x[1]}
+    point = {"phi": 1.0, "psi": 1.0, "x_drift": x[0], "x_tail": x[1], "x": x[2:]}
     expected = (
         stats.gamma.logpdf(1, 2, scale=[0.5, 1]).sum()
         + stats.norm.logpdf(x).sum()

@@ -1,10 +1,13 @@
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import logsumexp
 
 import ppl_models as ppl
-from ppl_models.sampling.compat import import_arviz
+from ppl_models.sampling.compat import import_arviz, is_legacy
 
 from examples import QUICK, nucleus, parabola, regression
 
@@ -59,7 +62,7 @@ def test_the_pointwise_likelihood_is_that_of_the_draws():
 def test_a_sampled_posterior_brings_its_statistics_and_can_be_written(az, tmp_path):
     result = ppl.fit(*nucleus(), kernel="form-factor", charge=1, **QUICK)
     data = result.to_arviz(sampler="smc")
-    assert np.nanmax(data["sample_stats"]["beta"].values, axis=1) == pytest.approx(1)
+    assert data["sample_stats"]["beta"].values[:, -1] == pytest.approx(1)
     assert az.summary(data, var_names=["phi", "psi"])["r_hat"].astype(float).max() < 1.02
     assert len(az.loo(data, pointwise=True).pareto_k) == 30
     data.to_netcdf(str(tmp_path / "smc.nc"))
@@ -79,13 +82,30 @@ def test_exact_loo_matches_arviz_where_pareto_k_is_small(az):
     assert result.exact_loo(result.candidate("legendre", 2)) != pytest.approx(pointwise, abs=0.5)
 
 
-def test_the_comparison_keeps_probabilities_apart_from_stacking_weights():
-    result = ppl.fit(*parabola(), kernel="curve", max_order=5, decays="flat")
-    table = result.compare(3)
-    assert list(table.index) == [str(c) for c in result.candidates[:3]]
-    assert table["bayes_factor"].to_numpy() == pytest.approx(
-        table["probability"] / result.best.probability
-    )
-    assert table["stacking_weight"].sum() == pytest.approx(1) and table["elpd_diff"].max() == 0
-    assert table["elpd_exact"].to_numpy() == pytest.approx(table["elpd_psis"], abs=0.3)
-    assert result.compare(1)["stacking_weight"].tolist() == [1]
+def test_the_last_stage_holds_every_chains_evidence():
+    loaded = ppl.load(Path(__file__).parents[1] / "saved" / "format-1-pymc6.nc")
+    run = loaded.checks[0].smc
+    assert np.isnan(run.running_log_evidence[:, -1]).any()
+    last = loaded.to_arviz(sampler="smc")["sample_stats"]["log_marginal_likelihood"].values[:, -1]
+    assert logsumexp(last) - np.log(len(last)) == pytest.approx(run.log_evidence)
+
+
+def test_the_summary_has_equal_tails_whatever_the_stack(fitted):
+    psi = fitted.to_arviz(fitted.best)["posterior"]["psi"].values
+    row = fitted.summary(fitted.best).loc["psi"]
+    assert list(row.index[:4]) == ["mean", "sd", "eti95_lb", "eti95_ub"]
+    assert list(row.iloc[2:4]) == pytest.approx(np.quantile(psi, [0.025, 0.975]), rel=0.01)
+    assert row["hdi_97.5%"] < row["eti95_ub"]
+
+
+def test_power_scaling_tells_a_prior_in_conflict_from_a_harmless_one(az):
+    def sensitivity(noise, candidate):
+        priors = ppl.Hyperpriors(noise)
+        result = ppl.fit(*parabola(), kernel="curve", max_order=4, decays="flat", priors=priors)
+        data = result.to_arviz(result.best if candidate else None)
+        run = az.psens if is_legacy() else az.psense
+        return float(run(data, var_names=["phi"])["phi"])
+
+    for candidate in (True, False):
+        assert sensitivity(ppl.Gamma(40, 2), candidate) > 0.2
+        assert sensitivity(ppl.Gamma(0.9, 0.01), candidate) < 0.05

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import ppl_models as ppl
+from ppl_models.api.matrices import _regression
 from ppl_models.sampling import checks
 
 from examples import (
@@ -74,7 +77,10 @@ def test_all_candidates_are_checked_with_one_verdict(run, nucleus_file, tmp_path
     flags = [*QUICK_FLAGS, "--max-order", 2, "--smc", "all", "--out", "out"]
     outcome = run("fit", nucleus_file, *flags)
     assert outcome.status == 0 and "2/2" in outcome.err
-    assert "Over 2 checks" in outcome.out and "Verdict: SMC agrees" in " ".join(outcome.out.split())
+    text = " ".join(outcome.out.split())
+    assert "Over 2 checks" in text and "Verdict: SMC agrees" in text
+    assert "This covers 100 % of the posterior" in text
+    assert max(map(len, outcome.out.splitlines())) <= 100
     assert (tmp_path / "out" / "smc.png").stat().st_size
 
 
@@ -122,3 +128,32 @@ def test_smc_refuses_priors_that_it_cannot_move_under():
     priors = ppl.Hyperpriors(ppl.Uniform(0.1, 10))
     with pytest.raises(ppl.InputError, match="Gamma priors"):
         ppl.fit(*parabola(), kernel="curve", max_order=3, decays="flat", priors=priors).check()
+
+
+def test_the_kernel_refuses_a_model_that_is_not_ours():
+    import pymc as pm
+
+    from ppl_models.sampling.model import build_model
+    from ppl_models.sampling.smc_kernel import ConjugateKernel
+
+    plain = _regression(*regression(), PRIORS, False)
+    options = {"regression": plain, "chains_run": [], "threshold": 0.8}
+    assert ConjugateKernel(50, build_model(plain), **options).factors == ("phi", "psi", "x")
+    with build_model(plain, likelihood=False) as swapped:
+        pm.StudentT("y", nu=4, mu=swapped["mu"], observed=swapped["measured"], dims="datum")
+    with build_model(plain) as extended:
+        pm.Potential("penalty", -extended["x"].sum())
+    for model in (swapped, extended):
+        with pytest.raises(ppl.InputError, match="use model_evidence"):
+            ConjugateKernel(50, model, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_smc")
+def test_chains_that_scatter_are_followed_by_runs_from_their_particles(monkeypatch):
+    real = checks.run_smc
+    monkeypatch.setattr(
+        checks, "run_smc", lambda *a: replace(real(*a), log_evidence=0.0, standard_error=2.0)
+    )
+    (check,) = ppl.fit(*nucleus(), kernel="form-factor", charge=1, min_order=3, **QUICK).check()
+    assert check.agrees and abs(check.smc.log_evidence - check.exact) < 0.1

@@ -86,12 +86,13 @@ def test_smc_and_nuts_agree_with_the_exact_route(more):
 @pytest.mark.slow
 def test_pymcs_positive_prior_is_normalised_and_can_be_drawn_from():
     import pymc as pm
+    from pymc.model.transform.conditioning import remove_value_transforms
 
     A, y = positive_problem()
     model = ppl.fit_designs({"a": A}, y, positive="coefficients", **SMOOTH).pymc_model()
     x, law = np.array([0.5, 0.7, 0.6, 0.2]), stats.multivariate_normal(cov=CORRELATION / 2)
-    density = model.compile_logp([model["x"]], jacobian=False)
-    found = density({"x_log__": np.log(x), "psi_log__": np.log(2), "phi_log__": 0.0})
+    plain = remove_value_transforms(model)
+    found = plain.compile_logp([plain["x"]])({"x": x, "psi": 2.0, "phi": 1.0})
     assert found == pytest.approx(law.logpdf(x) - np.log(law.cdf(np.zeros(4))), abs=0.02)
     drawn = pm.sample_prior_predictive(2000, model=model, random_seed=1)["prior"]
     scaled = (drawn["x"] * drawn["psi"] ** 0.5).values.reshape(-1, 4)

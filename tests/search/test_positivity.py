@@ -54,8 +54,9 @@ def test_positivity_and_the_charge_hold_together():
     assert result.functional(lambda f: f.integral(np.square)).draws == pytest.approx(
         1 / (4 * np.pi)
     )
-    assert not result.check()[0].covers_positivity
-    assert "positivity is unchecked" in result.warnings[0]
+    (check,) = result.check()
+    assert check.agrees and not check.covers_positivity and result.checked_share == 1
+    assert "both columns leave it out" in " ".join(str(result).split())
 
 
 @pytest.mark.slow

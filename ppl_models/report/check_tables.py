@@ -1,0 +1,130 @@
+"""The tables of the checks, of the comparison and of a sampler's posterior."""
+
+from typing import Any
+
+from ..record import Record
+from ..sampling.checks import overall
+from ..support.wording import measured
+from .tables import TextTable, chance, number
+
+_SUMMARY_COLUMNS = ("mean", "sd", "eti95_lb", "eti95_ub", "ess_bulk", "ess_tail", "r_hat")
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 0.095 else f"{100 * share:.1f} %"
+
+
+def smc(record: Record) -> TextTable:
+    checks = record.checks
+    rows = [
+        {
+            "candidate": str(c.candidate),
+            "exact": f"{c.exact:.3f}" + f" ± {c.exact_error:.3f}" * bool(c.exact_error > 5e-4),
+            "SMC estimate": f"{c.smc.log_evidence:.3f}",
+            "standard error": f"{c.smc.standard_error:.3f}",
+            "z": f"{c.standardised_difference:+.1f}",
+            "verdict": c.smc_verdict,
+        }
+        for c in checks
+    ]
+    caption = "ln evidence of each candidate's most probable variant. "
+    if record.posterior.settings.method == "exact":
+        caption += f"That is {_percent(record.smc_share)} of the posterior."
+    else:
+        caption += "The method ranks by its own scores, which are not checked."
+    if not all(c.covers_positivity for c in checks):
+        caption += " PyMC has no model for this positivity, so both columns leave it out."
+    if assumed := dict.fromkeys(filter(None, (c.candidate.assumes for c in checks))):
+        caption += f" They assume {' or '.join(f'({text})' for text in assumed)}."
+    if len(rows) > 1:
+        found = overall(checks)
+        caption += (
+            f" Over {len(rows)} checks, z has mean {found['mean']:+.2f}, rms "
+            f"{found['rms']:.2f} and largest size {found['largest']:.1f}; {found['limit']:.1f} is "
+            "allowed for this many. Verdict: "
+            f"{'SMC agrees' if found['agrees'] else 'SMC DOES NOT CONFIRM ALL'}."
+        )
+    return TextTable("SMC check", rows, caption)
+
+
+def average(record: Record) -> TextTable:
+    rows = [
+        {
+            "figure": row["figure"],
+            "fit": measured(row["fit"], row["standard_error"]),
+            "estimate": measured(row["estimate"], row["standard_error"] or 0.5),
+            "standard error": number(row["standard_error"] or None, ".2g"),
+            "verdict": row["verdict"],
+        }
+        for row in record.average_check
+    ]
+    caption = (
+        f"This covers {_percent(record.checked_share)} of the posterior, by importance sampling "
+        "with the candidate and all its choices as unknowns"
+    )
+    peaks = ". For the rest, it takes the fit's integral over the places of peaks on trust"
+    return TextTable(
+        "Check of the average", rows, f"{caption}{peaks * (record.checked_share < 0.995)}."
+    )
+
+
+def _cell(value: float, error: float, form: str) -> str:
+    return number(value, form) + (f" ± {error:{form}}" if error > 0 else "")
+
+
+def by_evidence(record: Record) -> TextTable:
+    rows = [
+        {
+            "candidate": row["candidate"],
+            "prior\nprobability": number(row["prior_probability"], ".2g"),
+            "ln\nevidence": number(row["log_evidence"], ".2f"),
+            "Bayes\nfactor": number(row["bayes_factor"], ".2g"),
+            "posterior\nprobability": chance(row["probability"]),
+            "variant's\nln evid.": number(row["variant_log_evidence"], ".2f"),
+            "SMC\nestimate": _cell(row["smc_estimate"], row["smc_error"], ".2f"),
+        }
+        for row in record.comparison
+    ]
+    caption = (
+        "The posterior probability goes as the prior times the Bayes factor, which is against the "
+        "first row. The last two columns are for each candidate's most probable variant."
+    )
+    return TextTable("Comparison by evidence", rows, caption)
+
+
+def by_prediction(record: Record) -> TextTable:
+    rows = [
+        {
+            "candidate": row["candidate"],
+            "elpd": _cell(row["elpd_psis"], row["elpd_se"], ".1f"),
+            "elpd\ndifference": _cell(row["elpd_diff"], row["elpd_diff_se"], ".1f"),
+            "largest\nPareto k": number(row["pareto_k_max"], ".2f")
+            + "!" * (row["pareto_k_high"] > row["refitted"]),
+            "points\nrefitted": number(row["refitted"], ".0f"),
+            "stacking\nweight": number(row["stacking_weight"], ".2f"),
+        }
+        for row in record.comparison
+    ]
+    caption = (
+        "Leave-one-out of each candidate's most probable variant. Refitted points have their exact "
+        "value, whatever their Pareto k; the rest have ArviZ's estimate. Stacking weights are not "
+        "probabilities: they are az.compare's mixture for prediction."
+    )
+    if any(row["pareto_k_high"] > row["refitted"] for row in record.comparison):
+        caption += " ! marks an unreliable row: this method or prior allows no refit."
+    return TextTable("Comparison by prediction", rows, caption)
+
+
+def posterior_summary(frame: Any, title: str) -> TextTable:
+    rows = [
+        {"": str(name)}
+        | {c: number(float(row[c]), ".0f" if "ess" in c else ".4g") for c in _SUMMARY_COLUMNS}
+        for name, row in frame.iterrows()
+    ]
+    r_hat, ess = frame["r_hat"].max(), frame["ess_bulk"].min()
+    divergences = frame.attrs.get("divergences")
+    caption = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:.0f}"
+    caption += "." if divergences is None else f", {divergences} divergences."
+    if r_hat > 1.01 or ess < 400 or divergences:
+        caption += " The sampler had trouble here: prefer the exact draws."
+    return TextTable(title, rows, caption)

@@ -1,0 +1,138 @@
+"""Importance samples of (φ, ψ, x) for given variants, weighted by the model's plain joint density.
+
+The analytic route only says where to look. No weight uses its SVD, its quadrature or its Jacobian.
+"""
+
+import math
+
+import numpy as np
+
+from ..core import cone, evidence
+from ..core.arrays import Array, log_sum_exp, matvec, slices
+from ..core.linear import LOG_2PI
+from ..core.posterior import ModelDraws
+from ..core.subspace import Subspace
+from ..core.tilting import Tilted
+from ..model.system import System
+from ..search.scoring import unearned
+from ..search.stacks import Stack
+
+# Pairs of precisions for each variant, and under positivity, tries of x for each pair.
+_PAIRS, _PAIRS_IN_CONE, _TRIES = 8, 3, 32
+_BLOCK_VALUES = 1_000_000
+
+
+def sample_joint(
+    stack: Stack, effort: Array | None, rng: np.random.Generator
+) -> tuple[ModelDraws, Array]:
+    """Draws, and ln of weights that sum to an unbiased estimate of each member's evidence.
+
+    `effort` is the effective number of samples behind each member's prior factor for positivity.
+    With None, positivity is left out.
+    """
+    cones = stack.cones() if stack.positivity and effort is not None else None
+    pairs = _PAIRS if cones is None else _PAIRS_IN_CONE
+    member = np.repeat(np.arange(len(stack.series)), pairs)
+    whole = evidence.integrate(stack.models)
+    log_phi, log_psi, log_proposal = _precisions(stack, cones, whole, pairs, rng)
+    x, log_weights = np.empty((len(member), stack.factor.shape[2] - 1)), -log_proposal
+    for s in slices(len(member), _BLOCK_VALUES // (8 * stack.factor[0].size)):
+        x[s], weights = _coefficients(stack, cones, member[s], log_phi[s], log_psi[s], rng)
+        log_weights[s] += weights
+    for law, values in zip(stack.laws, (log_phi, log_psi), strict=True):
+        log_weights += law.log_density(values.reshape(-1, pairs)).ravel() + values
+    log_weights -= _log_root_determinant(stack.system) + math.log(pairs)
+    # What the search charges a variant, or rules out, is part of the prior.
+    if cones is None or effort is None:
+        log_weights -= np.broadcast_to(unearned(stack, whole.mean), len(stack.series))[member]
+    else:
+        log_weights -= np.array([*map(cone.prior_probability, cones, effort)])[member, 0]
+        log_weights -= stack.unearned(x, member) + np.where(stack.cancels(x, member), np.inf, 0)
+    drawn = ModelDraws(member, np.exp(log_phi), np.exp(log_psi), x, x, _misfit(stack, member, x))
+    return drawn, np.nan_to_num(log_weights, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+
+
+def _precisions(
+    stack: Stack,
+    cones: Array | None,
+    whole: evidence.Integral,
+    pairs: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, Array]:
+    """ln φ, ln ψ and the ln density of their proposal: Student's t in ln λ, then in ln φ."""
+    from scipy.special import stdtrit
+
+    models = stack.models
+    levels = np.arange(pairs) + rng.random((2, len(models), pairs))
+    standard = stdtrit(4, np.clip(rng.permuted(levels, axis=2) / pairs, 1e-7, 1 - 1e-7))
+    centre, width, misfit = whole.mean, whole.sd, None
+    if cones is not None:
+        found = cone.locate(models, cones, whole.mean)
+        centre, width = found.centre, found.width
+    t = centre[:, None] + width[:, None] * standard[0]
+    if cones is not None:
+        length = np.sum((found.x - models.offset) ** 2, axis=1, keepdims=True)
+        misfit = _misfit(stack, slice(None), found.x)[:, None] + np.exp(t) * length
+    spread = models.phi_shape**-0.5
+    log_phi = np.log(models.phi_shape / models.phi_rate(t, misfit)) + spread * standard[1]
+    density = np.sum(math.log(3 / 8) - 2.5 * np.log1p(standard**2 / 4), axis=0)
+    log_phi, log_psi = np.clip(np.nan_to_num([log_phi, log_phi + t]), -300, 300)
+    return log_phi.ravel(), log_psi.ravel(), (density - np.log(spread * width)[:, None]).ravel()
+
+
+def _coefficients(
+    stack: Stack,
+    cones: Array | None,
+    member: Array,
+    log_phi: Array,
+    log_psi: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """x, and ln of p(y, x, constraints | φ, ψ) over the density of its proposal."""
+    problem, factor, rows = stack.space.problem, stack.factor[member], stack.constraint_rows[member]
+    space = Subspace.of(rows, np.tile(problem.constraint_values, (len(member), 1)))
+    size, (count, free) = factor.shape[2] - 1, space.null.shape[::2]
+    if not space.solvable.any():
+        return space.offset, np.full(count, -np.inf)
+    # The least-squares problem in the free coordinates, with the prior as further rows.
+    seen = factor[:, :, -1] - matvec(factor[:, :, :-1], space.offset)
+    data = np.concatenate([factor[:, :, :-1] @ space.null, seen[:, :, None]], axis=2)
+    prior = np.eye(free, free + 1) * np.exp(log_psi / 2)[:, None, None]
+    upper = np.linalg.qr(np.concatenate([data * np.exp(log_phi / 2)[:, None, None], prior], 1), "r")
+    root = space.null @ np.linalg.inv(upper[:, :free, :free])
+    centre = space.offset + matvec(root, upper[:, :free, free])
+    u, log_inside = rng.standard_normal((count, free)), np.zeros(count)
+    if cones is not None:
+        walls = cones[member]
+        u, log_inside = _inside(Tilted.of(walls @ root, matvec(walls, centre), 1e6), rng)
+    x = centre + matvec(root, u)
+    log_proposal = np.log(np.abs(np.diagonal(upper, 0, 1, 2)[:, :free])).sum(axis=1)
+    log_proposal -= (free * LOG_2PI + np.sum(u**2, axis=1)) / 2
+    twice = len(problem.data) * (log_phi - LOG_2PI) - np.exp(log_phi) * _misfit(stack, member, x)
+    twice += size * (log_psi - LOG_2PI) - np.exp(log_psi) * np.sum(x**2, axis=1)
+    twice -= 2 * np.log(np.abs(np.diagonal(np.linalg.qr(rows.mT, "r"), 0, 1, 2))).sum(axis=1)
+    return x, np.where(space.solvable, twice / 2 - log_proposal + log_inside, -np.inf)
+
+
+def _inside(tilted: Tilted, rng: np.random.Generator) -> tuple[Array, Array]:
+    """One u in each cone, and ln of an unbiased estimate of that cone's probability."""
+    u, _, log_weights = tilted.sample(_TRIES, rng)
+    chosen = np.argmax(
+        np.nan_to_num(log_weights, nan=-np.inf) + rng.gumbel(size=log_weights.shape), 1
+    )
+    found = log_sum_exp(log_weights, axis=1) - math.log(_TRIES)
+    # Far above 1 is rounding, in a cone that the data lie far outside.
+    return u[np.arange(len(u)), :, chosen], np.where(found < 5, found, -np.inf)
+
+
+def _misfit(stack: Stack, member: Array | slice, x: Array) -> Array:
+    factor = stack.factor[member]
+    return np.sum((matvec(factor[:, :, :-1], x) - factor[:, :, -1]) ** 2, axis=1)
+
+
+def _log_root_determinant(system: System) -> float:
+    """½ ln det of the errors' covariance: the stated one, and the errors that data share."""
+    data = system.noise.data
+    stated = data.marginal_sd if data.covariance is None else np.diagonal(data.cholesky)
+    shared = np.vstack([data.whiten(system.noise.shared), np.eye(system.noise.shared.shape[1])])
+    return float(np.log(stated).sum() + np.log(np.linalg.svd(shared, compute_uv=False)).sum())

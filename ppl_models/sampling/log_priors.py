@@ -1,0 +1,60 @@
+"""The `log_prior` group: what `pm.compute_log_prior` would give, without compiling a model."""
+
+import math
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.laws import Law
+from ..core.linear import LOG_2PI
+from ..core.priors import Fixed
+from ..search.draws import Draws
+from ..search.stacks import stacks
+from .regression import Regression, Variables
+
+
+def log_priors(draws: Draws, regression: Regression | None, values: Variables) -> Variables:
+    """Of each free variable. The average has only the precisions, which all variants share."""
+    if regression is None:
+        return _of_average(draws)
+    found: Variables = {
+        name: ((), Law.of(prior, 1).log_density(np.log(values[name][1])[None])[0])
+        for name, prior in regression.priors.items()
+        if not isinstance(prior, Fixed)
+    }
+    data = {name: array for name, (_, array) in regression.data.items()}
+    if regression.constrained and "psi" in found:
+        gains = data["constraint_gain"]
+        constraints = _log_normal(data["constraint_value"][None] / gains, draws.psi) - np.log(gains)
+        found["psi"] = (), found["psi"][1] + constraints.sum(axis=1)
+    for name, at in regression.free.items():
+        dims, x = values[name]
+        if name == "x" and regression.root is not None:
+            whitening = data["x_whitening"]
+            constant = np.linalg.slogdet(whitening)[1] - data.get("log_positive", 0)
+            found[name] = (), _log_normal(x @ whitening.T, draws.psi).sum(axis=1) + constant
+        else:
+            found[name] = (
+                dims,
+                _log_normal(x, draws.psi) + math.log(2) * regression.bounded[at].any(),
+            )
+    return found
+
+
+def _log_normal(x: Array, precision: Array) -> Array:
+    """The first axis runs over the draws."""
+    return ((np.log(precision) - LOG_2PI - precision * x.T**2) / 2).T
+
+
+def _of_average(draws: Draws) -> Variables:
+    """ψ is measured in the scale of its own variant's prior, so that variants compare."""
+    _, firsts, source = np.unique(draws.row, return_index=True, return_inverse=True)
+    rates = np.ones(len(firsts))
+    for stack in stacks(draws.space, draws.series[firsts], draws.cutoff[firsts]):
+        noise, coefficients = stack.laws
+        if coefficients.is_gamma:
+            rates[stack.positions] = coefficients.rate
+    if coefficients.is_gamma:
+        coefficients = Law.gamma(coefficients.shape, np.ones(1))
+    laws = {"phi": (noise, draws.phi), "psi": (coefficients, draws.psi * rates[source])}
+    return {name: ((), law.log_density(np.log(v)[None])[0]) for name, (law, v) in laws.items()}

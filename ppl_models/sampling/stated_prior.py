@@ -1,0 +1,34 @@
+"""The prior of the series as the docs state it, worked out apart from the search's own table."""
+
+import numpy as np
+
+from ..core.arrays import Array, groups
+from ..search.space import SearchSpace
+
+
+def stated_prior(space: SearchSpace) -> Array:
+    """p(hypothesis) p(family) p(decay profile) p(outskirts) p(order), for each series."""
+    settings, offered = space.settings, np.isfinite(space.log_prior)
+    weights = np.array([(settings.family_prior or {}).get(f.name, 1.0) for f in space.families])
+    prior = np.exp([system.hypothesis.log_prior for system in space.systems])[space.system]
+    prior *= offered * (weights / weights.sum())[space.family]
+    for _, members in groups(space.family):
+        prior[members] /= len(np.unique(space.decay[members]))
+        if (outskirts := space.problem.outskirts) and not space.has_peaks[members[0]]:
+            each = outskirts.prior / len(outskirts.forms)
+            prior[members] *= np.where(space.outskirts[members], each, 1 - outskirts.prior)
+    choices = np.column_stack([space.system, space.family, space.decay, space.outskirts])
+    for _, members in groups(np.unique(choices, axis=0, return_inverse=True)[1].ravel()):
+        members = members[offered[members]]
+        if len(members):
+            prior[members] *= _of_orders(space.order[members], settings.order_prior)
+    return prior
+
+
+def _of_orders(orders: Array, name: str | None) -> Array:
+    """Each order that was skipped goes to the nearest one tried. Samples of peaks share theirs."""
+    tried, which, repeats = np.unique(orders, return_inverse=True, return_counts=True)
+    k = np.arange(tried[0], tried[-1] + 1)
+    weights = k**2 if name == "quadratic" else k[::-1] - k[0] + 1 if name == "triangular" else k**0
+    nearest = np.searchsorted((tried[1:] + tried[:-1]) / 2, k)
+    return (np.bincount(nearest, weights) / weights.sum() / repeats)[which]
