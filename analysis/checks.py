@@ -1,4 +1,4 @@
-"""How often the check of the average raises a false alarm, on the populations of truths."""
+"""The check of the average, on the populations of truths. Every alarm is printed."""
 
 import argparse
 from typing import Any
@@ -31,7 +31,7 @@ def trial(population: str, number: int, seed: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=15)
+    parser.add_argument("--count", type=int, default=20)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     cases = [(name, i, arguments.seed) for name in POPULATIONS for i in range(arguments.count)]

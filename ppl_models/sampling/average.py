@@ -46,6 +46,8 @@ class _Weighted:
     def mean(self, values: Array) -> tuple[float, float]:
         """With its standard error, over the draws in which the value is defined."""
         defined = np.isfinite(values)
+        if not defined.any():
+            return math.nan, math.nan
         weights, values = normalised(self.log_weights[defined]), values[defined]
         mean = float(weights @ values)
         pulls = np.bincount(self.variant[defined], weights * (values - mean))
@@ -93,19 +95,13 @@ def _figures(
         if len(fitted) < 2 or np.ptp(fitted) <= 1e-9 * np.abs(fitted).max():
             continue
         mean, error = sample.mean(found[name])
-        sd, count = float(fitted.std()), len(fitted)
-        yield (
-            name,
-            float(fitted.mean()),
-            mean,
-            math.hypot(error, sd / count**0.5),
-            SETTLED_SHIFT * sd,
-        )
+        centre, slack, root = fitted.mean(), SETTLED_SHIFT * fitted.std(), math.sqrt(len(fitted))
+        yield name, float(centre), mean, math.hypot(error, fitted.std() / root), slack
         # The mean distance measures the width too, and unlike the SD it needs no fourth moment.
-        distances = np.abs(fitted - fitted.mean())
+        distances = np.abs(fitted - centre)
         width, error = sample.mean(np.abs(found[name] - mean))
-        error = math.hypot(error, distances.std() / count**0.5)
-        yield f"mean deviation of {name}", float(distances.mean()), width, error, SETTLED_SHIFT * sd
+        error = math.hypot(error, distances.std() / root)
+        yield f"mean deviation of {name}", float(distances.mean()), width, error, slack
 
 
 def _shortfall(scores: Scores) -> float:

@@ -108,11 +108,10 @@ def overall(checks: Sequence[Check]) -> dict[str, Any]:
 
 def alarms(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[str]:
     """Warnings of what the checks did not confirm."""
-    advice = "repeat with another seed, and do not rely on the {} if this persists."
     found = [
         f"SMC {check.smc_verdict} for {check.candidate}: exact {check.exact:.3f}, estimate "
         f"{check.smc.log_evidence:.3f} ± {check.combined_error:.3f}. Its evidence is not "
-        f"confirmed; {advice.format('ranking')}"
+        "confirmed; repeat with another seed, and do not rely on the ranking if this persists."
         for check in checks
         if not check.smc_agrees
     ]
@@ -124,8 +123,8 @@ def alarms(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[s
         found.append(
             f"The check of the average {verdict.replace('INC', 'is INC')}: {row['figure']} is "
             f"{measured(row['fit'], error)} in the fit, and {with_error(row['estimate'], error)} "
-            "by importance sampling. The sum over variants is not confirmed; "
-            f"{advice.format('answer')}"
+            "by importance sampling. The search may have passed over a variant that matters; rely "
+            "only on the figures that this check confirms."
         )
     return found
 

@@ -95,7 +95,7 @@ def independent(
 
 
 def correlated(model: pm.Model, sd: Any, positive: bool, transform: Whitening | None) -> Any:
-    """x, such that x_whitening · x ~ N(0, sd² I) before any truncation."""
+    """x, such that prior_whitening · x ~ N(0, sd² I) before any truncation."""
     options: dict[str, Any] = {"random": _positive_draws} if positive else {"dist": _correlated}
     if transform is not None:
         options |= _whitened(transform)
@@ -110,7 +110,7 @@ def correlated(model: pm.Model, sd: Any, positive: bool, transform: Whitening | 
     return pm.CustomDist(
         "x",
         sd,
-        model["x_whitening"],
+        model["prior_whitening"],
         model["log_positive"] if positive else np.float64(0),
         logp=log_density,
         signature="(),(k,k),()->(k)",

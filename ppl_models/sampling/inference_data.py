@@ -113,7 +113,7 @@ def _parameters(draws: Draws, variant: Variant | None, r: Array | None) -> Varia
             variables |= {n: (regression.dims(n), values[:, at]) for n, at in places.items()}
         variables["coefficients"] = (
             ("coefficient",),
-            variables["x"][1] * regression.data["x_scale"][1],
+            variables["x"][1] * regression.data["coefficient_scale"][1],
         )
         # PyMC would take a quantity of such a name for the model's own variable.
         taken += [*regression.data, "mu", "y"]

@@ -30,7 +30,7 @@ def log_priors(draws: Draws, regression: Regression | None, values: Variables) -
     for name, at in regression.free.items():
         dims, x = values[name]
         if name == "x" and regression.root is not None:
-            whitening = data["x_whitening"]
+            whitening = data["prior_whitening"]
             constant = np.linalg.slogdet(whitening)[1] - data.get("log_positive", 0)
             found[name] = (), _log_normal(x @ whitening.T, draws.psi).sum(axis=1) + constant
         else:

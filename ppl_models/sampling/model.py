@@ -32,8 +32,10 @@ def build_model(
             pm.Data(name, values, dims=dims or None)
         phi = distributions.precision(model, "phi", regression.noise)
         _coefficients(model, regression, guide)
-        if "x_scale" in data:
-            pm.Deterministic("coefficients", model["x_scale"] * model["x"], dims="coefficient")
+        if "coefficient_scale" in data:
+            pm.Deterministic(
+                "coefficients", model["coefficient_scale"] * model["x"], dims="coefficient"
+            )
         mean = pm.math.dot(model["design"], model["x"])
         for name in regression.components:
             mean += model[f"x_{name}"] * model[f"{name}_column"]

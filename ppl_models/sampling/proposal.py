@@ -34,7 +34,9 @@ def propose(
 
 def _cells(scores: Scores) -> list[Array]:
     """Cells of ln cut-off over all series: the series, both ends, a height and the whole range."""
-    space, position, parts = scores.space, np.log(scores.cutoff), list[tuple[Any, ...]]()
+    space, parts = scores.space, list[tuple[Any, ...]]()
+    # A fixed interval may end at a negative number.
+    position = np.log(scores.cutoff) if np.ptp(scores.cutoff) else np.zeros(len(scores))
     heights, within = np.maximum(scores.height, -1e300), np.linspace(0, 1, _PARTS_OF_CELL + 1)
     for system, rows in groups(space.system[scores.series]):
         start, end = position[rows].min(), position[rows].max()

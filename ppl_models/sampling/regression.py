@@ -120,7 +120,7 @@ class Regression:
             if isinstance(prior, Gamma | Fixed):
                 numbers |= {f"{name}_{key}": value for key, value in vars(prior).items()}
         if self.scales is not None:
-            found["x_scale"] = ("coefficient",), self.scales[own]
+            found["coefficient_scale"] = ("coefficient",), self.scales[own]
         if self.constrained:
             start, directions = self.placement
             found["constraint_gain"] = ("constraint_index",), self.subspace.gains
@@ -129,7 +129,7 @@ class Regression:
             found |= {"null_space": (("column", "direction"), directions)} if self.free else {}
         elif self.root is not None:
             root = self.root[own, own]
-            found["x_whitening"] = ("other_coefficient", "coefficient"), np.linalg.inv(root)
+            found["prior_whitening"] = ("other_coefficient", "coefficient"), np.linalg.inv(root)
             if self.bounded[-1]:
                 numbers["log_positive"] = PositiveNormal.of(root).log_probability
         return found | {name: ((), np.array(value, float)) for name, value in numbers.items()}

@@ -90,7 +90,21 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fit", [of_nucleus, of_sphere, of_positive_function])
+def left_of_zero():
+    x, y, sigma = parabola()
+    return ppl.fit(x - 5, y, sigma, kernel="curve", max_order=5)
+
+
+def with_flaws():
+    (q, F, sigma), second = nucleus(), nucleus(1)
+    F[10] *= 1.5
+    sets = [ppl.Data(q, F, sigma), ppl.Data(q + 1e-4, 1.2 * second[1], sigma)]
+    return ppl.fit(sets, kernel="form-factor", charge=1, background="auto", **QUICK)
+
+
+@pytest.mark.parametrize(
+    "fit", [of_nucleus, of_sphere, of_positive_function, left_of_zero, with_flaws]
+)
 def test_control_without_a_fault_all_agrees(fit):
     assert verdicts(fit()) == {"agrees"}
 

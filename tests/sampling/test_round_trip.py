@@ -18,7 +18,7 @@ NUCLEUS = {"kernel": "form-factor", "families": "oscillator", "cutoff": 8.0, **F
 NUCLEUS |= {"min_order": 3, "max_order": 3}
 LINE = {"kernel": "curve", "max_order": 3, **FIXED}
 SAXS = {"kernel": "saxs", "cutoff": 62, "min_order": 7, "max_order": 7, **FIXED}
-SLOPE = {"offset": lambda q: q}
+SLOPE = {"offset": lambda q: q, "scale": np.sqrt}
 
 
 def with_covariance():
