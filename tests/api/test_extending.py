@@ -73,7 +73,7 @@ def test_the_evidence_is_that_of_the_matrix_written_out():
 def test_pymc_has_a_variable_for_each_component(positive):
     from pymc.model.transform.conditioning import remove_value_transforms
 
-    model = remove_value_transforms(fit(positive=positive, **ONE).pymc_model())
+    model = fit(positive=positive, **ONE).pymc_model()
     assert [rv.name for rv in model.free_RVs] == ["phi", "psi", "x", "x_drift", "x_tail"]
     x = np.array([-0.2, 0.5, 1.0, 0.1, 0.2])
     point = {"phi": 1.0, "psi": 1.0, "x_drift": x[0], "x_tail": x[1], "x": x[2:]}
@@ -83,7 +83,7 @@ def test_pymc_has_a_variable_for_each_component(positive):
         + 4 * np.log(2) * bool(positive)
         + stats.norm.logpdf(Y, design() @ x, SIGMA).sum()
     )
-    density = model.compile_logp(jacobian=False, mode="FAST_COMPILE")
+    density = remove_value_transforms(model).compile_logp(jacobian=False, mode="FAST_COMPILE")
     assert density(point) == pytest.approx(expected)
 
 

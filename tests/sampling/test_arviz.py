@@ -103,8 +103,9 @@ def test_power_scaling_tells_a_prior_in_conflict_from_a_harmless_one(az):
         priors = ppl.Hyperpriors(noise)
         result = ppl.fit(*parabola(), kernel="curve", max_order=4, decays="flat", priors=priors)
         data = result.to_arviz(result.best if candidate else None)
-        run = az.psens if is_legacy() else az.psense
-        return float(run(data, var_names=["phi"])["phi"])
+        if is_legacy():
+            return float(az.psens(data, var_names=["phi"]))
+        return float(az.psense(data, var_names=["phi"])["phi"])
 
     for candidate in (True, False):
         assert sensitivity(ppl.Gamma(40, 2), candidate) > 0.2
