@@ -97,7 +97,7 @@ def by_prediction(record: Record) -> TextTable:
         {
             "candidate": row["candidate"],
             "elpd": _cell(row["elpd_psis"], row["elpd_se"], ".1f"),
-            "elpd\ndifference": _cell(row["elpd_diff"], row["elpd_diff_se"], ".1f"),
+            "elpd\ndifference": _cell(row["elpd_diff"], row["elpd_diff_se"], "z.1f"),
             "largest\nPareto k": number(row["pareto_k_max"], ".2f")
             + "!" * (row["pareto_k_high"] > row["refitted"]),
             "points\nrefitted": number(row["refitted"], ".0f"),
