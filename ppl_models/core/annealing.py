@@ -97,7 +97,7 @@ def spread(rows: Array) -> Array:
     """R with RᵀR the covariance of rows, which need not span all directions."""
     deviations = (rows - rows.mean(axis=0)) / math.sqrt(len(rows))
     floor = 1e-12 * np.maximum(np.linalg.norm(deviations, axis=0), 1e-3 * np.abs(rows[0]) + 1e-100)
-    return np.linalg.qr(np.vstack([deviations, np.diag(floor)]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([deviations, np.diag(floor)]), mode="r"))
 
 
 def _metrics(state: _State, powers: Array) -> list[Array]:

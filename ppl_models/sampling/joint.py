@@ -98,7 +98,8 @@ def _coefficients(
     seen = factor[:, :, -1] - matvec(factor[:, :, :-1], space.offset)
     data = np.concatenate([factor[:, :, :-1] @ space.null, seen[:, :, None]], axis=2)
     prior = np.eye(free, free + 1) * np.exp(log_psi / 2)[:, None, None]
-    upper = np.linalg.qr(np.concatenate([data * np.exp(log_phi / 2)[:, None, None], prior], 1), "r")
+    both = np.concatenate([data * np.exp(log_phi / 2)[:, None, None], prior], axis=1)
+    upper = np.asarray(np.linalg.qr(both, mode="r"))
     root = space.null @ np.linalg.inv(upper[:, :free, :free])
     centre = space.offset + matvec(root, upper[:, :free, free])
     u, log_inside = rng.standard_normal((count, free)), np.zeros(count)

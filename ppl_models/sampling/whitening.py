@@ -38,7 +38,7 @@ class Whitening(Transform):
             self._slopes = np.linalg.lstsq((given - self._usual) / spreads, deviations)[0] / spreads
             deviations = deviations - (given - self._usual) @ self._slopes
         deviations = deviations.reshape(len(draws), -1)
-        root = np.linalg.qr(deviations / np.sqrt(len(draws)), mode="r")
+        root = np.asarray(np.linalg.qr(deviations / np.sqrt(len(draws)), mode="r"))
         self._root, self._inverse = root, np.linalg.inv(root)
         self._log_volume = np.log(np.abs(np.diagonal(root))).sum()
 
