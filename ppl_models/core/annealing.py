@@ -52,7 +52,7 @@ def anneal(
         gains = np.where(np.isfinite(state.heights[:, 1]), np.diff(state.heights)[:, 0], -np.inf)
         if not np.isfinite(gains).any():
             break
-        stride = _stride(gains[np.isfinite(gains)], 1 - beta)
+        stride = longest_stride(gains[np.isfinite(gains)], 1 - beta, _KEPT)
         beta, weights = 1.0 if stride == 1 - beta else beta + stride, normalised(stride * gains)
         total += float(log_sum_exp(stride * gains)) - math.log(len(gains))
         variance += float(weights @ weights) - 1 / len(gains)
@@ -74,9 +74,11 @@ def anneal(
     return Annealed(state.points, -math.inf, math.inf)
 
 
-def _stride(gains: Array, longest: float) -> float:
+def longest_stride(gains: Array, longest: float, kept: float) -> float:
+    """The step in β, up to `longest`, whose weights keep this effective share of the particles."""
+
     def keeps_enough(stride: float) -> bool:
-        return bool(1 / np.sum(normalised(stride * gains) ** 2) >= _KEPT * len(gains))
+        return bool(1 / np.sum(normalised(stride * gains) ** 2) >= kept * len(gains))
 
     if keeps_enough(longest):
         return longest

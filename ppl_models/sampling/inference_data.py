@@ -50,7 +50,7 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
     constants: Variables = {"position": (each, data.x), "sigma": (each, data.marginal_sd)}
     if regression and regression.measured is not None:
         constants["marginal_sigma"] = constants["sigma"]
-    parameters = _parameters(draws, variant, r)
+    parameters = _parameters(draws, variant, regression, r)
     groups = {
         "posterior": _in_chains(parameters, chains, r),
         "log_prior": _in_chains(log_priors(draws, regression, parameters), chains),
@@ -61,7 +61,7 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
     }
     if settings.priors.proper:
         prior = draw_prior(scores, min(_PRIOR_DRAWS, len(draws)), variant.row if variant else None)
-        groups["prior"] = _in_chains(_parameters(prior, variant, r), 1, r)
+        groups["prior"] = _in_chains(_parameters(prior, variant, regression, r), 1, r)
         groups["prior_predictive"] = _in_chains(simulated(prior, prior.signal(rows)), 1)
     if sample.statistics:
         groups["sample_stats"] = _dataset(sample.statistics)
@@ -83,7 +83,8 @@ def for_loo(sample: Sample) -> Any:
 
 def summarise(sample: Sample) -> Any:
     """`az.summary` of the parameters and the derived quantities that vary."""
-    variables = _parameters(sample.draws, sample.variant, None)
+    regression = Regression.of(sample.variant) if sample.variant else None
+    variables = _parameters(sample.draws, sample.variant, regression, None)
     # These only repeat others in another form. Coefficients are an answer only for a plain curve.
     problem = sample.draws.space.problem
     repeats = ["x_free", *(f"x_{component.name}" for component in problem.components)]
@@ -103,20 +104,22 @@ def summarise(sample: Sample) -> Any:
     return table
 
 
-def _parameters(draws: Draws, variant: Variant | None, r: Array | None) -> Variables:
+def _parameters(
+    draws: Draws, variant: Variant | None, regression: Regression | None, r: Array | None
+) -> Variables:
     variables: Variables = {"phi": ((), draws.phi)}
     taken = ["f", "r", "chain", "draw"]
-    if variant:
-        regression, x = Regression.of(variant), variant.model_coefficients(draws)
+    if variant and regression:
+        x, data = variant.model_coefficients(draws), regression.data
         variables["psi"] = (), draws.psi
         for places, values in ((regression.variables, x), (regression.free, regression.latent(x))):
             variables |= {n: (regression.dims(n), values[:, at]) for n, at in places.items()}
         variables["coefficients"] = (
             ("coefficient",),
-            variables["x"][1] * regression.data["coefficient_scale"][1],
+            variables["x"][1] * data["coefficient_scale"][1],
         )
         # PyMC would take a quantity of such a name for the model's own variable.
-        taken += [*regression.data, "mu", "y"]
+        taken += [*data, "mu", "y"]
     else:
         variables["order"] = ((), draws.space.order[draws.series])
     for name, values in draws.quantities().items():

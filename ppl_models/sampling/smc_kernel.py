@@ -8,6 +8,7 @@ import pymc as pm
 from pymc.smc.kernels import SMC_KERNEL
 from scipy import stats
 
+from ..core.annealing import longest_stride
 from ..core.arrays import Array, log_sum_exp, systematic_sample, take
 from ..support.errors import InputError
 from .densities import Densities
@@ -71,20 +72,9 @@ class ConjugateKernel(SMC_KERNEL):
                 "SMC cannot get from this prior to the posterior; choose priors on the scale of "
                 "the data, or skip the check with --smc 0"
             )
-        spread = self.likelihood_logp[finite] - self.likelihood_logp[finite].max()
-
-        def enough(log_step: float) -> bool:
-            weights = np.exp(np.exp(log_step) * spread)
-            return bool(weights.sum() ** 2 >= self.threshold * len(weights) * (weights @ weights))
-
-        old, low, high = self.beta, -700.0, float(np.log(min(1 - self.beta, _LONGEST_STEP)))
-        if enough(high):
-            self.beta = min(old + _LONGEST_STEP, 1.0)
-        else:
-            while high - low > 0.02:
-                middle = (low + high) / 2
-                low, high = (middle, high) if enough(middle) else (low, middle)
-            self.beta = max(old + float(np.exp(low)), float(np.nextafter(old, 1)))
+        old, gains = self.beta, self.likelihood_logp[finite] - self.likelihood_logp[finite].max()
+        stride = longest_stride(gains, min(1 - old, _LONGEST_STEP), self.threshold)
+        self.beta = 1.0 if stride == 1 - old else max(old + stride, float(np.nextafter(old, 1)))
         log_weights = (self.beta - old) * self.likelihood_logp
         total = float(log_sum_exp(log_weights))
         self.weights = np.exp(log_weights - total)

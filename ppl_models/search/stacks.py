@@ -82,8 +82,7 @@ class Stack:
         That would fit anything, and so undo positivity.
         """
         system, factor = self.system, self.whole[members]
-        weighed = bool(self.positivity) and self.space.problem.offer.background < 1
-        count = len(system.hypothesis.background) * weighed
+        count = len(system.hypothesis.background) * (self.space.problem.offer.background < 1)
         basis = np.linalg.norm(factor[:, :, len(system.components) : -1], axis=(1, 2))
         size = np.abs(x[:, :count]).max(axis=1, initial=0) * basis
         return size > _LARGEST_BACKGROUND * np.linalg.norm(factor[:, :, -1], axis=1)
