@@ -18,7 +18,14 @@ from ..fields import FIELD_FLAGS
 from ..fields.registry import CONVERTERS, FIELD_OPTIONS
 from ..model.data import Data
 from ..reading.objects import as_data
-from ..reading.reader import other_column, read_matrix, read_table, select_data
+from ..reading.reader import (
+    other_column,
+    read_curve,
+    read_matrix,
+    read_table,
+    select_data,
+    source_name,
+)
 from ..storage.atomic import require_separate_table
 from ..support.errors import InputError, naming
 from ..support.flags import Flag
@@ -63,7 +70,7 @@ def read_input(arguments: Namespace) -> tuple[Data, dict[str, Any]]:
     """All files as one, and the options of `fit` that come from their columns."""
     if arguments.covariance and len(arguments.files) > 1:
         raise InputError("--covariance goes with one file; in Python, each data set can have one")
-    names = [Path(file).name for file in arguments.files]
+    names = list(map(source_name, arguments.files))
     names = names if len(set(names)) == len(names) else arguments.files
     sets, columns = zip(*map(partial(_read_file, arguments), arguments.files, names), strict=True)
     nuisance = {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
@@ -73,7 +80,7 @@ def read_input(arguments: Namespace) -> tuple[Data, dict[str, Any]]:
 def _read_file(arguments: Namespace, file: str, name: str) -> tuple[Data, dict[str, Array]]:
     convert, columns = _conversion(arguments)
     with naming(file):
-        table = read_table(file, arguments.sheet, arguments.lines, arguments.decimal)
+        table = read_curve(file, arguments.sheet, arguments.lines, arguments.decimal)
         data, rows = select_data(table, name, **given(arguments, SELECTION_FLAGS))
         by_row = {option: other_column(table, column, rows) for option, column in columns.items()}
         nuisance = {_identifier(c): other_column(table, c, rows) for c in arguments.nuisance or ()}

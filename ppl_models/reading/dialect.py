@@ -1,28 +1,39 @@
 """How a table separates its cells and spells its numbers."""
 
 import csv
+import math
 import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..support.errors import InputError
 
 # A spreadsheet's error values start with # too, but are cells.
-_COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!)|%|!|//)")
-_TRAILING_COMMENT = re.compile(r"\s#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!).*")
+_HASH = r"#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+COMMENT = re.compile(rf"\s*({_HASH}+:?|%+|!|//)")
+_TRAILING_COMMENT = re.compile(rf"\s{_HASH}.*")
 _JOINED_NEGATIVE = re.compile(r"(?<=[EeDd][-+]\d\d)-(?=[\d.])")
-_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
+_SIZE = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_PLAIN = re.compile(rf"[-+]?({_SIZE}|nan|inf|infinity)")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’]\d{{3}})+([{mark}]\d+)?")
     for mark, other in ((".", ","), (",", "."))
 }
 _SPREADSHEET_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
-DELIMITERS = ("\t", ";", ",", "|", None)
+PLUS_MINUS = re.compile(r"±|\+/?-|\\pm")
+_ERROR = re.compile(rf"\((\d+)\)|\((\d*\.\d+)\)|±({_SIZE})(%?)|\+({_SIZE})/?-({_SIZE})")
+_MEASURED = re.compile(
+    rf"\(?([-+]?\d*\.?(\d*))(e[-+]?\d+)?(?<=\d)((?:{_ERROR.pattern})+)\)?(?P<power>e[-+]?\d+)?"
+)
 
 
-def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
+class Cell(NamedTuple):
+    value: float
+    error: float | None = None  # written within the cell
+    lopsided: bool = False
+    percent: bool = False  # then the value has been divided by 100
 
 
 @dataclass(frozen=True)
@@ -31,48 +42,67 @@ class Dialect:
     decimal: str
 
     def split(self, line: str) -> list[str]:
-        line = _TRAILING_COMMENT.sub("", line) if "#" in line and self.delimiter != "\t" else line
+        if self.delimiter != "\t" and '"' not in line:
+            line = _TRAILING_COMMENT.sub("", line)
         if self.delimiter is None:
-            return [
-                cell.strip('"')
-                for cell in re.findall(r'"[^"]*"|\S+', _JOINED_NEGATIVE.sub(" -", line))
-            ]
-        cells = line.split(self.delimiter)
-        if '"' in line and len(line) < csv.field_size_limit():
-            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-        cells = [_TRAILING_COMMENT.sub("", cell).strip() for cell in cells]
+            line = " ".join(_JOINED_NEGATIVE.sub(" -", line).split())
+        try:
+            row = next(csv.reader([line], delimiter=self.delimiter or " ", skipinitialspace=True))
+        except csv.Error:  # a cell of over 128 kB is no number
+            return [line]
+        cells = [_TRAILING_COMMENT.sub("", cell).strip() for cell in row]
         while cells and not cells[-1]:
             cells.pop()
         return cells
 
-    def number(self, cell: str) -> float | None:
-        if not cell.isascii():
-            cell = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)).strip(" \u200b")
-        if cell.endswith("%") and cell.count("%") == 1:
-            hundredfold = self.number(cell[:-1].rstrip())
-            return None if hundredfold is None else hundredfold / 100
-        if negative := _SPREADSHEET_NEGATIVE.fullmatch(cell):
-            cell = f"-{negative[1] or negative[2]}"
-        if _GROUPED[self.decimal].fullmatch(cell):
-            cell = re.sub(rf"[^-+\d{self.decimal}]", "", cell)
+    def read(self, text: str) -> Cell | None:
+        if not text.isascii():
+            text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip(" \u200b")
+        percent = text.endswith("%") and not PLUS_MINUS.search(text[1:])
+        text = text[: len(text) - percent].strip().lower().replace("d", "e").removeprefix("±")
+        if negative := _SPREADSHEET_NEGATIVE.fullmatch(text):
+            text = f"-{negative[1] or negative[2]}"
+        if _GROUPED[self.decimal].fullmatch(text):
+            text = re.sub(rf"[^-+\d{self.decimal}]", "", text)
         if self.decimal == ",":
-            if "." in cell or cell.endswith(","):
+            if "." in text or text.endswith(","):
                 return None
-            cell = cell.replace(",", ".")
-        return float(cell.lower().replace("d", "e")) if _PLAIN.fullmatch(cell) else None
+            text = text.replace(",", ".")
+        if _PLAIN.fullmatch(text):
+            return Cell(float(text) / (100 if percent else 1), percent=percent)
+        return None if percent or len(text) > 200 else _with_error(text)
 
     def count_numbers(self, cells: list[str]) -> int:
-        return sum(self.number(cell) is not None for cell in cells)
+        return sum(self.read(cell) is not None for cell in cells)
+
+
+def _with_error(text: str) -> Cell | None:
+    """1.23(4), 1.2 ± 0.1, (1.2 ± 0.1)e3, 1.2 ± 5% or 1.2 +0.1 -0.2. Several add in quadrature."""
+    found = _MEASURED.fullmatch(PLUS_MINUS.sub("±", re.sub(r"[\s$^_{}]", "", text)))
+    if not found or (found[3] and found["power"]) or (found[4][0] == "(" and text[0] == "("):
+        return None
+    own, power = found[3] or found["power"] or "", found["power"] or ""
+    if power and text[0] != "(" and found[4][-1] != ")":
+        return None
+    value, parts, lopsided = float(found[1] + own), [], False
+    places = len(found[2]) if "." in found[1] else 0
+    for digits, written, size, percent, up, down in _ERROR.findall(found[4]):
+        if digits or written:
+            parts.append(float(f"{written or digits}e{int(own[1:] or 0) - places * bool(digits)}"))
+        else:
+            scale = abs(value) / 100 if percent else float(f"1{power}")
+            parts.append(scale * (float(size or up) + float(size or down)) / 2)
+            lopsided |= up != down
+    return Cell(value, math.hypot(*parts), lopsided)
 
 
 def detect(sample: list[tuple[int, str]], decimal: str | None) -> Dialect:
     """The dialect under which most of the numbered lines become rows of numbers."""
     fits = {}
-    for delimiter in DELIMITERS:
+    for delimiter in ("\t", ";", ",", "|", None):
         if delimiter is None or any(delimiter in line for _, line in sample):
             rows = [Dialect(delimiter, ".").split(line) for _, line in sample]
-            has_commas = any("," in cell for cells in rows for cell in cells)
-            for mark in [decimal] if decimal else ".," if has_commas else ".":
+            for mark in decimal or (".," if _may_use_commas(delimiter, rows) else "."):
                 fits[Dialect(delimiter, mark)] = _fit(Dialect(delimiter, mark), rows)
     best = max(fits, key=lambda dialect: fits[dialect])
     if not fits[best][0]:
@@ -80,29 +110,32 @@ def detect(sample: list[tuple[int, str]], decimal: str | None) -> Dialect:
             "has no rows of two or more numbers; it needs columns of x, y and, if known, the errors"
         )
     rival = Dialect(best.delimiter, "," if best.decimal == "." else ".")
-    if fits.get(rival) == fits[best]:
-        for number, line in sample:
-            for cell in best.split(line):
-                one, other = best.number(cell), rival.number(cell)
-                if one is not None and other is not None and abs(one - other) > 0:
-                    raise InputError(
-                        f"line {number}: {cell!r} could mean {one:g} or {other:g}; "
-                        "state the decimal mark with --decimal point or --decimal comma"
-                    )
+    for number, line in sample if fits.get(rival) == fits[best] else ():
+        for cell in best.split(line):
+            one, other = best.read(cell), rival.read(cell)
+            if one and other and abs(one.value - other.value) > 0:
+                raise InputError(
+                    f"line {number}: {cell!r} could mean {one.value:g} or {other.value:g}; "
+                    "state the decimal mark with --decimal point or --decimal comma"
+                )
     return best
+
+
+def _may_use_commas(delimiter: str | None, rows: list[list[str]]) -> bool:
+    """Even with no comma in sight, 2.222 may be thousands: between semicolons, or above 868."""
+    cells = [(i, cell) for row in rows for i, cell in enumerate(row)]
+    grouped = {i for i, cell in cells if delimiter != "," and _GROUPED[","].fullmatch(cell)}
+    return delimiter == ";" or any("," in c or (i in grouped and c.isdigit()) for i, c in cells)
 
 
 def _fit(dialect: Dialect, rows: list[list[str]]) -> tuple[float, int]:
     """How numeric the rows are; then, to break ties, how many share one width."""
     shares, widths = [], Counter[int]()
     for cells in rows:
-        count = dialect.count_numbers(cells)
-        if count >= 2:
+        if (count := dialect.count_numbers(cells)) >= 2:
             # A label such as "run 5" is one cell if a delimiter sets it apart.
-            labels = sum(cell[:1].isalpha() and dialect.number(cell) is None for cell in cells)
-            shares.append(
-                count / (sum(map(bool, cells)) - labels * (dialect.delimiter is not None))
-            )
+            labels = sum(cell[:1].isalpha() and not dialect.read(cell) for cell in cells)
+            shares.append(count / (sum(map(bool, cells)) - labels * bool(dialect.delimiter)))
             widths[len(cells)] += 1
     # Rows that are mostly words, such as a header of "run 1", "run 2", count only if all are.
     numeric = sum(share for share in shares if share > 0.5) or sum(shares) / 1000

@@ -5,81 +5,104 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..support.errors import InputError
-from .columns import is_counter, role, stated_unit
-from .dialect import Dialect, is_comment
+from .dialect import COMMENT, PLUS_MINUS, Dialect
+from .names import role, stated_unit
+from .plausibility import COUNTER, order
+from .table import Table
 
-_LINES_SEARCHED = 4
+_LINES_SEARCHED = 5
+_PROSE = re.compile(r".*[:=].*|versus|vs\.?|against|of|the|for|from|at|with|and|in|as|is|on|by")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[kMGmµμunpf]?([smVAKgWTNJΩ]|Hz|eV|Pa|rad)|1/.+|.+-1|deg|°.?|%|a\.?u\.?|Å|min"
+)
 
 
-def find_names(above: list[str], dialect: Dialect, sample: Array) -> list[str]:
+def find_names(above: list[str], dialect: Dialect, table: Table) -> list[str]:
     """One name for each column, with the unit from a row of units; empty if there is no header."""
-    width = sample.shape[1]
     worded = [line for line in above[-200:] if re.search(r"[^\W\d_]|%", line)]
-    unnumbered = [line for line in worded if not re.match(r"\s*[-+]?\.?\d[\d.]*(\s|$)", line)]
-    lines = unnumbered[-_LINES_SEARCHED:]
-    found = []
-    for line in reversed(lines):
-        options = [cells for cells in _splittings(line, dialect, sample) if len(cells) >= width]
-        fitting = [cells for cells in options if len(cells) == width] or [
-            cells[:width] for cells in options if _may_overhang(line, cells[:width], dialect)
-        ]
-        if fitting:
-            names = fitting[0]
-            recognised = sum(role(name) is not None for name in names)
-            # A comment or a title can have the right number of words by chance.
-            wordy = is_comment(line) or dialect.delimiter is None
-            if recognised >= 2 or not wordy or not any(map(role, names)):
-                found.append((recognised, wordy, names))
+    lines = [line for line in worded if not re.match(r"\s*[-+]?\.?\d[\d.]*(\s|$)", line)]
+    lines = lines[-_LINES_SEARCHED:]
+    found = [names for line in lines if (names := _names_in(line, dialect, table))]
     if not found:
-        _refuse_split_decimals(lines, dialect, sample)
-        return [""] * width
-    best = max(range(len(found)), key=lambda i: found[i][0])
-    recognised, wordy, names = found[best]
-    if wordy and not recognised and (is_comment(lines[-1]) or re.search("[:=]", "".join(names))):
-        return [""] * width
-    if best and not dialect.count_numbers([unit for unit in found[best - 1][2] if unit != "1"]):
-        units = [unit.strip("()[]") for unit in found[best - 1][2]]
-        names = [
-            f"{n} ({u})" if u.strip("-") and not stated_unit(n) else n
-            for n, u in zip(names, units, strict=True)
-        ]
-    return names
+        _refuse_split_decimals(lines, dialect, table)
+        return [""] * table.values.shape[1]
+    is_units = [i > 0 and _mostly_units(names) for i, names in enumerate(found)] + [False]
+
+    def rank(i: int) -> tuple[int, int, int]:
+        return _known(found[i]) + 3 * (is_units[i + 1] - is_units[i]), sum(map(bool, found[i])), i
+
+    best = max(range(len(found)), key=rank)
+    below = [unit.strip("()[]") for unit in found[best + 1]] if best + 1 < len(found) else []
+    if not below or not (is_units[best + 1] or all(re.fullmatch(r"\D\S*", u) for u in below)):
+        return found[best]
+    pairs = zip(found[best], below, strict=True)
+    return [f"{n} ({u})" if u.strip("-") and not stated_unit(n) else n for n, u in pairs]
 
 
-def _splittings(line: str, dialect: Dialect, sample: Array) -> Iterator[list[str]]:
-    text = re.sub(r"^\s*(#+|%|!|//)", "", line) if is_comment(line) else line
-    if dialect.delimiter is not None and dialect.delimiter in text:
-        cells = dialect.split(text.replace(" #", " "))
-        # R leaves its column of row names unnamed.
-        unnamed_first = is_counter(sample[:, 0]) and role(cells[0] if cells else "") is not None
-        if len(cells) == sample.shape[1] - 1 and unnamed_first:
-            yield ["", *cells]
-        yield cells + [""] * (text.count(dialect.delimiter) + 1 - len(cells))
-        return
-    for separator in (r"\s*\t\s*", r"\s{2,}", r"\s+(?![\s(\[]|%(?!\S))", r"\s+", r"\s*[,;]\s*"):
-        cells = [cell.strip('"') for cell in re.split(separator, text.strip())]
-        yield cells[1:] if cells[0].endswith(":") else cells
-        if len(cells) == sample.shape[1] - 1 and is_counter(sample[:, 0]) and '"' in text:
-            yield ["", *cells]
+def _known(names: list[str]) -> int:
+    return sum(bool(role(name).kind or stated_unit(name)) for name in names)
 
 
-def _may_overhang(line: str, names: list[str], dialect: Dialect) -> bool:
-    """Whether more names than numeric columns still make a header: the rest hold text."""
-    if dialect.delimiter is not None and dialect.delimiter in line and not is_comment(line):
-        return True
-    return all(map(stated_unit, names)) or sum(role(name) is not None for name in names) >= max(
-        2, len(names) - 1
-    )
+def _mostly_units(cells: list[str]) -> bool:
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > sum(map(bool, cells))
 
 
-def _refuse_split_decimals(lines: list[str], dialect: Dialect, sample: Array) -> None:
-    if dialect.delimiter == "," and lines and not is_comment(lines[-1]) and np.all(sample % 1 == 0):
-        named = len(dialect.split(lines[-1]))
-        if 2 <= named < sample.shape[1]:
+def _names_in(line: str, dialect: Dialect, table: Table) -> list[str] | None:
+    mark, width = COMMENT.match(line), table.values.shape[1]
+    text = line[mark.end() :] if mark else line
+    cells = dialect.split(text.replace(" #", " "))
+    delimited = dialect.delimiter is not None and len(cells) > 1
+    if delimited and not mark:
+        blanks = [""] * (text.count(str(dialect.delimiter)) + 1 - len(cells))
+        padded = (cells + blanks)[:width]
+        return next(_aligned(padded, table, r_style=True), None)
+    options = [cells] * all(cells[1:]) if delimited else list(_splittings(text))
+    fitting = [names for each in options for names in _aligned(each, table, '"' in text)]
+    # More names than columns of numbers still make a header, if the rest hold text.
+    fitting += [c[:width] for c in options if len(c) > width and _known(c[:width]) >= max(2, width)]
+    for names in fitting[:1]:
+        # A comment or a title can have the right number of words by chance.
+        known, listed = _known(names), '"' in text or any(map(stated_unit, names))
+        slots = zip(names, ("x", "y", "error"), strict=False)
+        plain = all(role(name).kind in ("", slot) for name, slot in slots) and (known or not mark)
+        likely = listed or plain or known >= 2 or _mostly_units(names)
+        if likely and not any(map(_PROSE.fullmatch, names)):
+            return names
+    return None
+
+
+def _splittings(text: str) -> Iterator[list[str]]:
+    text = re.sub(r"^\s*[\w ]+:\s", "", text).strip()
+    if '"' in text:
+        yield Dialect(None, ".").split(text)
+    if "|" in text:
+        cells = Dialect("|", ".").split(text)
+        yield from (cells, cells[1:])
+    for separator in (r"\s*\t\s*", r"\s{2,}", r"(?<!,)\s+(?![\s(\[]|%(?!\S))", r"\s*[,;]\s*"):
+        yield [cell.strip('"') for cell in re.split(separator, text)]
+    yield text.split()
+
+
+def _aligned(cells: list[str], table: Table, r_style: bool) -> Iterator[list[str]]:
+    """A header may leave out a column of ± signs, the errors after them, and R's row names."""
+    width, first = table.values.shape[1], table.values[:50, 0]
+    signs = [i for i in table.attached if PLUS_MINUS.fullmatch(table.cells(0)[i])]
+    omissions = [[], signs, list(table.attached)]
+    labels = order(first) == COUNTER or np.isnan(first).all()
+    if (r_style and (labels or np.all(first % 1 == 0))) or (labels and _known(cells)):
+        omissions.append([0])
+    for omitted in omissions:
+        if len(cells) + len(omitted) == width:
+            remaining = iter(cells)
+            yield ["" if i in omitted else next(remaining) for i in range(width)]
+
+
+def _refuse_split_decimals(lines: list[str], dialect: Dialect, table: Table) -> None:
+    if dialect.delimiter == "," and lines and not COMMENT.match(lines[-1]):
+        named, width = len(dialect.split(lines[-1])), table.values.shape[1]
+        if 2 <= named < width and np.all(table.values[:50] % 1 == 0):
             raise InputError(
-                f"the header names {named} columns but the rows hold {sample.shape[1]} whole "
-                "numbers: commas seem to mark both decimals and columns. Save the file with "
-                "semicolons"
+                f"the header names {named} columns but the rows hold {width} whole numbers: commas "
+                "seem to mark both decimals and columns. Save the file with semicolons"
             )

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..model.data import Data, as_numbers
+from ..model.data import Data
 from ..model.pooling import pooled
 from ..support.errors import InputError
-from .columns import canonical_unit, choose_columns, stated_unit
-from .resolution import find_resolution
-from .uncertainty import combined_errors
+from .columns import choose_columns
+from .names import canonical_unit, stated_unit
+from .reader import assemble
+from .table import Table
+from .uncertainty import Errors, combined_errors
 
 
 def as_data(
@@ -81,36 +83,23 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
             table = table.reset_index(drop=table.index.name in table.columns)
     if y is not None and not isinstance(y, str):
         raise InputError("with a table, y must be the name of a column; or pass x and y as arrays")
-    if not len(table):
-        raise InputError("the table is empty; give at least one row")
-    names = [str(name) for name in table.columns]
-    numeric = [i for i, kind in enumerate(table.dtypes) if kind.kind in "fiu"]
-    values = np.full(table.shape, np.nan)
-    values[:, numeric] = table.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+    cells = Table.of(list(map(str, table.columns)), [_plain(c) for _, c in table.items()])
     in_table = isinstance(sigma, str) or (sigma is None and covariance is None)
-    choice = choose_columns(names, values, None, y, sigma if in_table else ())
-    x_values, y_values = table.iloc[:, choice.x], table.iloc[:, choice.y]
-    for i, what in ((choice.y, "y"), *((i, "sigma") for i in choice.errors)):
-        values[:, i] = as_numbers(table.iloc[:, i], what)
-    described = choice.describe(names)
-    if in_table:
-        sigma, relative = combined_errors(values, names, choice)
-        described += relative
-    else:
-        described = described.removesuffix(", no errors")
-    used = choice.x, choice.y, *choice.errors
-    resolution = find_resolution(names, values, used)
-    return Data(
-        x_values,
-        y_values,
-        sigma,
-        covariance,
-        unit=_unit(units.get(names[choice.x]), names[choice.x]),
-        names=(names[choice.x], names[choice.y]),
-        notes=(f"Used {len(table)} rows: {described}.", *resolution.notes),
-        warnings=(*choice.warnings, *resolution.warnings),
-        resolution=resolution.widths,
-    )
+    named = [sigma] if isinstance(sigma, str) else None if in_table else ()
+    try:
+        choice = choose_columns(cells, None, y, named)
+    except InputError as error:
+        error.add_note("In Python, choose by passing the columns as x, y and sigma.")
+        raise
+    given = Errors(None, "errors as given")
+    errors = combined_errors(cells, choice.y, choice.errors) if in_table else given
+    data = assemble(cells, choice, errors)
+    data = replace(data, unit=_unit(units.get(cells.names[choice.x]), cells.names[choice.x]))
+    return data if in_table else replace(data, sigma=sigma, covariance=covariance)
+
+
+def _plain(column: Any) -> Any:
+    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "fiu" else column
 
 
 def _unit(attribute: Any, name: str) -> str | None:

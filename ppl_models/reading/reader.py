@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 
@@ -9,17 +11,25 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.data import Data
+from ..support import limits
 from ..support.errors import InputError, naming, require_choice, require_count
 from ..support.wording import numbered
-from .columns import Choice, Column, choose_columns, find_column, label, role, stated_unit
+from .cansas import cansas_table
+from .columns import choose_columns, matrix_columns
+from .containers import numpy_table, workbook_lines
 from .dialect import Dialect
+from .layout import find_table
+from .names import is_worded, stated_unit
+from .plausibility import runs_along_rows
 from .resolution import find_resolution
-from .sources import read_lines
-from .table import Table, find_table, is_range
-from .uncertainty import combined_errors
+from .sources import STANDARD_INPUT, TOO_LONG, format_of, read_bytes, text_lines, unpacked, unread
+from .survey import Choice
+from .table import Column, Table
+from .uncertainty import Errors, combined_errors
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _GNOM_HEADER = re.compile(r"\s*S\s+J EXP\s+ERROR\s+J REG\s+I REG")
+_RANGE = re.compile(r"[(\[]?[-+]?\d[\d.,]*\s*(-|–|\.\.+|to)\s*[-+]?\d[\d.,]*[)\]]?")
 
 
 def read_data(
@@ -34,24 +44,30 @@ def read_data(
     decimal: str | None = None,
     resolution_column: Column | None = None,
 ) -> Data:
-    """Read x, y and their errors from a CSV, TSV, white-space table, xlsx or GNOM file.
+    """Read x, y and their errors from a text table, or an xlsx, NumPy, canSAS or GNOM file.
 
     Args:
+        path: The file, which may be compressed; "-" is standard input.
         columns: Those of x, y and any errors, by name or by position counted from 1. Several
-            error columns add in quadrature. By default they are found by name, then by order.
+            error columns add in quadrature. By default they come in that order, unless their
+            names leave no doubt.
         x_range: Keep only rows with x in this range.
         percent_errors: The errors are per cent of y. A % in their column's name says the same.
         skip_bad_rows: Leave out rows that cannot be used, with a warning, and do not stop.
-        sheet: The sheet of a workbook that has data on several.
+        sheet: The sheet, array or data set, in a file that has several.
         lines: The first and last line of the table, in a file that holds several.
         decimal: "point" or "comma", where the file leaves it open.
         resolution_column: That of the Gaussian SDs in x, or of negative slit lengths. By default
             one named like dQ.
     """
     with naming(path):
-        table = read_table(path, sheet, lines, decimal)
+        table = read_curve(path, sheet, lines, decimal)
         selection = columns, x_range, percent_errors, skip_bad_rows, resolution_column
-        return select_data(table, Path(path).name, *selection)[0]
+        return select_data(table, source_name(path), *selection)[0]
+
+
+def source_name(path: str | PathLike[str]) -> str:
+    return "standard input" if Path(path) == STANDARD_INPUT else Path(path).name
 
 
 def read_table(
@@ -63,11 +79,39 @@ def read_table(
     mark = decimal and _DECIMAL_MARKS[require_choice(decimal, _DECIMAL_MARKS, "decimal mark")]
     if span is not None:
         require_count(span[1], "the last of lines", require_count(span[0], "the first of lines"))
-    lines, notes = read_lines(Path(path), sheet)
-    header = next((n for n, line in enumerate(lines[:500]) if _GNOM_HEADER.match(line)), None)
-    table = find_table(lines, mark, span) if header is None or span else _gnom_table(lines, header)
-    table.notes[:0] = notes
+    content = unpacked(read_bytes(Path(path)))
+    kind = format_of(content)
+    if kind in ("NUMPY", "HDF5", "CANSAS"):
+        if span is not None:
+            raise InputError("has no lines to choose from; use --sheet or --x-range")
+        table = (numpy_table if kind == "NUMPY" else cansas_table)(content, sheet)
+    elif kind not in ("ZIP", None):
+        raise unread(kind)
+    elif sheet is not None and not kind:
+        raise InputError("is not a workbook, so it has no sheets; leave out --sheet")
+    else:
+        lines, notes = workbook_lines(content, sheet) if kind else text_lines(content)
+        top = next((n for n, line in enumerate(lines[:500]) if _GNOM_HEADER.match(line)), None)
+        table = find_table(lines, mark, span) if top is None or span else _gnom_table(lines, top)
+        table.notes[:0] = notes
+    if len(table.values) > limits.MAX_ROWS:
+        raise InputError(TOO_LONG)
     return table
+
+
+def read_curve(
+    path: str | PathLike[str], sheet: str | None, span: tuple[int, int] | None, decimal: str | None
+) -> Table:
+    """A table with x in a column, even if the file has it in a row."""
+    table = read_table(path, sheet, span, decimal)
+    if any(map(is_worded, table.names)) or not runs_along_rows(table.values):
+        return table
+    columns = zip_longest(*map(table.cells, range(len(table.values))), fillvalue="")
+    turned = find_table(list(map("\t".join, columns)), decimal and _DECIMAL_MARKS[decimal], None)
+    warning = (
+        "The data run along the rows, so each row was read as a column, and each cell as a line."
+    )
+    return replace(turned, warnings=[warning, *table.warnings, *turned.warnings])
 
 
 def _gnom_table(lines: list[str], header: int) -> Table:
@@ -96,47 +140,47 @@ def select_data(
     resolution_column: Column | None = None,
 ) -> tuple[Data, Array]:
     """The data, and the rows of the table that they came from."""
-    if columns is None:
-        choice = choose_columns(table.names, table.values, None, None, None)
-    elif isinstance(columns, str) or len(columns) < 2:
+    if columns is not None and (isinstance(columns, str) or len(columns) < 2):
         raise InputError("columns must list x, y and then any errors, as in 1,2,3 or q,I,sigma")
-    else:
-        choice = choose_columns(table.names, table.values, columns[0], columns[1], columns[2:])
-    x, y = table.values[:, choice.x], table.values[:, choice.y]
-    complete = np.isfinite(table.values[:, [choice.y, *choice.errors]]).all(axis=1)
-    sigma, relative = combined_errors(
-        table.values, table.names, choice, percent_errors, table.cells(int(complete.argmax()))
-    )
-    wanted, notes = _in_range(x, x_range), list(table.notes)
-    if x_range is not None:
-        notes.append(
-            f"Left out {np.sum(~wanted)} rows with x outside {x_range[0]:g} to {x_range[1]:g}."
-        )
-    usable = np.isfinite(x) & np.isfinite(y)
-    if sigma is not None:
-        usable &= np.isfinite(sigma) & (sigma > 0)
+    given = (None, None, None) if columns is None else (columns[0], columns[1], columns[2:])
+    choice = choose_columns(table, given[0], given[1], given[2], percent_errors)
+    errors = combined_errors(table, choice.y, choice.errors, percent_errors)
+    x = choice.x_values(table)
+    wanted, usable = _in_range(x, x_range), np.isfinite(x) & np.isfinite(table.values[:, choice.y])
+    if errors.sigma is not None:
+        usable &= np.isfinite(errors.sigma) & (errors.sigma > 0)
     left_out = _bad_rows(table, choice, np.flatnonzero(wanted & ~usable), skip_bad_rows)
-    rows = np.flatnonzero(wanted & usable)
-    if not len(rows):
+    if not len(rows := np.flatnonzero(wanted & usable)):
         raise InputError("has no usable row; check the columns")
-    first, last = table.line_numbers[rows[[0, -1]]]
-    used = f"Used {len(rows)} rows (lines {first}–{last}): {choice.describe(table.names)}"
-    names = table.names[choice.x], table.names[choice.y]
-    taken = choice.x, choice.y, *choice.errors
-    resolution = find_resolution(table.names, table.values[rows], taken, resolution_column)
-    data = Data(
-        x[rows],
-        y[rows],
-        None if sigma is None else sigma[rows],
-        unit=stated_unit(names[0]),
+    table = replace(table, notes=list(table.notes), warnings=[*table.warnings, *left_out])
+    if x_range is not None:
+        low, high = x_range
+        table.notes.append(f"Left out {np.sum(~wanted)} rows with x outside {low:g} to {high:g}.")
+    table.keep(rows)
+    errors = errors._replace(sigma=None if errors.sigma is None else errors.sigma[rows])
+    return assemble(table, choice, errors, source, resolution_column), rows
+
+
+def assemble(
+    table: Table, choice: Choice, errors: Errors, source: str = "", smearing: Column | None = None
+) -> Data:
+    x, y, numbers = choice.x, choice.y, table.line_numbers
+    where = f" (lines {numbers[0]}–{numbers[-1]})" * (table.noun == "line")
+    used = f"Used {len(numbers)} rows{where}: x from {table.label(x)}, y from {table.label(y)}"
+    resolution = find_resolution(table, (x, y, *choice.errors), smearing)
+    x_name, y_name = ("" if table.names[i].isdigit() else table.names[i] for i in (x, y))
+    return Data(
+        choice.x_values(table),
+        table.values[:, y],
+        errors.sigma,
+        unit=stated_unit(x_name),
         source=source,
-        names=names,
-        notes=(f"{used}{relative}.", *resolution.notes, *notes),
-        warnings=(*table.warnings, *choice.warnings, *left_out, *resolution.warnings),
+        names=(x_name, y_name),
+        notes=(f"{used}, {errors.described}.", *resolution.notes, *table.notes),
+        warnings=(*table.warnings, *choice.warnings, *errors.warnings, *resolution.warnings),
         resolution=resolution.widths,
-        lines=table.line_numbers[rows],
+        lines=numbers if source else None,
     )
-    return data, rows
 
 
 def _in_range(x: Array, x_range: tuple[float, float] | None) -> Array:
@@ -164,44 +208,36 @@ def read_matrix(
     """x, a row for each further column, their names, the unit of x, and warnings."""
     with naming(path):
         table = read_table(path, sheet, lines, decimal)
-        # Curves may be named like x too, as in "t 1", "t 2"; then x is the first column.
-        named = [i for i, name in enumerate(table.names) if role(name) == "x"]
-        first = named[0] if len(named) == 1 and len(table.names) > 2 else 0
+        if runs_along_rows(table.values) and len(table.values) > 2:
+            raise InputError("x seems to run along the first row; give each curve a column")
+        first, curves, warnings = matrix_columns(table)
         rows = np.flatnonzero(_in_range(table.values[:, first], x_range))
         x = other_column(table, first + 1, rows)
-    names = [name or f"column {i + 1}" for i, name in enumerate(table.names)]
-    unit = stated_unit(names.pop(first))
-    return x, np.delete(table.values[rows], first, axis=1).T, names, unit, table.warnings
+    names = [table.names[i] or f"column {i + 1}" for i in curves]
+    unit = stated_unit(table.names[first])
+    return x, table.values[np.ix_(rows, curves)].T, names, unit, table.warnings + warnings
 
 
 def other_column(table: Table, column: Column, rows: Array) -> Array:
-    index = find_column(table.names, column)
-    for row in rows[~np.isfinite(table.values[rows, index])][:1]:
-        raise InputError(
-            f"line {table.line_numbers[row]}: {label(table.names, index)} holds no number; "
-            "correct it"
-        )
+    index = table.find(column)
+    for number in table.line_numbers[rows[~np.isfinite(table.values[rows, index])]][:1]:
+        raise InputError(f"{table.noun} {number}: {table.label(index)} holds no number; correct it")
     return table.values[rows, index]
 
 
 def _bad_rows(table: Table, choice: Choice, rows: Array, skip: bool) -> list[str]:
     """A range is a deliberate statement and only warned of; other faults stop the reading."""
-    faults = rows if skip else (row for row in rows if not any(map(is_range, table.cells(row))))
-    fault = next(iter(faults), None)
-    if fault is not None and not skip:
-        rest = table.line_numbers[rows[rows != fault][:20]]
-        others = f" (also {numbered('line', rest)})" if len(rest) else ""
-        raise InputError(
-            f"line {table.line_numbers[fault]} (data row {fault + 1}): "
-            f"{_fault(table, choice, fault)}{others}. Correct the file, choose other --columns, "
-            "or leave such rows out with --skip-bad-rows"
-        )
-    if not len(rows):
-        return []
-    return [
-        f"Left out {numbered('line', table.line_numbers[rows])}: for example, "
-        f"{_fault(table, choice, rows[0])}."
-    ]
+    noun, numbers = table.noun, table.line_numbers
+    for row in () if skip else rows:
+        if not any(map(_RANGE.fullmatch, table.cells(row))):
+            place = f"{noun} {numbers[row]}" + f" (data row {row + 1})" * (noun == "line")
+            others = f" (also {numbered(noun, numbers[rows[rows != row][:20]])})" * (len(rows) > 1)
+            raise InputError(
+                f"{place}: {_fault(table, choice, row)}{others}. Correct the file, choose other "
+                "--columns, or leave such rows out with --skip-bad-rows"
+            )
+    which = numbered(noun, numbers[rows])
+    return [f"Left out {which}: for example, {_fault(table, choice, row)}." for row in rows[:1]]
 
 
 def _fault(table: Table, choice: Choice, row: int) -> str:
@@ -209,14 +245,12 @@ def _fault(table: Table, choice: Choice, row: int) -> str:
     if np.isnan(values).all() and len(cells) != len(values):
         return f"the row has {len(cells)} cells where the table has {len(values)}"
     cells += [""] * len(values)
-    for i in (choice.x, choice.y, *choice.errors):
+    for i in (choice.x, choice.upper or choice.x, choice.y, *choice.errors):
         if not np.isfinite(values[i]):
-            held = (
-                f"holds {cells[i][:40]!r}, which is not a finite number" if cells[i] else "is empty"
-            )
-            return f"{label(table.names, i)} {held}"
+            held = f"holds {cells[i][:40]!r}, which is not a finite number"
+            return f"{table.label(i)} {held if cells[i] else 'is empty'}"
+    if not choice.errors:
+        return f"{table.label(choice.y)} holds {cells[choice.y][:40]!r}, with no error above zero"
     worst = min(choice.errors, key=lambda i: values[i])
-    return (
-        f"the error in {label(table.names, worst)} comes to {min(values[worst], 0):g}, but sigma "
-        "must be above zero"
-    )
+    size = min(values[worst], 0)
+    return f"the error in {table.label(worst)} comes to {size:g}, but sigma must be above zero"

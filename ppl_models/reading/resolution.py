@@ -9,7 +9,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..support.errors import InputError
-from .columns import Column, find_column, label, role, stated_unit
+from .names import roles, stated_unit
+from .table import Column, Table
 
 _FWHM = 2 * math.sqrt(2 * math.log(2))
 _NAMES = r"resol|slit.?(length|height)|^(d|δ|delta.?|sig(ma)?.?)ql?(?![a-z])"
@@ -22,36 +23,27 @@ class Resolution(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def find_resolution(
-    names: Sequence[str], values: Array, used: Sequence[int], column: Column | None = None
-) -> Resolution:
+def find_resolution(table: Table, used: Sequence[int], column: Column | None = None) -> Resolution:
     """`used` holds the columns of x, y and the errors. An error of x need not be a resolution."""
+    names, values, x = table.names, table.values, used[0]
     if column is not None:
-        index = find_column(names, column)
-        if index in used:
-            raise InputError(f"{label(names, index)} is in use already; choose another resolution")
-        return _read(names, values, used[0], index)
+        if (index := table.find(column)) in used:
+            raise InputError(f"{table.label(index)} is in use already; choose another resolution")
+        return _read(table, x, index)
     free = [i for i in range(len(names)) if i not in used and np.isfinite(values[:, i]).any()]
-    named = [i for i in free if role(names[i]) == "x-error" or re.search(_NAMES, names[i].lower())]
+    of_x = [i for i, role in enumerate(roles(names)) if role.owner in (x, -1)]
+    named = [i for i in free if i in of_x or re.search(_NAMES, names[i].lower())]
     for i in (i for i in named if re.search("q|resol|slit", names[i].lower())):
         try:
-            return _read(names, values, used[0], i)
+            return _read(table, x, i)
         except InputError as error:
             return Resolution(warnings=(f"The resolution is not used: {error}.",))
-    if named:
-        return Resolution(
-            notes=(f"The errors of x in {label(names, named[0])} are not used. {_REMEDY}",)
-        )
+    for i in [*named, *[x] * (x in table.errors)]:
+        return Resolution(notes=(f"The errors of x in {table.label(i)} are not used. {_REMEDY}",))
     after = max(used) + 1
-    if (
-        len(used) > 2
-        and after in free
-        and not names[after]
-        and _could_be(values[:, [used[0], after]])
-    ):
-        return Resolution(
-            warnings=(f"Column {after + 1} looks like a resolution, and is not used. {_REMEDY}",)
-        )
+    if len(used) > 2 and after in free and not names[after] and _could_be(values[:, [x, after]]):
+        warning = f"Column {after + 1} looks like a resolution, and is not used. {_REMEDY}"
+        return Resolution(warnings=(warning,))
     return Resolution()
 
 
@@ -62,8 +54,9 @@ def _could_be(pairs: Array) -> bool:
     return bool(narrow or (widths.max() < 0 and np.ptp(widths) < -0.1 * widths.max()))
 
 
-def _read(names: Sequence[str], values: Array, x: int, index: int) -> Resolution:
-    name, widths, where = names[index].lower(), values[:, index], label(names, index)
+def _read(table: Table, x: int, index: int) -> Resolution:
+    names, values = table.names, table.values
+    name, widths, where = names[index].lower(), values[:, index], table.label(index)
     for row in np.flatnonzero(~np.isfinite(widths))[:1]:
         raise InputError(f"{where} holds no number in row {row + 1}; correct it, with 0 for none")
     if not widths.any():

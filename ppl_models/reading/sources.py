@@ -1,36 +1,64 @@
-"""Turns a file's bytes into lines of text, whatever encoding or workbook they came in."""
+"""From a path to bytes, and from bytes to lines of text or the name of another format."""
 
+import bz2
 import codecs
-import csv
+import gzip
 import io
-import warnings
-import zipfile
+import lzma
+import re
+import sys
+import zlib
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 from ..support import limits
 from ..support.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-# Room for headers, footers and blank lines between rows.
-_MAX_LINES = 2 * limits.MAX_ROWS + 10_000
-_TOO_LARGE = f"is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GiB; bin the data first"
+STANDARD_INPUT = Path("-")
+TOO_LARGE = f"is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GiB; bin the data first"
 TOO_LONG = f"has more than the limit of {limits.MAX_ROWS:,} rows; bin the data first"
+_PACKERS = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_MARKS = {"utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff", "utf-16": rb"\xff\xfe|\xfe\xff"}
+# By how they start. Those in capitals are read.
+_FORMATS = {
+    "NUMPY": rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}?\.npy",
+    "an OpenDocument file": rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis",
+    "ZIP": rb"PK\x03\x04",
+    "a MATLAB file": rb"MATLAB \d\.\d MAT",
+    "HDF5": rb"\x89HDF",
+    "CANSAS": rb"\s*(<.*)?<SASroot",
+    "an old or encrypted Excel workbook": rb"\xd0\xcf\x11\xe0",
+    "an Origin project": rb"CPYU?A ",
+    "a PDF document": rb"%PDF-",
+    "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*",
+    "a Parquet file": rb"PAR1.*\0",
+    "an Arrow or Feather file": rb"ARROW1|FEA1",
+    "a FITS file": rb"SIMPLE  =",
+    "a netCDF file": rb"CDF[\x01\x02\x05]",
+    "a ROOT file": rb"root\0",
+    "an R data file": rb"(RD[AX]\d\n)?X\n\0",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "an SQLite database": rb"SQLite format",
+    "a tar, 7z, RAR or Zstandard archive": rb".{257}ustar|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd",
+    "an HTML page": rb"(?i:\s*<(!doctype html|html|table))",
+    "an XML document": rb"\s*<\?xml",
+    "a JSON document": rb'\s*(\[\s*[\[{]|\{\s*"(?!.*\}\s*\n\s*[-+.\d#a-zA-Z]))',
+    "a YAML document": rb"(---\s+)?(in)?dependent_variables:",
+    "a JCAMP-DX spectrum": rb"##TITLE=.*\(X\+\+",
+    "a two-dimensional detector image": rb"[^\0]*Data columns (are )?Qx - Qy",
+}
+_OPEN_QUOTE = re.compile(r'(^|[,;\t ])"[^",;\t ][^"]*$')
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if path.stat().st_size > limits.MAX_FILE_BYTES:
-            raise InputError(_TOO_LARGE)
-        with path.open("rb") as stream:
-            content = stream.read() if path.is_file() else stream.read(limits.MAX_FILE_BYTES + 1)
+        if path != STANDARD_INPUT and path.stat().st_size > limits.MAX_FILE_BYTES:
+            raise InputError(TOO_LARGE)
+        if path == STANDARD_INPUT and (sys.stdin is None or sys.stdin.isatty()):
+            raise InputError("nothing is piped into standard input; pipe the data, or name a file")
+        with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else path.open("rb") as stream:
+            return _bounded(stream)
     except FileNotFoundError:
         raise InputError("no such file; check the path") from None
     except IsADirectoryError:
@@ -39,95 +67,67 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(
             f"cannot be read ({error.strerror}); check the path and its permissions"
         ) from None
-    if len(content) > limits.MAX_FILE_BYTES:
-        raise InputError(_TOO_LARGE)
-    return content
 
 
-def read_lines(path: Path, sheet: str | None) -> tuple[list[str], list[str]]:
-    """The lines, and notes on how they were read. A sheet's rows become lines with tabs."""
-    content = read_bytes(path)
-    if content.startswith(_OLD_EXCEL):
-        raise InputError("is an old or encrypted Excel workbook; save it as .xlsx or .csv")
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook(content, sheet)
-    if sheet is not None:
-        raise InputError("is not a workbook, so it has no sheets; leave out --sheet")
-    text, notes = _decode(content)
-    text = (
-        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
-    )
-    if not text.strip():
-        raise InputError("is empty; it needs columns of x, y and, if known, the errors")
-    count = text.count("\n")
-    if count > _MAX_LINES or count - text.count("\n\n") > limits.MAX_ROWS + 10_000:
-        raise InputError(TOO_LONG)
-    return text.rstrip("\x1a").split("\n"), notes
+def _bounded(stream: io.BufferedIOBase | BinaryIO) -> bytes:
+    content = io.BytesIO()
+    while block := stream.read(1 << 24):
+        if content.write(block) and content.tell() > limits.MAX_FILE_BYTES:
+            raise InputError(TOO_LARGE)
+    return content.getvalue()
 
 
-def _decode(content: bytes) -> tuple[str, list[str]]:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    start = content[:4096]
+def unpacked(content: bytes) -> bytes:
+    packer = next((each for mark, each in _PACKERS.items() if content.startswith(mark)), None)
+    try:
+        return _bounded(packer.open(io.BytesIO(content))) if packer else content
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"is a damaged compressed file ({error}); copy it again") from None
+
+
+def format_of(content: bytes) -> str | None:
+    """None for text."""
+    start = content[:8192].removeprefix(codecs.BOM_UTF8)
+    return next((name for name, mark in _FORMATS.items() if re.match(mark, start, re.DOTALL)), None)
+
+
+def unread(name: str) -> InputError:
+    return InputError(f"is {name}, which ppl-models does not read; export the curve as CSV")
+
+
+def text_lines(content: bytes) -> tuple[list[str], list[str]]:
+    """The lines, and notes on how they were read."""
+    encoding = next((name for name, mark in _MARKS.items() if re.match(mark, content)), None)
+    start, notes = content[:4096], []
     if encoding is None and start.count(0) > len(start) / 3:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    notes = []
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         # Digits are the same in all legacy code pages, so only names can come out wrong.
-        text = content.decode(encoding or "cp1252", errors="replace")
-        notes.append(
-            f"The file is not valid Unicode; names were read as {encoding or 'Windows-1252'}."
-        )
-    if "\0" in text.rstrip("\0"):
-        raise InputError("is not a text table or an .xlsx workbook; export the data as CSV")
-    return text.rstrip("\0"), notes
+        encoding = encoding or "Windows-1252"
+        text = content.decode(encoding, errors="replace")
+        notes.append(f"The file is not valid Unicode; names were read as {encoding}.")
+    text = re.sub("\r\r?\n|\r", "\n", text.rstrip("\0\x1a")).replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError("is not a text table, nor of a known format; export the data as CSV")
+    if not text.strip():
+        raise InputError("is empty; it needs columns of x, y and, if known, the errors")
+    if (count := text.count("\n")) >= limits.MAX_ROWS:
+        numeric = len(re.findall(r'\n(?=[ \t"]*[-+.\d])', f"\n{text}"))
+        if numeric > limits.MAX_ROWS or count > 2 * limits.MAX_ROWS + 10_000:
+            raise InputError(TOO_LONG)
+    lines = text.split("\n")
+    for n in (n for n, line in enumerate(lines) if '"' in line and line.count('"') % 2):
+        _close_quote(lines, n)
+    return lines, notes
 
 
-def _workbook(content: bytes, sheet: str | None) -> tuple[list[str], list[str]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > limits.MAX_FILE_BYTES:
-                raise InputError(_TOO_LARGE)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            if sheet is not None and sheet not in titles:
-                raise InputError(f"has no sheet {sheet!r}; choose from {', '.join(titles)}")
-            visible = [page for page in book.worksheets if page.sheet_state == "visible"]
-            wanted = visible if sheet is None else [book[sheet]]
-            pages = {page.title: _sheet_lines(page) for page in wanted}
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive can fail in any of openpyxl's parsers
-        raise InputError(
-            f"is not a readable .xlsx workbook ({error}); save it again, or as CSV"
-        ) from None
-    filled = [title for title, (_, numeric) in pages.items() if numeric >= 2] or list(pages)[:1]
-    if len(filled) != 1:
-        raise InputError(
-            f"has data on several sheets ({', '.join(filled)}); choose one with --sheet"
-        )
-    return pages[filled[0]][0], [f"Read sheet {filled[0]!r}; line numbers are its row numbers."]
-
-
-def _sheet_lines(page: Any) -> tuple[list[str], int]:
-    """The rows as lines, and how many of them hold two or more numbers."""
-    page.reset_dimensions()  # some programs record a wrong size
-    text, numeric = io.StringIO(), 0
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for row in page.iter_rows():
-        cells = [_cell_text(cell) for cell in row]
-        numeric += sum(cell.lstrip("+-.")[:1].isdigit() for cell in cells) >= 2
-        writer.writerow(cells)
-    return text.getvalue().split("\n"), numeric
-
-
-def _cell_text(cell: Any) -> str:
-    # Only its format says that an error of 0.02 is 2 % of y. A quoted % is a mere label.
-    if isinstance(cell.value, int | float) and cell.number_format.endswith(("0%", "0 %", "#%")):
-        return f"{100 * cell.value:.15g}%"
-    return "" if cell.value is None else " ".join(str(cell.value).split())
+def _close_quote(lines: list[str], n: int) -> None:
+    """Join a row whose quoted cells hold line breaks. Blank lines keep the later numbers right."""
+    for end in range(n + 2, n + 40) if _OPEN_QUOTE.search(lines[n]) else ():
+        joined = " ".join(lines[n:end])
+        if joined.count('"') % 2 == 0:
+            if re.fullmatch(r'((^|[^"]*[,;\t ])"([^"]|"")*"(?![^,;\t ]))+[^"]*', joined):
+                lines[n:end] = [joined] + [""] * (len(lines[n:end]) - 1)
+            return

@@ -1,57 +1,79 @@
-"""Turns error columns, absolute or relative, into errors in the unit of y."""
+"""Turns error columns, absolute or relative and of one side or two, into errors of y."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..support.errors import InputError
-from .columns import Choice
+from .names import side
+from .table import Table
 
 _RELATIVE = re.compile(
     r"(?<![a-z])(rel(ativ\w*|err\w*|unc\w*)?|frac(tion(al)?)?)(?![a-z])|\b[dδσ]([yfi])\s*/\s*\5\b"
 )
 _PERCENT = re.compile(r"%|per ?cent|(?<![a-z])pct(?![a-z])")
+_LOPSIDED = "The errors are asymmetric, which a Gaussian likelihood cannot express: took the mean "
 
 
-def combined_errors(
-    values: Array,
-    names: Sequence[str],
-    choice: Choice,
-    percent: bool = False,
-    first_row: Sequence[str] = (),
-) -> tuple[Array | None, str]:
-    """The chosen error columns in quadrature, and words that say which were taken as relative."""
-    if not choice.errors:
+class Errors(NamedTuple):
+    sigma: Array | None
+    described: str
+    warnings: tuple[str, ...] = ()
+    relative: bool = False
+
+
+def are_sides(table: Table, one: int, other: int) -> bool:
+    """Whether two columns are the upper and lower part of one error, by names or by signs."""
+    if table.names[one] or table.names[other]:
+        return side(table.names[one]) * side(table.names[other]) < 0
+    up, down = table.values[:, one], -table.values[:, other]
+    # A slit's length is negative too, but the same in every row.
+    alike = (np.ptp(down) > 0 or np.ptp(up) == 0) and 0.05 * up.sum() < down.sum() < 20 * up.sum()
+    return bool(alike and min(up.min(), down.min()) >= 0)
+
+
+def combined_errors(table: Table, y: int, columns: Sequence[int], percent: bool = False) -> Errors:
+    """The two sides of an error are averaged, and separate errors add in quadrature."""
+    if not columns:
         if percent:
             raise InputError("there is no error column to read as per cent; name it with --columns")
-        return None, ""
-    errors, size, readings = values[:, list(choice.errors)], np.abs(values[:, choice.y]), []
-    # A cell such as 2% has been read as 0.02 already.
-    divided = {i for i, cell in enumerate(first_row) if cell.endswith("%")}
-    in_percent = divided | _named(names, _PERCENT) | _before_percent_sign(first_row)
-    # Beside a y that is itself in per cent or relative, such a mark only repeats its unit.
-    marks = [marked for marked in (in_percent, _named(names, _RELATIVE)) if choice.y not in marked]
-    for place, i in enumerate(choice.errors):
-        is_percent = percent or i in in_percent
-        which = f"column {i + 1} " * (len(choice.errors) > 1)
-        if percent or any(i in marked for marked in marks):
-            errors[:, place] *= size / (100 if is_percent and i not in divided else 1)
-            readings.append(f", {which}as {'per cent' if is_percent else 'a fraction'} of y")
-        elif is_percent:
-            errors[:, place] *= 100.0 ** ((i in divided) - (choice.y in divided))
-            readings.append(f", {which}as percentage points (--percent-errors: per cent of y)")
+        if y not in table.errors:
+            return Errors(None, "no errors")
+        warnings = (f"{_LOPSIDED}of the two sides.",) * (y in table.lopsided)
+        return Errors(table.errors[y][table.line_numbers], "errors from its cells", warnings)
+    parts: list[Array] = []
+    readings, warnings, open_pair = "", (), False
+    for previous, i in zip((-1, *columns), columns, strict=False):
+        error, reading = _in_unit_of_y(table, y, i, percent)
+        readings += f", {f'column {i + 1} ' * (len(columns) > 1)}as {reading}" * bool(reading)
+        if open_pair and are_sides(table, previous, i):
+            if np.any(np.abs(np.abs(parts[-1]) - np.abs(error)) > 0):
+                warnings += (f"{_LOPSIDED}of {table.label(previous)} and {table.label(i)}.",)
+            parts[-1], open_pair = (np.abs(parts[-1]) + np.abs(error)) / 2, False
+        else:
+            parts, open_pair = [*parts, error], True
     # A negative part must not vanish in the sum of squares.
-    sigma = np.where(np.all(errors >= 0, axis=1), np.hypot.reduce(errors, 1), errors.min(1))
-    return sigma, "".join(readings)
+    least = np.min(parts, axis=0)
+    sigma = np.where(least >= 0, np.hypot.reduce(parts, axis=0), least)
+    source = " and ".join(map(table.label, columns)) + " in quadrature" * (len(parts) > 1)
+    return Errors(sigma, f"errors from {source}{readings}", warnings, bool(readings))
 
 
-def _named(names: Sequence[str], pattern: re.Pattern[str]) -> set[int]:
-    return {i for i, name in enumerate(names) if pattern.search(name.lower())}
-
-
-def _before_percent_sign(cells: Sequence[str]) -> set[int]:
-    """White space splits "2 %" in two. Words after the sign make it the start of a comment."""
-    signs = [i for i, cell in enumerate(cells) if cell == "%"]
-    return {i - 1 for i in signs if not re.search(r"[^\W\d_eE]", "".join(cells[i:]))}
+def _in_unit_of_y(table: Table, y: int, column: int, percent: bool) -> tuple[Array, str]:
+    error, size = table.values[:, column], np.abs(table.values[:, y])
+    name, y_name = table.names[column].lower(), table.names[y].lower()
+    # A cell such as 2% has been read as 0.02 already.
+    divided = table.percent[column][table.line_numbers] if column in table.percent else False
+    marked = np.logical_or(divided, percent or bool(_PERCENT.search(name)))
+    hundredths = np.where(divided, error, error / 100)
+    # Beside a y that is itself in per cent or relative, such a mark only repeats its unit.
+    relative = _RELATIVE.search(name) and not _RELATIVE.search(y_name)
+    if not marked.any():
+        return (error * size, "a fraction of y") if relative else (error, "")
+    if percent or relative or not (y in table.percent or _PERCENT.search(y_name)):
+        return np.where(marked, hundredths * size, error), "per cent of y"
+    points = hundredths * (1 if y in table.percent else 100)
+    return points, "percentage points (--percent-errors: per cent of y)"

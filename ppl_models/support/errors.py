@@ -53,7 +53,8 @@ def naming(path: str | PathLike[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        error.args = (f"{'standard input' if str(path) == '-' else path}: {error}",)
+        raise
 
 
 def listed(given: object, kind: type[Kind]) -> tuple[Kind, ...]:

@@ -88,7 +88,7 @@ def test_an_index_of_measurements_is_x_and_a_missing_x_is_noticed():
     frame = pd.DataFrame({"I": Y, "sigma": 2.0})
     with pytest.raises(ppl.InputError, match="no column looks like x"):
         from_python(frame)
-    assert "'gain') for x" in from_python(pd.DataFrame({"f": X, "gain": Y})).warnings[0]
+    assert from_python(pd.DataFrame({"f": X, "gain": Y})).names == ("f", "gain")
     data = from_python(frame.set_axis(X))
     assert (list(data.x), list(data.y), list(data.sigma)) == (list(X), list(Y), [2] * 4)
 
@@ -99,3 +99,66 @@ def test_labelled_objects_bring_their_unit():
     for source in (series, series.to_frame("I"), series.to_xarray(), dataset):
         assert from_python(source).unit == "1/nm"
     assert as_data(dataset["q"], Y, None, None, None).unit == "1/nm"
+
+
+@pytest.mark.parametrize("separator", ["\t", ";", " "])
+@pytest.mark.parametrize(
+    ("cell", "value", "error"),
+    [
+        ("1.23(4)", 1.23, 0.04),
+        ("-123(45)", -123, 45),
+        ("12.3(1.2)", 12.3, 1.2),
+        ("1.23(3)(4)", 1.23, 0.05),
+        ("1.23(4)e-3", 1.23e-3, 4e-5),
+        ("1.23E3(4)", 1230, 40),
+        ("1.23 (4)", 1.23, 0.04),
+        ("1,23(4)", 1.23, 0.04),
+        ("1.2 ± 0.1", 1.2, 0.1),
+        ("1.2 ±0.1", 1.2, 0.1),
+        ("1.2e3+/-1e2", 1200, 100),
+        ("1.2 +- 0.1", 1.2, 0.1),
+        ("(1.2±0.1)e+03", 1200, 100),
+        ("1.2 ± 0.3 ± 0.4", 1.2, 0.5),
+        ("1.2 ± 5%", 1.2, 0.06),
+        ("1.2^{+0.1}_{-0.3}", 1.2, 0.2),
+    ],
+)
+def test_errors_within_cells(tmp_path, separator, cell, value, error):
+    rows = [["x", "y", "temperature"], *([str(x), cell, "298"] for x in range(2, 6))]
+    (tmp_path / "a.txt").write_text("\n".join(map(separator.join, rows)), "utf-8")
+    frames = [from_python(pd.DataFrame(rows[1:], columns=rows[0]))] if "," not in cell else []
+    for data in (ppl.read_data(tmp_path / "a.txt"), *frames):
+        assert data.y == pytest.approx([value] * 4) and data.sigma == pytest.approx([error] * 4)
+        assert data.names == ("x", "y") and bool(data.warnings) == ("^" in cell)
+
+
+def test_a_cell_without_its_error_is_named(tmp_path):
+    (tmp_path / "a.txt").write_text("0.5 1.23(4)\n1.5 1.11(4)\n2.5 1.05\n3.5 1.01(4)\n")
+    with pytest.raises(ppl.InputError, match=r"line 3.*'1\.05', with no error"):
+        ppl.read_data(tmp_path / "a.txt")
+
+
+def test_a_sign_between_spaces_keeps_its_position(tmp_path):
+    (tmp_path / "a.txt").write_text("\n".join(map("{} {} ± 2".format, X, Y)), "utf-8")
+    assert list(ppl.read_data(tmp_path / "a.txt", columns=[1, 2, 4]).sigma) == [2] * 4
+
+
+@pytest.mark.parametrize(
+    ("errors", "expected", "warned"),
+    [
+        ({"error +": 1, "error -": -3}, 2, True),
+        ({"err_low": 1, "err_high": 3}, 2, True),
+        ({"+dy": 1, "-dy": 3}, 2, True),
+        ({"y_err_minus": 1, "y_err_plus": 3}, 2, True),
+        ({"": 1, " ": -3}, 2, True),
+        ({"stat +": 0.3, "stat -": -0.3, "sys,lumi +": 0.4, "sys,lumi -": -0.4}, 0.5, False),
+        ({"stat": 0.3, "sys up": 0.2, "sys down": 0.6}, 0.5, True),
+    ],
+)
+def test_the_two_sides_of_an_error_are_averaged(tmp_path, errors, expected, warned):
+    frame = pd.DataFrame({"x": X, "y": Y, **errors})
+    frame.to_csv(tmp_path / "a.csv", index=False, header="" not in errors)
+    for columns in (None, range(1, frame.shape[1] + 1)):
+        data = ppl.read_data(tmp_path / "a.csv", columns=columns)
+        assert data.sigma == pytest.approx([expected] * 4)
+        assert ["asymmetric" in warning for warning in data.warnings] == [True] * warned

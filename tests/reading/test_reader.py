@@ -87,7 +87,7 @@ numbers = st.floats(1e-9, 1e9) | st.floats(-1e9, -1e-9)
 def test_any_numbers_come_back_exactly(tmp_path_factory, rows, marks, encoding, top):
     path = tmp_path_factory.mktemp("any") / "data.csv"
     path.write_text(top + body(marks[0], "{:.17e}", rows).replace(".", marks[1]), encoding)
-    assert rows_of(ppl.read_data(path)) == rows
+    assert rows_of(ppl.read_data(path, columns=[1, 2, 3])) == rows
 
 
 def test_columns_ranges_and_per_cent(read):

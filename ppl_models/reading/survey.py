@@ -1,0 +1,167 @@
+"""The ways in which a table's columns can be read, each held to the names and the numbers."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
+
+import numpy as np
+
+from ..core.arrays import Array, spread_indices
+from . import plausibility as looks
+from .names import Role, is_part, is_worded, roles, side, stated_unit, words
+from .table import Table
+from .uncertainty import are_sides, combined_errors
+
+_JUDGED_ROWS, _RUN = 2000, 100
+OTHERWISE = "--columns chooses otherwise."
+
+
+@dataclass(frozen=True)
+class Choice:
+    x: int
+    y: int
+    errors: tuple[int, ...]
+    warnings: tuple[str, ...] = ()
+    upper: int | None = None  # with x, the edges of bins
+    fault: str | None = None
+    agreement: int = 0  # with the names
+    merit: float = 0  # in the numbers
+
+    def x_values(self, table: Table) -> Array:
+        x = table.values[:, self.x]
+        return x if self.upper is None else (x + table.values[:, self.upper]) / 2
+
+
+class Survey:
+    """`live` columns could be x or y: not text, an index, bins' edges or another's errors."""
+
+    def __init__(self, table: Table, errors: tuple[int, ...] | None, percent: bool) -> None:
+        self.table, self._errors, self._percent = replace(table), errors, percent
+        # Runs of neighbouring rows keep the scatter of y.
+        runs = spread_indices(-(-len(table.values) // _RUN), _JUDGED_ROWS // _RUN)
+        rows = (_RUN * runs[:, None] + np.arange(_RUN)).ravel()
+        self.table.keep(rows[rows < len(table.values)])
+        self.values, self.roles = self.table.values, roles(table.names)
+        self.orders = [looks.order(column) for column in table.values[:_JUDGED_ROWS].T]
+        self.counters = [i for i, order in enumerate(self.orders) if order == looks.COUNTER]
+        for i in self.counters:
+            if is_worded(table.names[i]) and not self.named(i, "index"):
+                self.orders[i] = looks.GRID  # channels, days or steps
+        filled = np.flatnonzero(np.isfinite(self.values).any(axis=0)).tolist()
+        self.numeric = [i for i in filled if i not in (*table.attached, *(errors or ()))]
+        self.live = [i for i in self.numeric if self.roles[i].owner is None]
+        self.index = self.live[0] if len(self.live) > 2 and self._is_index(*self.live[:3]) else None
+        if self.index is not None:
+            self.numeric.remove(self.live.pop(0))
+        self._upper = self._set_edges_aside()
+
+    def named(self, column: int, kind: str) -> int:
+        return self.roles[column].strength * (self.roles[column].kind == kind)
+
+    def _is_index(self, first: int, second: int, third: int) -> bool:
+        """A counter named like one is x after all, if only y and its errors follow."""
+        named = self.named(first, "index") or not words(self.table.names[first])
+        y_next = self.named(second, "y") or self.named(third, "error")
+        only_y = self.named(third, "error") > 1 or (y_next and self.orders[second] < looks.RISING)
+        is_x = only_y and not any(self.named(i, "x") > 1 for i in self.live)
+        return bool(named and first in self.counters and any(self.table.names) and not is_x)
+
+    def _set_edges_aside(self) -> dict[int, int]:
+        """Bins give x by the column before or after their edges, or else by their middles."""
+        for place, (low, high) in enumerate(pairwise(self.live[: min(3, len(self.live) - 1)])):
+            lower, upper = self.values[:, low], self.values[:, high]
+            named = side(self.table.names[low]) < 0 < side(self.table.names[high])
+            if named or (low not in self.counters and looks.are_edges(lower, upper)):
+                middle = self.values[:, self.live[0 if place else 2]]
+                self.live.remove(high)
+                if not np.all((lower <= middle) & (middle <= upper)):
+                    return {low: high}
+                self.live.remove(low)
+                break
+        return {}
+
+    def pairs(self, live: list[int], y: int | None) -> list[tuple[int, int]]:
+        """Each x and y worth a look, the plain reading first."""
+        xs = [live[0], *[i for i in live if self.named(i, "x")][:4]]
+        if live[0] in self.counters or not self.orders[live[0]]:
+            xs += live[1:2] * (self.named(live[0], "x") < 2)
+        free = [i for i in live if self.roles[i].kind in ("", "y") and i not in self.counters]
+        free = [i for i in free if np.nanmax(self.values[:, i]) > np.nanmin(self.values[:, i])]
+        with_error = [i for i in free if i + 1 in self.numeric and self.named(i + 1, "error")]
+        ys = [*[i for i in free if self.named(i, "y")][:4], *with_error[:1]]
+        pairs = [(live[0], live[1] if y is None else y)]
+        for x in xs:
+            nearest = [i for i in free if i > x][:1] or free[:1]
+            pairs += [(x, i) for i in ([*nearest, *ys] if y is None else [y]) if i != x]
+        return list(dict.fromkeys(pairs))
+
+    def reading(self, x: int, y: int) -> Choice:
+        label, fault, support = self.table.label, None, 0
+        errors, warnings = self._errors_of(x, y)
+        named = self.named(errors[0], "error") if errors else 0
+        adjacent = bool(named) and errors[0] == y + 1
+        found = combined_errors(self.table, y, errors, self._percent and bool(errors))
+        columns = np.array([*self.values.T[[x, y]], *[found.sigma] * (found.sigma is not None)])
+        columns = columns[:, np.isfinite(columns).all(axis=0)]
+        if len(columns) == 3 and columns.size and self._errors is None:
+            support = looks.error_merit(*columns)
+            if errors and (why := self._error_fault(x, y, errors[0], columns, found.relative)):
+                fault = f"{label(errors[0])} is no column of errors: {why}"
+                settled = self.named(y, "y") or (self.orders[x] and x not in self.counters)
+                if settled and not named and is_worded(self.table.names[errors[0]]):
+                    errors, warnings, fault = (), (f"Fitted without errors, as {fault}.",), None
+        if len(self.live) > 2 and columns.shape[1] >= looks.MIN_ROWS:
+            even = y in self.counters or self.orders[y] == looks.GRID
+            if x in self.counters and even and not (self.named(y, "y") or adjacent):
+                fault = f"{label(x)} only counts rows, and {label(y)} is evenly spaced"
+            for i in (i for i, values in zip((x, y), columns, strict=False) if not np.ptp(values)):
+                fault = f"{label(i)} is the same in every row"
+        if self.named(x, "y") and self.named(y, "error") and not errors:
+            fault = f"no column looks like x, and {label(x)} is named like y"
+        agreement = self._agreement(x, "x") + self._agreement(y, "y")
+        merit = self.orders[x] + support + adjacent
+        return Choice(x, y, errors, warnings, self._upper.get(x), fault, agreement, merit)
+
+    def _agreement(self, column: int, part: str) -> int:
+        kind, strength, _ = self.roles[column]
+        against = {"error": strength, "other": strength - 1, "x": 1, "y": 1}
+        return strength if kind == part else -against.get(kind, 0)
+
+    def _error_fault(self, x: int, y: int, error: int, data: Array, relative: bool) -> str | None:
+        named = self.named(error, "error")
+        one, other = (re.sub(r"\W", "", stated_unit(self.table.names[i]) or "") for i in (y, error))
+        # After the name of an error, brackets may hold anything; only a prefix is sure to be one.
+        units = not named or one.endswith(other) or other.endswith(one)
+        if one and other and one != other and units and not relative:
+            return "it is not in the unit of y"
+        ordered = self.orders[error] >= max(looks.RISING, self.orders[x])
+        like_x = ordered and 0.5 < np.ptp(data[2]) / np.ptp(data[0]) < 2
+        if like_x and error + 1 in self.live and not named:
+            return "it runs like x, so two curves seem to stand side by side"
+        return looks.error_fault(data[0], data[1], data[2], named > 1)
+
+    def _errors_of(self, x: int, y: int) -> tuple[tuple[int, ...], tuple[str, ...]]:
+        if self._errors is not None or y in self.table.errors:
+            return self._errors or (), ()
+        names, label = self.table.names, self.table.label
+        free = [i for i in self.numeric if i not in (x, y) and self.roles[i].owner in (None, y)]
+        # What comes after another measured column belongs to that one.
+        later = list(takewhile(lambda i: not self.named(i, "y"), (i for i in free if i > y)))
+        if named := [i for i in free if self.named(i, "error")]:
+            named.sort(key=lambda i: (self.roles[i].owner is None, i not in later))
+            first, *more = [i for i in named if re.search(r"\btot", words(names[i]))] or named
+            more = [i for i in more if (i in later) == (first in later)]
+            parts = [i for i in more if is_part(names[first]) and is_part(names[i])]
+            unused = [label(i) for i in more if i not in parts][:1]
+            advice = "Did not use {}; --columns adds several errors in quadrature."
+            return (first, *parts), tuple(map(advice.format, unused))
+        if later and not self.roles[later[0]].kind:
+            paired = len(later) > 1 and not names[later[0]] and are_sides(self.table, *later[:2])
+            warning = f"Took {label(later[0])} for the errors by its position; {OTHERWISE}"
+            return tuple(later[: 1 + paired]), (warning,) * is_worded(names[later[0]])
+        lost = [i for i, r in enumerate(self.roles) if r.kind == "error" and i not in self.numeric]
+        why = "holds no plain numbers" if lost else "is not named like an error"
+        return (), tuple(
+            f"Fitted without errors: {label(i)} {why}. If it holds them, name it in --columns."
+            for i in (lost or [i for i in later if self.roles[i] != Role("other", 2)])[:1]
+        )

@@ -1,0 +1,179 @@
+"""Which columns are x, y and the errors: by order, by names, and held to the numbers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ppl_models as ppl
+from ppl_models.reading.objects import as_data
+from ppl_models.reading.reader import read_matrix
+
+RNG = np.random.default_rng(3)
+X = np.round(0.25 * np.arange(1, 21) + RNG.uniform(0, 0.01, 20), 3)
+MODEL = np.round(900 * np.exp(-X / 2), 2)
+SIGMA = np.round(2 + 0.01 * MODEL, 2)
+Y = np.round(RNG.normal(MODEL, SIGMA), 2)
+COLUMNS = {
+    "x": X,
+    "y": Y,
+    "e": SIGMA,
+    "-e": -SIGMA,
+    "model": MODEL,
+    "count": np.arange(20),
+    "other": np.round(RNG.normal(295, 1, 20), 1),
+    "double": 2 * Y,
+    "low": X - 0.1,
+    "high": X + 0.1,
+    "dx": 0.01 * X,
+    "x2": 1.2 * X + 0.1,
+}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def call(header, layout, separator=","):
+        rows = np.column_stack([COLUMNS[name] for name in layout.split()])
+        path = tmp_path / "a.txt"
+        np.savetxt(path, rows, "%.10g", separator, header=header, comments="", encoding="utf-8")
+        return path
+
+    return call
+
+
+def assert_right(data, errors=True):
+    assert np.allclose(data.x, X) and np.allclose(data.y, Y)
+    assert np.allclose(data.sigma, SIGMA) if errors else data.sigma is None
+
+
+@pytest.mark.parametrize(
+    ("header", "layout"),
+    [
+        ("q,S(q),error", "x y e"),
+        ("E,sigma,dsigma", "x y e"),
+        ("T,tau,dtau", "x y e"),
+        ("t,x,dx", "x y e"),
+        ("f (Hz),Q,error", "x y e"),
+        ("err,intensity,time", "e y x"),
+        ("signal,time,signal_err", "y x e"),
+        ("q,error,I", "x e y"),
+        ("E,dE,rate,drate", "x dx y e"),
+        ("time,temperature,signal,sd", "x other y e"),
+        ("q,I,I_fit,error", "x y model e"),
+        ("delay,fit,echo,echo_err", "x model y e"),
+        ("index,field,moment,sem", "count x y e"),
+        (",0,1,2", "count x y e"),
+        ("0,1,2", "x y e"),
+        ("PT [GEV],PT [GEV] LOW,PT [GEV] HIGH,D(SIG)/DPT,error +,error -", "x low high y e -e"),
+        ("# n = 20, q_min = 0.25, step = 0.25\n# q,exp_intensity,error,model", "x y e model"),
+        ("# intensity versus time", "x y e"),
+    ],
+)
+def test_one_reading_from_a_file_and_from_its_data_frame(write, header, layout):
+    path = write(header, layout)
+    tables = [] if "#" in header else [as_data(pd.read_csv(path))]
+    for data in (ppl.read_data(path), *tables):
+        assert_right(data)
+        assert not data.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "layout", "errors", "warning"),
+    [
+        ("", "count x y e", True, "only counts rows"),
+        ("delay,echo,spread", "x y e", True, "by its position"),
+        ("delay,echo,copy", "x y model", False, "follows y"),
+        ("delay,echo,temperature", "x y other", False, "not named like an error"),
+        ("delay (s),echo (V),load (N)", "x y e", False, "unit of y"),
+        ("xlow,xhigh,y,err", "low high y e", True, "the middle of"),
+        ("q,I,err,I 2,err 2", "x y e double e", True, "Several columns could be y"),
+        ("Time,Echo,Error\nms,mV,mV\n,298,298", "x y e", True, "line 3 for a header"),
+    ],
+)
+def test_what_is_assumed_is_said(write, header, layout, errors, warning):
+    data = ppl.read_data(write(header, layout))
+    assert_right(data, errors)
+    assert warning in " ".join(data.warnings)
+
+
+@pytest.mark.parametrize(
+    ("header", "layout", "cause", "flags"),
+    [
+        ("", "x y model", "follows y", ["1,2"]),
+        ("q,I,error", "x y model", "follows y", ["1,2"]),
+        ("", "x y double", "size of y", ["1,2"]),
+        ("", "x y x", "repeats x", ["1,2"]),
+        ("", "x y -e", "not above zero", ["1,2"]),
+        ("", "x y x2 double", "side by side", ["1,2", "3,4"]),
+        ("t (s),y (V),err (mV)", "x y e", "unit of y", ["1,2"]),
+        ("q,blank,I", "x other y", "more than one way", ["1,2", "1,3"]),
+        ("shot,pos,echo,err", "count x y e", "only counts rows", ["1,2,4", "2,3,4"]),
+        ("", "other x y e", "no column of errors", ["1,2,3", "2,3,4"]),
+    ],
+)
+def test_a_doubt_stops_with_the_first_rows_and_each_reading(write, header, layout, cause, flags):
+    path = write(header, layout)
+    with pytest.raises(ppl.InputError, match=cause) as refusal:
+        ppl.read_data(path)
+    assert all(f"--columns {flag} " in f"{refusal.value} " for flag in flags)
+    assert refusal.value.__notes__[-3].split() == path.read_text().split("\n")[-21].split(",")
+    for flag in flags:
+        first = int(flag[0]) - 1
+        chosen = ppl.read_data(path, columns=flag.split(","))
+        assert np.allclose(chosen.x, COLUMNS[layout.split()[first]])
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("s,1/nm I err", "1/nm"),
+        ("# q [1/aa]   I [1/cm]   dI [1/cm]", "1/Å"),
+        ("q(A^-1) I(q) error", "1/Å"),
+        ("The columns are | Q (1/A) | I (1/cm) | sd of I|\t\t", "1/Å"),
+        ('"Time\n(ms)"\t"Signal\n(V)"\t"Error\n(V)"', "ms"),
+    ],
+)
+def test_the_unit_of_x(write, header, unit):
+    data = ppl.read_data(write(header, "x y e", "\t"))
+    assert_right(data)
+    assert data.unit == unit and data.lines[0] == header.count("\n") + 2
+
+
+def test_a_first_row_of_whole_numbers_is_a_datum_if_it_fits_in(tmp_path):
+    x = np.arange(0, 5, 0.25)
+    np.savetxt(tmp_path / "a.csv", np.column_stack([x, np.exp(-x)]), "%g", ",")
+    assert len(ppl.read_data(tmp_path / "a.csv")) == len(x)
+
+
+def test_points_that_are_no_decimal_marks(tmp_path):
+    (tmp_path / "a.csv").write_text("t;counts\n1;3.141\n2;1.618\n3;707\n")
+    with pytest.raises(ppl.InputError, match="--decimal"):
+        ppl.read_data(tmp_path / "a.csv")
+    assert list(ppl.read_data(tmp_path / "a.csv", decimal="comma").y) == [3141, 1618, 707]
+
+
+@pytest.mark.parametrize("labels", [[], ["delay", "echo", "error"]])
+def test_data_along_the_rows(tmp_path, labels):
+    rows = pd.DataFrame([X, Y, SIGMA], labels or None)
+    rows.to_csv(tmp_path / "a.csv", header=False, index=bool(labels))
+    data = ppl.read_data(tmp_path / "a.csv")
+    assert_right(data)
+    assert "along the rows" in data.warnings[0]
+    with pytest.raises(ppl.InputError, match="along the first row"):
+        read_matrix(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "layout", "names"),
+    [
+        (",time,A,B", "count x y double", ["A", "B"]),
+        (",pos,A,B", "count x y double", ["A", "B"]),
+        (",280,300", "x y double", ["280", "300"]),
+        (",0.5,1.5", "x y double", ["0.5", "1.5"]),
+        ("0,280,300", "x y double", ["280", "300"]),
+        ("t,280,300", "x y double", ["280", "300"]),
+        ("", "x y double", ["column 2", "column 3"]),
+    ],
+)
+def test_a_matrix(write, header, layout, names):
+    x, curves, found, _, _ = read_matrix(write(header, layout))
+    assert np.allclose(x, X) and np.allclose(curves, [Y, 2 * Y]) and found == names
