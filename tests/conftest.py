@@ -72,6 +72,8 @@ class Outcome(NamedTuple):
 def run(capsys, tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    # What is printed must not depend on the machine's speed.
+    monkeypatch.setattr("ppl_models.cli.streams.QUIET_SECONDS", 1e6)
 
     def call(*arguments):
         status = main([str(argument) for argument in arguments])
@@ -91,7 +93,8 @@ def quick_smc(monkeypatch):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing takes most of a report's time, and tests/report draws for real."""
-    monkeypatch.setattr("ppl_models.report.page._picture", lambda *_, **__: b"picture")
+    blank = b"\x89PNG Software\0ppl-models"
+    monkeypatch.setattr("ppl_models.report.page._picture", lambda *_, **__: blank)
 
 
 @pytest.fixture(scope="session")

@@ -24,6 +24,7 @@ from ..search.posterior import search
 from ..storage.netcdf import decode
 from ..support.errors import InputError, require_count
 from ..support.limits import MAX_ORDER
+from ..support.progress import doing
 from .options import Options, configure, spelled_out, with_resolution
 from .result import Result
 
@@ -91,7 +92,10 @@ def fit(
 def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record:
     field, settings = configure(kernel, options)
     data = with_resolution(data, field, options)
-    return Record.of(search(Problem(data, field, settings), settings))
+    doing(f"setting up the models of {len(data):,} points")
+    posterior = search(Problem(data, field, settings), settings)
+    doing("summarising the posterior")
+    return Record.of(posterior)
 
 
 def load(

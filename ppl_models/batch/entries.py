@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.data import Data, as_numbers
 from ..reading.reader import read_data
-from ..reading.sources import read_bytes
+from ..reading.sources import STANDARD_INPUT, read_bytes
 from ..storage.journal import fingerprint
 from ..support.errors import InputError, require_choice
 
@@ -86,6 +86,8 @@ def list_entries(
             raise InputError(
                 "curves must be paths or Data objects; for a matrix and its sigma, give x too"
             )
+        # Standard input can be read only once.
+        given = [read_data(c, **read_options or {}) if c == STANDARD_INPUT else c for c in given]
         sources = [c if isinstance(c, Data) else Path(c) for c in given]
     if names is None:
         names = [

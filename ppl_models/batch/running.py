@@ -15,7 +15,8 @@ from ..model.settings import Settings
 from ..report.plain import plain
 from ..search.findings import PROBABLE
 from ..search.summaries import apart
-from ..storage.atomic import require_separate_table, require_writable_folder, write_files
+from ..storage.atomic import write_files
+from ..storage.guard import require_replaceable
 from ..storage.journal import Journal, fingerprint, run_key
 from ..storage.spreadsheet import as_csv, as_xlsx
 from ..support.errors import InputError
@@ -111,8 +112,8 @@ def run_batch(
 def _check_table_path(out: Path, curves: list[Entry]) -> None:
     if out.suffix.lower() not in (".csv", ".xlsx") or out.is_dir():
         raise InputError(f"the table {out} must be a .csv or .xlsx file; change --out")
-    require_separate_table(out, (c.source for c in curves if isinstance(c.source, Path)))
-    require_writable_folder(out.parent)
+    inputs = (curve.source for curve in curves if isinstance(curve.source, Path))
+    require_replaceable({out: "table", Path(f"{out}.journal"): "journal"}, inputs)
 
 
 def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:

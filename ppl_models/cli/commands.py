@@ -15,14 +15,16 @@ from ..batch.running import run_batch
 from ..fields.electrons import demo as example
 from ..record import Record
 from ..report import check_tables, tables
-from ..report.folder import require_spared, write_folder
+from ..report.folder import require_room, write_folder
 from ..report.page import pictures, report_page
 from ..report.plain import as_dict, plain
 from ..report.plots import Truth
 from ..report.text import describe, layout, paragraph, warning_lines
-from ..storage.atomic import require_writable_folder, write_files
+from ..storage.atomic import write_files
+from ..storage.guard import require_replaceable
 from ..storage.netcdf import decode
 from ..support.errors import InputError
+from ..support.progress import doing
 from .inputs import batch_input, fit_options, given, read_input
 from .status import INTERRUPTED, PARTLY_FAILED
 
@@ -62,9 +64,8 @@ def demo(arguments: Namespace) -> int:
 
 def _check_output_options(arguments: Namespace, options: dict[str, Any]) -> None:
     if arguments.out:
-        require_writable_folder(arguments.out)
         inputs = [*getattr(arguments, "files", ()), *given(arguments, ["covariance"]).values()]
-        require_spared(inputs, arguments.out)
+        require_room(arguments.out, inputs, several_checks=arguments.smc not in (None, 0, 1))
     if arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
     if not options["priors"].conjugate and (arguments.smc or arguments.nuts):
@@ -131,6 +132,7 @@ def _sample(record: Record, arguments: Namespace, show: Callable[[str], None]) -
             samplers.append("smc")
     diagnostics = {}
     for sampler in samplers + ["nuts"] * arguments.nuts:
+        doing(f"summarising the {sampler.upper()} posterior")
         summary = result.summary(result.best, sampler)
         title = f"ArviZ summary of the {sampler.upper()} posterior of {result.best}"
         show(layout(check_tables.posterior_summary(summary, title)))
@@ -170,6 +172,7 @@ def report(arguments: Namespace) -> int:
     target = Path(arguments.out or Path(arguments.file).parent)
     if target.suffix.lower() not in (".html", ".htm") or target.is_dir():
         target /= "report.html"
+    require_replaceable({target: "report"})
     write_files({target: report_page(record, pictures(record))})
     print(paragraph(f"Wrote {target}."))
     return 0

@@ -26,7 +26,7 @@ from ..reading.reader import (
     select_data,
     source_name,
 )
-from ..storage.atomic import require_separate_table
+from ..storage.guard import kind_at, require_replaceable
 from ..support.errors import InputError, naming
 from ..support.flags import Flag
 from .arguments import FLAW_FLAGS, LAYOUT_FLAGS, MODEL_FLAGS, SELECTION_FLAGS
@@ -115,7 +115,7 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
     if not arguments.matrix:
         if arguments.errors:
             raise InputError("--errors goes with --matrix; other files carry their own errors")
-        paths = [file for path in arguments.files for file in _files(Path(path), arguments.out)]
+        paths = [file for path in arguments.files for file in _files(path, arguments.out)]
         reading = given(arguments, (*SELECTION_FLAGS, *LAYOUT_FLAGS))
         return list_entries(paths, read_options=reading, convert=convert), []
     refused = arguments.columns, arguments.percent_errors, arguments.skip_bad_rows
@@ -124,7 +124,7 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
             "--matrix takes one file, and not --columns, --percent-errors, --skip-bad-rows or "
             "--resolution-column"
         )
-    require_separate_table(arguments.out, filter(None, (arguments.files[0], arguments.errors)))
+    require_replaceable({Path(arguments.out): "table"}, (arguments.files[0], arguments.errors))
     layout = given(arguments, ("x_range", *LAYOUT_FLAGS))
     x, curves, names, unit, warnings = read_matrix(arguments.files[0], **layout)
     sigma = None
@@ -139,10 +139,16 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
     return list_entries(curves, x, sigma, names, convert=convert, x_unit=unit), warnings
 
 
-def _files(path: Path, table: str) -> list[Path]:
-    """A file, or those in a folder but for the batch's own table and journal."""
-    if not path.is_dir():
+def _files(path: str, table: str) -> list[str] | list[Path]:
+    """A file, or those in a folder but for the tables and journals of batches."""
+    if not Path(path).is_dir():
         return [path]
-    own = str(Path(table).resolve())
-    visible = (p for p in sorted(path.iterdir()) if p.is_file() and not p.name.startswith("."))
-    return [p for p in visible if str(p.resolve()).removesuffix(".journal") != own]
+    files = (p for p in sorted(Path(path).iterdir()) if p.is_file() and p.name[0] != ".")
+    empty_journal = Path(f"{table}.journal").resolve()
+    tabular = (".csv", ".xlsx", ".journal")
+    return [
+        p
+        for p in files
+        if p.resolve() != empty_journal
+        and not (p.suffix.lower() in tabular and kind_at(p) in ("table", "journal"))
+    ]

@@ -1,40 +1,36 @@
 """The entry point: every failure ends in one line, not a traceback."""
 
-import io
-import os
 import sys
 from collections.abc import Sequence
 
-from ..support.errors import InputError
+from ..support.errors import InputError, WorkerLost
 from .arguments import build_parser
 from .status import BAD_INPUT, INTERRUPTED, SYSTEM_FAILURE
+from .streams import guarded_streams
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        arguments = build_parser().parse_args(argv)
-        from . import commands
+    with guarded_streams() as require_delivered:
+        try:
+            arguments = build_parser().parse_args(argv)
+            from . import commands
 
-        code: int = getattr(commands, arguments.command)(arguments)
-        sys.stdout.flush()
-        return code
-    except InputError as error:
-        return _fail(str(error), BAD_INPUT)
-    except KeyboardInterrupt:
-        return _fail("interrupted", INTERRUPTED)
-    except MemoryError:
-        return _fail("out of memory; lower --max-order or --draws, or bin the data", SYSTEM_FAILURE)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return SYSTEM_FAILURE
-    except OSError as error:
-        return _fail(f"{error}; check the disk's space and permissions", SYSTEM_FAILURE)
+            code: int = getattr(commands, arguments.command)(arguments)
+            require_delivered()
+            return code
+        except InputError as error:
+            code = SYSTEM_FAILURE if isinstance(error, WorkerLost) else BAD_INPUT
+            return _fail(code, str(error), *getattr(error, "__notes__", ()))
+        except KeyboardInterrupt:
+            return _fail(INTERRUPTED, "interrupted")
+        except MemoryError:
+            advice = "lower --max-order or --draws, or bin the data"
+            return _fail(SYSTEM_FAILURE, f"out of memory; {advice}")
+        except OSError as error:
+            return _fail(SYSTEM_FAILURE, f"{error}; check the disk's space and permissions")
 
 
-def _fail(message: str, code: int) -> int:
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-    print(f"ppl-models: error: {shown}", file=sys.stderr)
+def _fail(code: int, message: str, *quoted: str) -> int:
+    for line in (f"ppl-models: error: {message}", *quoted):
+        print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), file=sys.stderr)
     return code

@@ -19,6 +19,8 @@ from .settings import Settings
 from .transform import Transform, shared_transform
 
 Placed = tuple[Basis, float]  # a basis at one cut-off
+# Further out, the data see only a corner of the function, and the integrals take hours.
+_MOST_BEYOND_REACH = 1000
 
 
 class Problem:
@@ -134,4 +136,11 @@ def locate_axis(field: Field, x: Array, settings: Settings) -> Axis:
     start, end = checked_interval(ends, axis.log)
     if settings.cutoff is not None and np.min(settings.cutoff) <= start:
         raise InputError(f"cutoff must be above {start:g}, where the function's interval starts")
+    if settings.cutoff is not None and axis.cutoffs:
+        largest, widest = np.max(settings.cutoff), axis.cutoffs[1]
+        if largest > _MOST_BEYOND_REACH * widest:
+            raise InputError(
+                f"cutoff {largest:g} is far beyond what these x can see, which is about "
+                f"{widest:.2g} at most; check its unit, or leave it out"
+            )
     return replace(axis, start=start, end=end)

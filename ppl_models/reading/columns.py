@@ -61,8 +61,10 @@ def _decide(survey: Survey, plain: Choice, rivals: list[Choice]) -> Choice:
     def challenges(rival: Choice) -> bool:
         gain = rival.agreement - plain.agreement
         complete = survey.named(rival.y, "y") and survey.named(rival.x, "x") > 1
-        by_names = gain >= 2 and (rival.x == plain.x or (complete and rival.y != plain.y))
-        return bool(plain.fault or by_names or (gain >= 0 and rival.merit > plain.merit))
+        sound = rival.y == plain.y and survey.orders[plain.x] and not survey.roles[plain.x].kind
+        by_names = gain >= 2 and (rival.x == plain.x or (complete and not sound))
+        by_values = gain >= 0 and rival.merit > plain.merit and len(survey.values) >= MIN_ROWS
+        return bool(plain.fault or by_names or by_values)
 
     if strong := list(filter(challenges, rivals)):
         best, *others = strong
@@ -95,9 +97,9 @@ def _refusal(table: Table, cause: str, readings: list[Choice]) -> InputError:
     options = " or ".join(f"--columns {flag}" for flag in dict.fromkeys(flags))
     error = InputError(f"{cause}. Choose x, y and any errors with {options}")
     numbers = [f"column {i + 1}" for i in range(len(table.names))]
-    rows = map(table.cells, range(min(3, len(table.values))))
+    rows = ([f"{v:.7g}" if np.isfinite(v) else "–" for v in row] for row in table.values[:3])
     for cells in (numbers, *[table.names] * any(table.names), *rows):
-        error.add_note("".join(f"{cell[:13]:>14}" for cell in cells[:7]))
+        error.add_note("".join(f"{c if len(c) < 14 else c[:12] + '…':>14}" for c in cells[:7]))
     return error
 
 

@@ -196,6 +196,7 @@ def _join_continuations(table: Table, blocks: list[Array]) -> list[Array]:
     return [np.concatenate(parts) for parts in joined]
 
 
+@np.errstate(all="ignore")
 def _drop_numeric_header(table: Table) -> None:
     """Numbers head a table too: pandas' 0,1,2, a matrix's labels, Origin's comments, a count."""
     while len(table.values) > 2:
@@ -216,7 +217,11 @@ def _drop_numeric_header(table: Table) -> None:
         foreign = counting and not any(map(str.isdigit, spelled))
         on_grid = np.isclose(near[0, 0] - first[0], steps[0, 0], rtol=0.1)
         foreign &= not on_grid or any(cell[-2:] in (".0", ",0") for cell in spelled)
-        if not (cornered or counts or labels or foreign or (counting and breaks.any())):
+        if headed and not breaks[1:].any():  # a datum that lacks its x
+            return
+        if not (
+            cornered or (cells[0] and (counts or labels or foreign or (counting and breaks.any())))
+        ):
             return
         if not (headed or counts):
             table.names = (cells + [""] * len(first))[: len(first)]

@@ -9,6 +9,7 @@ MIN_ROWS = 6
 UNORDERED, COUNTER, FALLING, RISING, GRID = 0, 0.5, 1, 2, 3
 
 
+@np.errstate(all="ignore")
 def order(values: Array) -> float:
     """How much a column looks like x. Repeats, and a fifth of the steps out of turn, are normal."""
     values = values[np.isfinite(values)]

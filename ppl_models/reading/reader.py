@@ -13,6 +13,7 @@ from ..core.arrays import Array
 from ..model.data import Data
 from ..support import limits
 from ..support.errors import InputError, naming, require_choice, require_count
+from ..support.progress import doing
 from ..support.wording import numbered
 from .cansas import cansas_table
 from .columns import choose_columns, matrix_columns
@@ -67,7 +68,7 @@ def read_data(
 
 
 def source_name(path: str | PathLike[str]) -> str:
-    return "standard input" if Path(path) == STANDARD_INPUT else Path(path).name
+    return "standard input" if path == STANDARD_INPUT else Path(path).name
 
 
 def read_table(
@@ -79,7 +80,8 @@ def read_table(
     mark = decimal and _DECIMAL_MARKS[require_choice(decimal, _DECIMAL_MARKS, "decimal mark")]
     if span is not None:
         require_count(span[1], "the last of lines", require_count(span[0], "the first of lines"))
-    content = unpacked(read_bytes(Path(path)))
+    doing(f"reading {source_name(path)!r}")
+    content = unpacked(read_bytes(path))
     kind = format_of(content)
     if kind in ("NUMPY", "HDF5", "CANSAS"):
         if span is not None:

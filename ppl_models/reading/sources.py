@@ -8,14 +8,14 @@ import lzma
 import re
 import sys
 import zlib
-from contextlib import nullcontext
+from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
 from ..support import limits
 from ..support.errors import InputError
 
-STANDARD_INPUT = Path("-")
+STANDARD_INPUT = "-"
 TOO_LARGE = f"is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GiB; bin the data first"
 TOO_LONG = f"has more than the limit of {limits.MAX_ROWS:,} rows; bin the data first"
 _PACKERS = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
@@ -51,13 +51,15 @@ _FORMATS = {
 _OPEN_QUOTE = re.compile(r'(^|[,;\t ])"[^",;\t ][^"]*$')
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: str | PathLike[str]) -> bytes:
     try:
-        if path != STANDARD_INPUT and path.stat().st_size > limits.MAX_FILE_BYTES:
+        if path == STANDARD_INPUT:
+            if sys.stdin is None or sys.stdin.isatty():
+                raise InputError("nothing is piped in; pipe the data, or name a file")
+            return _bounded(sys.stdin.buffer)
+        if Path(path).stat().st_size > limits.MAX_FILE_BYTES:
             raise InputError(TOO_LARGE)
-        if path == STANDARD_INPUT and (sys.stdin is None or sys.stdin.isatty()):
-            raise InputError("nothing is piped into standard input; pipe the data, or name a file")
-        with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else path.open("rb") as stream:
+        with open(path, "rb") as stream:
             return _bounded(stream)
     except FileNotFoundError:
         raise InputError("no such file; check the path") from None
@@ -88,6 +90,7 @@ def unpacked(content: bytes) -> bytes:
 def format_of(content: bytes) -> str | None:
     """None for text."""
     start = content[:8192].removeprefix(codecs.BOM_UTF8)
+    start = start[2:].replace(b"\0", b"") if re.match(_MARKS["utf-16"], start) else start
     return next((name for name, mark in _FORMATS.items() if re.match(mark, start, re.DOTALL)), None)
 
 

@@ -6,20 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from ..record import Record
-from ..storage.atomic import Target, write_files
+from ..storage.atomic import write_files
+from ..storage.guard import Target, kind_at, require_replaceable
 from ..storage.netcdf import encode
 from ..storage.spreadsheet import as_csv
-from ..support.errors import InputError
 from .page import pictures, report_page
 from .plots import Truth
 
-_SOLUTION = "solution.csv"
+_KINDS = {"report.html": "report", "result.nc": "result", "solution.csv": "solution"} | {
+    f"{name}.png": "plot" for name in ("evidence", "solution", "fit", "predictive")
+}
 
 
-def require_spared(inputs: Iterable[Target], directory: Target) -> None:
-    for path in inputs:
-        if Path(path).resolve() == Path(directory, _SOLUTION).resolve():
-            raise InputError(f"--out would replace the input {path}; choose another folder")
+def require_room(directory: Target, inputs: Iterable[Target | None], several_checks: bool) -> None:
+    kinds = _KINDS | ({"smc.png": "plot"} if several_checks else {})
+    require_replaceable({Path(directory, name): kind for name, kind in kinds.items()}, inputs)
 
 
 def write_folder(record: Record, directory: Target, truth: Truth = None) -> None:
@@ -29,9 +30,9 @@ def write_folder(record: Record, directory: Target, truth: Truth = None) -> None
     images = pictures(record, truth)
     # The report comes before the saved result, which then holds the report's tables.
     contents = {"report.html": report_page(record, images), "result.nc": encode(record)}
-    contents[_SOLUTION] = as_csv([header, *rows])
+    contents["solution.csv"] = as_csv([header, *rows])
     contents |= {f"{name}.png": image for name, image in images.items()}
     write_files({Path(directory, name): content for name, content in contents.items()})
-    if "smc" not in images:
+    if "smc" not in images and kind_at(Path(directory, "smc.png")) == "plot":
         # An earlier run's plot would pass for this one's.
         Path(directory, "smc.png").unlink(missing_ok=True)

@@ -2,12 +2,12 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from ..record import COMPARED, Record
+from ..support.progress import doing
 from . import check_tables, plots, tables
 from .plain import plain
 from .plots import Truth
@@ -25,13 +25,12 @@ def _picture(
         panel(record, ax)
         ax.label_outer()
     content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has the full name
-        figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
+    figure.savefig(content, format="png", dpi=150, metadata={"Software": "ppl-models"})
     return content.getvalue()
 
 
 def pictures(record: Record, truth: Truth = None) -> dict[str, bytes]:
+    doing("drawing the report")
     sources = (True, False) if record.posterior.settings.priors.proper else (False,)
     predictive = [partial(plots.draw_predictive, prior=prior) for prior in sources]
     map_height = 2.2 + 0.17 * len(record.scores.family_probabilities)

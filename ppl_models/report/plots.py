@@ -12,6 +12,7 @@ from ..sampling.checks import overall
 from ..search.findings import NAMED, PROBABLE, bad_probabilities
 from ..search.predictive import predict_data, replicate
 from ..search.summaries import LEVEL, band_ends
+from .lettering import letter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,10 +26,11 @@ _FAINTEST = 1e-4
 _VISIBLE = 0.05  # of the peak
 
 
-def _label(ax: "Axes", x: str, y: str) -> None:
-    # Names come from files, and a $ in one must not start mathematics.
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+def _label(ax: "Axes", x: str | list[str], y: str | list[str]) -> None:
+    """Each is a label, or a list whose later ones stand in if no font can draw the first."""
+    for write, label, plain in ((ax.set_xlabel, x, "x"), (ax.set_ylabel, y, "y")):
+        first, *stand_ins = [label] if isinstance(label, str) else label
+        letter(write(first), *stand_ins, plain)
 
 
 def _shade(ax: "Axes", at: Array, ends: Any, alpha: float = 0.25, label: str = "95 % band") -> None:
@@ -39,9 +41,9 @@ def _with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit and unit not in name else name
 
 
-def _data_labels(record: Record) -> tuple[str, str]:
-    x, y = record.posterior.problem.field.labels[:2]
-    return _with_unit(record.data.names[0] or x, record.units["x"]), record.data.names[1] or y
+def _data_labels(record: Record) -> tuple[list[str], list[str]]:
+    (x, y), names = record.posterior.problem.field.labels[:2], record.data.names
+    return [_with_unit(n, record.units["x"]) for n in (names[0] or x, x)] + [x], [names[1] or y, y]
 
 
 def _shown_rows(record: Record, most: int = _DRAWN_POINTS) -> Array:
@@ -83,9 +85,10 @@ def draw_evidence(record: Record, ax: "Axes") -> None:
     ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=_ALERT, linewidth=2, clip_on=False))
     ticks = range(0, len(orders), 1 + len(orders) // 17)
     ax.set_xticks(ticks, [str(orders[i]) for i in ticks])
-    ax.set_yticks(
-        range(len(names)), [f"{name}  {p:.2f}" for name, p in totals.items()], parse_math=False
-    )
+    ax.set_yticks(range(len(names)), [f"{name}  {p:.2f}" for name, p in totals.items()])
+    ticked = zip(ax.get_yticklabels(), totals.values(), strict=True)
+    shown = [letter(tick, f"family {i}  {p:.2f}") for i, (tick, p) in enumerate(ticked, 1)]
+    ax.set_yticks(range(len(names)), shown)
     _label(ax, "order k", "family l, and p(l | y)")
     ax.figure.colorbar(image, ax=ax, label="p(k, l | y)", extend="min")
 
@@ -119,7 +122,8 @@ def draw_solution(record: Record, ax: "Axes", truth: Truth = None) -> None:
         inset.tick_params(labelsize="small")
     if problem.axis.log:
         ax.set_xscale("log")
-    _label(ax, _with_unit(problem.field.labels[2], record.units["r"]), problem.field.labels[3])
+    place, function = problem.field.labels[2:]
+    _label(ax, [_with_unit(place, record.units["r"]), place, "r"], [function, "f"])
     ax.legend(frameon=False, loc="upper right" if faint.any() else "best")
 
 
@@ -148,8 +152,8 @@ def _plot_data(record: Record, ax: "Axes") -> None:
     size, alpha, layer = (1.5, 0.4, 1) if len(shown) > 100 else (3.5, 1, 3)
     style: Any = {"markersize": size, "alpha": alpha, "zorder": layer, "elinewidth": 0.6}
     whole = "data" if len(shown) == len(data) else f"{len(shown):,} of the data"
-    # A label that starts with _ would be left out, and a $ would start mathematics.
-    labels = [" " + name.replace("$", r"\$") for name, _ in data.sets] or [whole]
+    # A label that starts with _ would be left out.
+    labels = [f" {name}" for name, _ in data.sets] or [whole]
     for i, (label, colour) in enumerate(zip(labels, _set_colours(record), strict=True)):
         rows = shown[data.set_index[shown] == i]
         errors = data.marginal_sd[rows] if data.has_errors else None
@@ -160,7 +164,9 @@ def _plot_data(record: Record, ax: "Axes") -> None:
     _scale_x(record, ax)
     _scale_y(record, ax)
     _label(ax, *_data_labels(record))
-    ax.legend(frameon=False)
+    for text in ax.legend(frameon=False).get_texts():
+        named = text.get_text() in labels
+        letter(text, *[f" data set {labels.index(text.get_text()) + 1}"] if named else [])
 
 
 def _rows_by_set(record: Record, most: int) -> list[Array]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core import estimators
 from ..core.arrays import Array, arrays_of, join, take
+from ..support.progress import doing
 from .scores import Scores
 from .space import SearchSpace
 from .stacks import Stack, stacks
@@ -37,6 +38,7 @@ def in_order(scored: list[tuple[Array, Scores]]) -> Scores:
 
 def score_stack(stack: Stack) -> Scores:
     space, settings = stack.space, stack.space.settings
+    doing("scoring models", len(stack.series))
     found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
     score = np.where(stack.models.solvable, found.score + stack.system.log_jacobian, -np.inf)
     score -= unearned(stack, found.log_psi - found.log_phi)

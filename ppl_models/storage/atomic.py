@@ -1,43 +1,58 @@
 """Writes files so that a failure or an interrupt leaves earlier ones as they were."""
 
+import io
 import os
 import secrets
 import signal
 import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..support.errors import InputError
-
-Target = str | os.PathLike[str]
+from .guard import Target, kind_of, require_replaceable
 
 
 def write_files(contents: Mapping[Target, bytes]) -> None:
     """Write all beside their targets first, and only then move them into place."""
+    require_replaceable({Path(name): kind_of(io.BytesIO(each)) for name, each in contents.items()})
     staged: dict[Path, Path] = {}
     target = Path()
-    try:
-        for name, content in contents.items():
-            target = Path(name).resolve()
-            if target.exists() and not target.is_file():
-                raise InputError(
-                    f"cannot write {name}: it is not a regular file; choose another name"
-                )
-            target.parent.mkdir(parents=True, exist_ok=True)
-            staged[target] = target.with_name(f".{secrets.token_hex(6)}.part")
-            with staged[target].open("xb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-        with _uninterrupted():
-            for target, temporary in staged.items():
-                os.replace(temporary, target)
-    except OSError as error:
-        raise write_error(target, error) from None
-    finally:
-        for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+    with ExitStack() as cleanup:
+        try:
+            for name, content in contents.items():
+                target = Path(name).resolve()
+                target.parent.mkdir(parents=True, exist_ok=True)
+                _sweep_and_claim(target.parent, cleanup)
+                staged[target] = target.with_name(f".{secrets.token_hex(6)}.part")
+                cleanup.callback(staged[target].unlink, missing_ok=True)
+                with staged[target].open("xb") as stream:
+                    stream.write(content)
+                    stream.flush()
+                    os.fsync(stream.fileno())
+            with _uninterrupted():
+                for target, temporary in staged.items():
+                    os.replace(temporary, target)
+        except OSError as error:
+            raise write_error(target, error) from None
+
+
+def _sweep_and_claim(folder: Path, cleanup: ExitStack) -> None:
+    """Writers share a lock on the folder. Parts found while nobody holds it are a killed run's."""
+    with suppress(ImportError, OSError):  # where there are no locks, nothing is removed
+        import fcntl
+
+        cleanup.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            for stale in folder.glob(f".{'[0-9a-f]' * 12}.part"):
+                stale.unlink()
+        # Another sweep is over in a moment, but a user's own flock on the folder may never be.
+        for _ in range(100):
+            with suppress(BlockingIOError):
+                return fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            time.sleep(0.005)
 
 
 def write_error(target: Target, error: OSError) -> InputError:
@@ -45,21 +60,6 @@ def write_error(target: Target, error: OSError) -> InputError:
         f"cannot write {target}: {error.strerror}. Earlier results are intact; free some space or "
         "choose another place"
     )
-
-
-def require_writable_folder(directory: Target) -> None:
-    """Fail before the work is done, not after."""
-    folder = Path(directory).resolve()
-    existing = next(path for path in (folder, *folder.parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(
-            f"cannot write into {directory}: {existing} is not a writable folder; choose another"
-        )
-
-
-def require_separate_table(table: Target, inputs: Iterable[Target]) -> None:
-    if Path(table).resolve() in {Path(path).resolve() for path in inputs}:
-        raise InputError(f"the table {table} is also among the inputs; write it somewhere else")
 
 
 @contextmanager

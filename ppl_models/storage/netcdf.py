@@ -14,7 +14,7 @@ from ..model.components import Component
 from ..model.field import Field
 from ..record import Record
 from ..support.errors import InputError, naming
-from .atomic import Target
+from .guard import Target
 from .packing import pack, unpack
 from .user_bases import Saved
 

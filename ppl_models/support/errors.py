@@ -18,6 +18,10 @@ class Unsaved(InputError):
     """A loaded result needs code of the user's that is not in its file."""
 
 
+class WorkerLost(InputError):
+    """No fault of the input, but programs have always caught it as one."""
+
+
 def require_choice(value: object, choices: Iterable[str], what: str) -> str:
     """Return `value` if it is one of the names in `choices`."""
     names = list(choices)
@@ -53,7 +57,7 @@ def naming(path: str | PathLike[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (f"{'standard input' if str(path) == '-' else path}: {error}",)
+        error.args = (f"{'standard input' if path == '-' else path}: {error}",)
         raise
 
 

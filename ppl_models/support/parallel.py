@@ -1,17 +1,20 @@
 """Runs tasks in this process, on local cores or on a Dask cluster, through one interface."""
 
+import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from .errors import InputError, require_count
+from .errors import InputError, WorkerLost, require_count
+from .progress import doing
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -20,6 +23,12 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _CONNECT_SECONDS = 10
+# A nanny restarts its worker within seconds; a queue may take longer to start the first.
+_FIRST_WORKER_SECONDS, _NEXT_WORKER_SECONDS = 60, 20
+_LOST = (
+    "a worker or the scheduler was lost, perhaps for lack of memory. Finished work is kept; run "
+    "again, with fewer jobs if it recurs"
+)
 
 
 def checked_jobs(jobs: int) -> int:
@@ -31,29 +40,33 @@ def run_tasks(
 ) -> Iterator[tuple[int, Outcome]]:
     """Each task's number and outcome, as they finish. Only a few tasks are held at a time."""
     numbered = enumerate(tasks)
-    with _executor(jobs, scheduler) as (executor, depth):
+    with _executor(jobs, scheduler) as (executor, depth, require_alive):
         running: dict[Future[Outcome], int] = {}
         while True:
             for index, task in islice(numbered, depth - len(running)):
-                running[executor.submit(_on_one_thread, function, task)] = index
+                with _noticing_loss():
+                    running[executor.submit(_on_one_thread, function, task)] = index
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), _outcome(future)
+            done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            # Outcomes come before any failure beside them, so that they are kept.
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+                with _noticing_loss():
+                    outcome = future.result()
+                yield running.pop(future), outcome
+            if not done:
+                require_alive()
 
 
-def _outcome(future: Future[Outcome]) -> Outcome:
-    lost = InputError(
-        "a worker or the scheduler was lost, perhaps for lack of memory. Finished work is kept; "
-        "run again, with fewer jobs if it recurs"
-    )
-    if future.cancelled():
-        raise lost
-    error = future.exception()
-    home = type(error).__module__
-    if isinstance(error, BrokenExecutor) or home.startswith(("distributed", "concurrent")):
-        raise lost from error
-    return future.result()
+@contextmanager
+def _noticing_loss() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        home = type(error).__module__
+        if isinstance(error, BrokenExecutor) or home.startswith(("distributed", "concurrent")):
+            raise WorkerLost(_LOST) from error
+        raise
 
 
 def _on_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:
@@ -80,20 +93,25 @@ class _InProcess(Executor):
 
 
 @contextmanager
-def _executor(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many tasks to keep in it."""
+def _executor(
+    jobs: int, scheduler: str | None
+) -> Iterator[tuple[Executor, int, Callable[[], object]]]:
+    """An executor, how many tasks to keep in it, and a check that they can still be run."""
     if scheduler is not None:
-        with _client(scheduler) as client:
-            yield client.get_executor(pure=False), max(4 * sum(client.nthreads().values()), 64)
+        client = _client(scheduler)
+        with _quiet_dask(), client:
+            threads = _await_workers(client, scheduler, _FIRST_WORKER_SECONDS)
+            check = partial(_await_workers, client, scheduler, _NEXT_WORKER_SECONDS)
+            yield client.get_executor(pure=False), max(4 * threads, 64), check
     elif jobs <= 1:
-        yield _InProcess(), 1
+        yield _InProcess(), 1, lambda: None
     else:
         # Unlike multiprocessing, loky neither forks nor re-runs the user's script.
         from loky import ProcessPoolExecutor
 
         executor = ProcessPoolExecutor(jobs, env=_ONE_THREAD, initializer=_follow_parent)
         try:
-            yield executor, 3 * jobs
+            yield executor, 3 * jobs, lambda: None
         finally:
             executor.shutdown(wait=True, kill_workers=True)
 
@@ -119,17 +137,41 @@ def _client(address: str) -> Any:
             "a scheduler needs Dask: install this package with its [cluster] extra"
         ) from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot reach a Dask scheduler at {address!r} ({error}); start one with `dask "
             "scheduler`, or use --jobs"
         ) from None
-    try:
-        client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise InputError(
-            f"the scheduler at {address} has no workers; start some with `dask worker`"
-        ) from None
-    return client
+
+
+def _await_workers(client: Any, address: str, seconds: int) -> int:
+    """The number of the workers' threads, once there are any."""
+    for waited in range(seconds):
+        try:
+            threads: dict[str, int] = client.sync(
+                client.scheduler.ncores, callback_timeout=6 * _CONNECT_SECONDS
+            )
+        except Exception as error:  # Dask has many ways to say that its scheduler is gone
+            raise WorkerLost(_LOST) from error
+        if threads:
+            return sum(threads.values())
+        if not waited:
+            doing("waiting for a worker")
+            print(f"No worker at {address}; waiting {seconds} s for one.", file=sys.stderr)
+        time.sleep(1)
+    raise WorkerLost(
+        f"the scheduler at {address} has no workers. Finished work is kept; start some with `dask "
+        "worker`, and run again"
+    )
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """It logs tracebacks for the losses that we report in one line."""
+    with ExitStack() as restore:
+        for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+            logger = logging.getLogger(name)
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield

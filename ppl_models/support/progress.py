@@ -1,13 +1,27 @@
-"""A progress bar on standard error, which leaves standard output to the results."""
+"""Progress on standard error, which leaves standard output to the results."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_activity = ("", 0)
+
+
+def doing(activity: str, more: int = 0) -> None:
+    """Record what is going on, and how many more items of it, for the command line to tell."""
+    global _activity
+    _activity = activity, more + _activity[1] * (activity == _activity[0])
+
+
+def current_activity() -> str:
+    activity, count = _activity
+    return f"{activity} ({count:,} so far)" if count else activity
+
 
 @contextmanager
 def progress_bar(task: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
     """Yields the function to call for each finished item."""
+    doing(task[0].lower() + task[1:])
     if not shown:
         yield lambda: None
         return

@@ -88,11 +88,12 @@ def test_a_covariance_file_follows_the_rows_kept(run, nucleus_file, tmp_path):
                 "--noise-prior uniform:1,2 --smc 1": "Gamma priors",
                 "--smc -1": "--smc",
                 "--cutoff nan": "cutoff",
+                "--cutoff 1e9": "far beyond what these x can see",
                 "--jobs 0": "--jobs",
                 "--out data.csv/out": "not a writable folder",
                 "--covariance data.csv": "covariance of 3 data",
                 "--x-is q2-gev --unit GeV2": "leave out --unit",
-                "--covariance out/solution.csv": "would replace the input",
+                "--covariance out/solution.csv": "also among the inputs",
                 "--colour red": "--colour",
             }.items()
         ),
@@ -104,6 +105,15 @@ def test_bad_input_gets_one_line_and_a_failing_status(run, tmp_path, content, fl
     outcome = run("fit", "data.csv", "--out", "out", *QUICK_FLAGS, *flags.split())
     assert outcome.status == 2 and not outcome.out and not (tmp_path / "out").exists()
     assert outcome.err.count("\n") == 1 and message in outcome.err
+
+
+def test_two_readings_are_shown_with_the_first_rows(run, tmp_path):
+    q, F, _ = nucleus()
+    outcome = run("fit", write_table(tmp_path / "a.csv", q, F, q, 2 * F), *QUICK_FLAGS)
+    message, numbers, *rows = outcome.err.splitlines()
+    assert outcome.status == 2 and "--columns 1,2 or --columns 3,4" in message
+    assert numbers.endswith("column 4") and len(rows) == 3
+    assert float(rows[0].split()[0]) == pytest.approx(q[0])
 
 
 def loaded_by(*arguments):

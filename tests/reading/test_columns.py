@@ -115,7 +115,8 @@ def test_a_doubt_stops_with_the_first_rows_and_each_reading(write, header, layou
     with pytest.raises(ppl.InputError, match=cause) as refusal:
         ppl.read_data(path)
     assert all(f"--columns {flag} " in f"{refusal.value} " for flag in flags)
-    assert refusal.value.__notes__[-3].split() == path.read_text().split("\n")[-21].split(",")
+    first_row = [COLUMNS[name][0] for name in layout.split()]
+    assert list(map(float, refusal.value.__notes__[-3].split())) == pytest.approx(first_row)
     for flag in flags:
         first = int(flag[0]) - 1
         chosen = ppl.read_data(path, columns=flag.split(","))

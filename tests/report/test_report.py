@@ -1,9 +1,11 @@
 import csv
+import io
 import json
 import os
 import re
 import shutil
 import subprocess
+import warnings
 from html import escape, unescape
 
 import numpy as np
@@ -97,3 +99,14 @@ def test_a_browser_shows_it_at_desktop_and_phone_width(folder, tmp_path):
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     found = json.loads(unescape(re.search("<body>(.*)</body>", shown)[1]))
     assert found == [{"overflow": 0, "pictures": 4, "title": NAME}] * 2
+
+
+@pytest.mark.parametrize("name", ["时间", "время", "\U000f0000"])
+def test_labels_are_drawn_with_real_letters_in_any_script(name):
+    x = np.linspace(0, 1, 8)
+    sets = [ppl.Data(x, x + i, 0.1, source=f"{name}{i}", names=(name, name)) for i in (1, 1.1)]
+    ax = ppl.plot_fit(ppl.fit(sets, kernel="curve", max_order=2, draws=100, outliers=False))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # Matplotlib warns of each box that it draws
+        ax.figure.savefig(io.BytesIO())
+    assert ax.get_xlabel() in {"время": ["время"], "\U000f0000": ["x"]}.get(name, [name, "x"])

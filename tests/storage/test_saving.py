@@ -110,7 +110,10 @@ def test_a_newer_file_asks_for_an_upgrade(saved, run):
 )
 @pytest.mark.usefixtures("no_pictures")
 def test_a_failed_write_leaves_earlier_results_intact(tmp_path, monkeypatch, fault, raised):
-    earlier = {"report.html": b"old page", "result.nc": b"old result"}
+    earlier = {
+        "report.html": "<!DOCTYPE html><title>old · ppl-models</title>".encode(),
+        "result.nc": b"\x89HDF old ppl-models result",
+    }
     for name, content in earlier.items():
         (tmp_path / name).write_bytes(content)
     written = []

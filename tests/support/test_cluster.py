@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import ppl_models as ppl
 
-from examples import QUICK, nucleus
+from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 
 OPTIONS = {"kernel": "form-factor", **QUICK}
 
@@ -35,7 +35,7 @@ def cluster(tmp_path):
         try:
             with distributed.Client(local, set_as_default=False) as client:
                 client.wait_for_workers(2, timeout=120)
-            yield local.scheduler_address, workers
+            yield local, workers
         finally:
             for worker in workers:
                 worker.kill()
@@ -44,7 +44,7 @@ def cluster(tmp_path):
 
 @pytest.mark.slow
 def test_losing_a_worker_midway_changes_no_result(cluster, tmp_path):
-    address, workers = cluster
+    address, workers = cluster[0].scheduler_address, cluster[1]
     q, _, sigma = nucleus()
     curves, journal = (
         np.array([nucleus(seed)[1] for seed in range(100)]),
@@ -66,3 +66,25 @@ def test_losing_a_worker_midway_changes_no_result(cluster, tmp_path):
 
     remote, local = (ppl.fit(*nucleus(), **OPTIONS).check(scheduler=s)[0] for s in (address, None))
     assert remote.smc.log_evidence == local.smc.log_evidence
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("victim", ["workers", "scheduler"])
+def test_a_lost_cluster_ends_a_batch_in_words(cluster, tmp_path, victim):
+    local, workers = cluster
+    q = nucleus()[0]
+    write_table(tmp_path / "m.csv", q, *(nucleus(seed)[1] for seed in range(300)))
+    flags = ["--matrix", "--out", "t.csv", "--scheduler", local.scheduler_address, *QUICK_FLAGS]
+    command = [sys.executable, "-m", "ppl_models", "batch", "m.csv", *map(str, flags)]
+    journal = tmp_path / "t.csv.journal"
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as batch:
+        while batch.poll() is None and not (journal.exists() and journal.stat().st_size):
+            time.sleep(0.005)
+        if victim == "scheduler":
+            local.close()
+        for worker in workers:
+            worker.kill()
+        said = batch.communicate()[1]
+    assert batch.returncode == 1 and "Traceback" not in said
+    assert "Finished work is kept" in said.splitlines()[-1] and journal.stat().st_size
+    assert victim == "scheduler" or "No worker at" in said

@@ -192,7 +192,7 @@ def outcome(seed, folder):
     try:
         data = ppl.read_data(path)
     except ppl.InputError as error:
-        assert re.search(r"--columns \d|--decimal", str(error)), seed
+        assert re.search(r"--columns \d|--decimal|line \d.* is empty", str(error)), seed
         return "refused"
     read = np.column_stack([data.x, data.y, *[data.sigma] * data.has_errors])
     return "right" if read.shape == frame.shape and np.allclose(read, frame, 1e-9, 0) else "wrong"
