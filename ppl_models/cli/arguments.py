@@ -94,7 +94,7 @@ SELECTION_FLAGS = (
     Flag("--resolution-column COLUMN", "holds the resolution (default: one named like dQ)"),
 )
 LAYOUT_FLAGS = (
-    Flag("--sheet NAME", "the sheet of a workbook"),
+    Flag("--sheet NAME", "the sheet, array or data set, in a file with several"),
     Flag("--lines FIRST:LAST", "where the table is, in a file with several", _lines),
     Flag("--decimal {point,comma}", "the decimal mark, if the file leaves it open"),
 )
@@ -152,9 +152,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add(demo.add_argument_group("candidates and priors"), *MODEL_FLAGS)
 
     fit = commands.add_parser("fit", help="fit one file, or several data sets together")
-    fit.add_argument(
-        "files", metavar="FILE", nargs="+", help="CSV, TSV, white-space table, xlsx or GNOM output"
-    )
+    formats = "a text table, xlsx, NumPy, canSAS or GNOM file, also gzipped; - for standard input"
+    fit.add_argument("files", metavar="FILE", nargs="+", help=formats)
     _add(fit, _KERNEL, required=True)
     _add(fit, _UNIT)
     _add(fit, Flag("--covariance FILE", "the errors' covariance matrix, in place of their column"))

@@ -18,14 +18,8 @@ from ..fields import FIELD_FLAGS
 from ..fields.registry import CONVERTERS, FIELD_OPTIONS
 from ..model.data import Data
 from ..reading.objects import as_data
-from ..reading.reader import (
-    other_column,
-    read_curve,
-    read_matrix,
-    read_table,
-    select_data,
-    source_name,
-)
+from ..reading.reader import read_curve, read_matrix, read_table, source_name
+from ..reading.rows import other_column, select_data
 from ..storage.guard import kind_at, require_replaceable
 from ..support.errors import InputError, naming
 from ..support.flags import Flag

@@ -42,7 +42,8 @@ def choose_columns(
 def _live(survey: Survey, y: int | None) -> list[int]:
     needed = 1 + (y is None)
     live = [i for i in survey.live if i != y]
-    live = live if len(live) >= needed else [i for i in survey.numeric if i != y]
+    if sum(survey.named(i, "error") < 2 for i in live) < needed:  # as in t, dT, error
+        live = [i for i in survey.numeric if i != y]
     for kind in ("x", "y")[:needed]:
         named = [i for i in range(len(survey.roles)) if survey.named(i, kind)]
         # A column of clock times or labels can be passed over, but y and its errors cannot move up.
@@ -87,9 +88,11 @@ def _is_beyond_doubt(survey: Survey, rival: Choice, plain: Choice) -> bool:
         return bool(plain.fault and indexed and rival.x != plain.x and sound)
     if rival.x == plain.x:
         return bool(plain.fault or survey.roles[plain.y].kind or rival.y + 1 in rival.errors)
-    if survey.named(rival.x, "x") > 1 and survey.named(plain.x, "y") != 1:
-        return order >= plain_order or plain_order == COUNTER or survey.named(plain.x, "error") > 0
-    return order > plain_order and order >= RISING and bool(survey.roles[plain.x].kind)
+    if survey.named(rival.x, "x") < 2 or survey.named(plain.x, "y") == 1:
+        return order > plain_order and order >= RISING and bool(survey.roles[plain.x].kind)
+    if order == plain_order > COUNTER:
+        return bool(survey.roles[plain.y].kind or rival.y + 1 in rival.errors)
+    return order >= plain_order or plain_order == COUNTER or survey.named(plain.x, "error") > 0
 
 
 def _refusal(table: Table, cause: str, readings: list[Choice]) -> InputError:
@@ -114,7 +117,7 @@ def _doubts(survey: Survey, choice: Choice, plain: Choice, rivals: list[Choice])
         f"Took {x} for x, though it only counts rows": order == COUNTER
         and any(survey.orders[i] >= RISING for i in other_xs),
         f"Several columns could be x; took {x}": (moved or not x_named)
-        and any(named(i, "x") > 1 for i in other_xs),
+        and any(named(i, "x") > 1 for i in other_xs if i != choice.y),
         f"Took {x} for x, though it is in no order": not (order or x_named)
         and len(survey.values) >= MIN_ROWS,
     }

@@ -106,3 +106,40 @@ def _refuse_split_decimals(lines: list[str], dialect: Dialect, table: Table) -> 
                 f"the header names {named} columns but the rows hold {width} whole numbers: commas "
                 "seem to mark both decimals and columns. Save the file with semicolons"
             )
+
+
+def drop_numeric_header(table: Table) -> None:
+    """Numbers head a table too: pandas' 0,1,2, a matrix's labels, Origin's comments, a count."""
+    while len(table.values) > 2 and (kind := _numeric_header(table)):
+        if kind != "count" and not any(table.names):
+            table.names = (table.cells(0) + table.names)[: len(table.names)]
+        said = f"Took line {table.line_numbers[0]} for a header, not for data."
+        (table.notes if kind == "certain" else table.warnings).append(said)
+        table.keep(slice(1, None))
+        if kind == "count":
+            return
+
+
+@np.errstate(all="ignore")
+def _numeric_header(table: Table) -> str | None:
+    first, cells, near = table.values[0], table.cells(0), np.nan_to_num(table.values[1:7])
+    steps = np.diff(near, axis=0)
+    # A datum would go on as its neighbours do.
+    breaks = np.abs(first - near[0]) > 4 * np.abs(steps).max(axis=0)
+    breaks[0] |= np.all(steps[:, 0] > 0) and first[0] >= near[0, 0]
+    if not cells[0] and np.isfinite(table.values[1:, 0]).all():
+        return "certain" if not any(table.names) else "comment" if breaks[1:].any() else None
+    if any(table.names) or not all(map(str.isdigit, cells)):
+        return None
+    if first[0] == len(table.values) - 1 > 4 and breaks[0] and np.any(near[:, 0] % 1 > 0):
+        return "count"
+    if first[0] in (0, 1) and np.all(np.diff(first) == 1):
+        if breaks.any():
+            return "certain"
+        # A program that writes 0,1 as a datum writes other whole numbers so too, and never 2.0.
+        below = [cell for row in range(1, min(50, len(table.values))) for cell in table.cells(row)]
+        on_grid = np.isclose(near[0, 0] - first[0], steps[0, 0], rtol=0.1)
+        alike = any(map(str.isdigit, below)) or (on_grid and not re.search(r"[.,]0\b", str(below)))
+        return None if alike else "labels"
+    rising = len(first) > 2 and np.all(np.diff(first[1:]) > 0)
+    return "labels" if rising and breaks[1:].all() else None

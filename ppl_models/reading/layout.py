@@ -11,7 +11,7 @@ from ..core.arrays import Array, spread_indices
 from ..support.errors import InputError
 from ..support.wording import numbered
 from .dialect import COMMENT, PLUS_MINUS, Dialect, detect
-from .header import find_names
+from .header import drop_numeric_header, find_names
 from .table import Table
 
 _MISSING = re.compile(r"|n/?a|null|none|-+|\?|\*+|#[A-Z/0]+[!?]?|#+", re.IGNORECASE)
@@ -42,7 +42,7 @@ def find_table(lines: list[str], decimal: str | None, span: tuple[int, int] | No
     table.keep(_main_rows(table, kinds[kinds != _SKIP], whole=span is not None))
     _drop_summary_rows(table)
     table.names = find_names(lines[: table.line_numbers[0] - 1], dialect, table)
-    _drop_numeric_header(table)
+    drop_numeric_header(table)
     return table
 
 
@@ -194,43 +194,6 @@ def _join_continuations(table: Table, blocks: list[Array]) -> list[Array]:
         else:
             joined.append([later])
     return [np.concatenate(parts) for parts in joined]
-
-
-@np.errstate(all="ignore")
-def _drop_numeric_header(table: Table) -> None:
-    """Numbers head a table too: pandas' 0,1,2, a matrix's labels, Origin's comments, a count."""
-    while len(table.values) > 2:
-        first, rest, cells = table.values[0], table.values[1:], table.cells(0)
-        cornered, headed = not cells[0] and np.isfinite(rest[:, 0]).all(), any(table.names)
-        if not cornered and (headed or not all(map(str.isdigit, cells))):
-            return
-        near = np.nan_to_num(rest[:6])
-        steps = np.diff(near, axis=0)
-        # A datum would go on as its neighbours do.
-        breaks = np.abs(first - near[0]) > 4 * np.abs(steps).max(axis=0)
-        breaks[0] |= np.all(steps[:, 0] > 0) and first[0] >= near[0, 0]
-        counting = first[0] in (0, 1) and np.all(np.diff(first) == 1)
-        labels = len(first) > 2 and np.all(np.diff(first[1:]) > 0) and breaks[1:].all()
-        counts = first[0] == len(rest) > 4 and breaks[0] and np.any(rest[:, 0] % 1 > 0)
-        spelled = [cell for row in range(1, min(50, len(rest) + 1)) for cell in table.cells(row)]
-        # A program that writes 0,1 as a datum writes other whole numbers so too, and never 2.0.
-        foreign = counting and not any(map(str.isdigit, spelled))
-        on_grid = np.isclose(near[0, 0] - first[0], steps[0, 0], rtol=0.1)
-        foreign &= not on_grid or any(cell[-2:] in (".0", ",0") for cell in spelled)
-        if headed and not breaks[1:].any():  # a datum that lacks its x
-            return
-        if not (
-            cornered or (cells[0] and (counts or labels or foreign or (counting and breaks.any())))
-        ):
-            return
-        if not (headed or counts):
-            table.names = (cells + [""] * len(first))[: len(first)]
-        certain = not headed and (cornered or (counting and (breaks.any() or len(first) > 2)))
-        said = f"Took line {table.line_numbers[0]} for a header, not for data."
-        (table.notes if certain else table.warnings).append(said)
-        table.keep(slice(1, None))
-        if not cornered:
-            return
 
 
 def _drop_summary_rows(table: Table) -> None:

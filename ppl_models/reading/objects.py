@@ -12,7 +12,7 @@ from ..model.pooling import pooled
 from ..support.errors import InputError
 from .columns import choose_columns
 from .names import canonical_unit, stated_unit
-from .reader import assemble
+from .rows import assemble
 from .table import Table
 from .uncertainty import Errors, combined_errors
 

@@ -50,7 +50,7 @@ def error_fault(x: Array, y: Array, sigma: Array, named: bool) -> str | None:
     if _rms(sigma - y) < (0.1 if named else 0.5) * np.std(y) and _scatter(x, y, sigma) < 1 / 3:
         return "it follows y, as a model would"
     # A column of ones stands for equal weights.
-    large = _rms(sigma) > _rms(y) / 4 if np.ptp(sigma) else sigma[0] != 1 and sigma[0] > np.ptp(y)
+    large = _rms(sigma) > _rms(y) / 4 and np.any(sigma != 1)
     if not named and large and _scatter(x, y, sigma) < 1 / 3:
         return "it is of the size of y or more, and far above the scatter of y"
     return None

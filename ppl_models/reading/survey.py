@@ -53,18 +53,23 @@ class Survey:
         self.index = self.live[0] if len(self.live) > 2 and self._is_index(*self.live[:3]) else None
         if self.index is not None:
             self.numeric.remove(self.live.pop(0))
+        elif self.live and self._labels_rows(self.live[0]):
+            self.counters.append(self.live[0])  # with gaps, after sorting or filtering
         self._upper = self._set_edges_aside()
 
     def named(self, column: int, kind: str) -> int:
         return self.roles[column].strength * (self.roles[column].kind == kind)
 
+    def _labels_rows(self, column: int) -> bool:
+        named = self.named(column, "index") or not words(self.table.names[column])
+        return bool(named and any(self.table.names) and np.all(self.values[:, column] % 1 == 0))
+
     def _is_index(self, first: int, second: int, third: int) -> bool:
         """A counter named like one is x after all, if only y and its errors follow."""
-        named = self.named(first, "index") or not words(self.table.names[first])
         y_next = self.named(second, "y") or self.named(third, "error")
         only_y = self.named(third, "error") > 1 or (y_next and self.orders[second] < looks.RISING)
         is_x = only_y and not any(self.named(i, "x") > 1 for i in self.live)
-        return bool(named and first in self.counters and any(self.table.names) and not is_x)
+        return first in self.counters and self._labels_rows(first) and not is_x
 
     def _set_edges_aside(self) -> dict[int, int]:
         """Bins give x by the column before or after their edges, or else by their middles."""
@@ -135,7 +140,7 @@ class Survey:
         if one and other and one != other and units and not relative:
             return "it is not in the unit of y"
         ordered = self.orders[error] >= max(looks.RISING, self.orders[x])
-        like_x = ordered and 0.5 < np.ptp(data[2]) / np.ptp(data[0]) < 2
+        like_x = ordered and np.max(np.abs(data[2] - data[0])) < np.ptp(data[0]) / 2
         if like_x and error + 1 in self.live and not named:
             return "it runs like x, so two curves seem to stand side by side"
         return looks.error_fault(data[0], data[1], data[2], named > 1)

@@ -157,7 +157,7 @@ def _await_workers(client: Any, address: str, seconds: int) -> int:
         if threads:
             return sum(threads.values())
         if not waited:
-            doing("waiting for a worker")
+            doing("waiting for the workers")
             print(f"No worker at {address}; waiting {seconds} s for one.", file=sys.stderr)
         time.sleep(1)
     raise WorkerLost(

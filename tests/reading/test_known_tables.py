@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import ppl_models as ppl
-from ppl_models.reading import reader
+from ppl_models.reading import rows
 from ppl_models.reading.survey import Choice
 
 HEADERS = [
@@ -164,8 +164,8 @@ def like_origin(frame, path, rng):
     width = frame.shape[1]
     comments = pick(rng, [[], [["", "298", "298"]], [["", "sample A", "sample A"]]])
     labels = [list(frame), *[["ms", "mV", "mV"]] * pick(rng, [0, 1]), *comments]
-    rows = [row[:width] for row in labels] + [[f"{v:g}" for v in row] for row in frame.to_numpy()]
-    path.write_text("\r\n".join(map("\t".join, rows)), "utf-8", newline="")
+    cells = [row[:width] for row in labels] + [[f"{v:g}" for v in row] for row in frame.to_numpy()]
+    path.write_text("\r\n".join(map("\t".join, cells)), "utf-8", newline="")
 
 
 def like_hepdata(frame, path, rng):
@@ -207,6 +207,6 @@ def test_each_is_read_right_or_refused_and_few_are_refused(tmp_path, count):
 
 
 def test_control_the_first_columns_are_often_the_wrong_ones(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "choose_columns", lambda *_: Choice(0, 1, ()))
+    monkeypatch.setattr(rows, "choose_columns", lambda *_: Choice(0, 1, ()))
     in_the_style_of_r = range(WRITERS.index(like_r), 80, len(WRITERS))
     assert {outcome(seed, tmp_path) for seed in in_the_style_of_r} == {"wrong"}
