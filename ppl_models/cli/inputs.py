@@ -75,6 +75,7 @@ def _read_file(arguments: Namespace, file: str, name: str) -> tuple[Data, dict[s
     convert, columns = _conversion(arguments)
     with naming(file):
         table = read_curve(file, arguments.sheet, arguments.lines, arguments.decimal)
+        table.claimed.update(map(table.find, [*columns.values(), *(arguments.nuisance or ())]))
         data, rows = select_data(table, name, **given(arguments, SELECTION_FLAGS))
         by_row = {option: other_column(table, column, rows) for option, column in columns.items()}
         nuisance = {_identifier(c): other_column(table, c, rows) for c in arguments.nuisance or ()}

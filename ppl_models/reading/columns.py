@@ -136,7 +136,7 @@ def matrix_columns(table: Table) -> tuple[int, list[int], list[str]]:
     survey = Survey(table, None, False)
     named = [i for i in survey.numeric if survey.named(i, "x")]
     indexed = survey.index is not None and survey.orders[survey.numeric[0]] >= RISING
-    x = survey.numeric[0] if indexed or survey.index is None else survey.index
+    x = min(survey.numeric, default=0) if indexed or survey.index is None else survey.index
     # Curves may be named like x too, as in "t 1", "t 2".
     x = named[0] if len(named) == 1 and survey.orders[named[0]] else x
     skipped = x, survey.index, *table.attached

@@ -15,7 +15,7 @@ _HASH = r"#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 COMMENT = re.compile(rf"\s*({_HASH}+:?|%+|!|//)")
 _TRAILING_COMMENT = re.compile(rf"\s{_HASH}.*")
 _JOINED_NEGATIVE = re.compile(r"(?<=[EeDd][-+]\d\d)-(?=[\d.])")
-_SIZE = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_SIZE = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _PLAIN = re.compile(rf"[-+]?({_SIZE}|nan|inf|infinity)")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’]\d{{3}})+([{mark}]\d+)?")
@@ -56,6 +56,8 @@ class Dialect:
         return cells
 
     def read(self, text: str) -> Cell | None:
+        if self.decimal == "." and _PLAIN.fullmatch(text):
+            return Cell(float(text))
         if not text.isascii():
             text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip(" \u200b")
         percent = text.endswith("%") and not PLUS_MINUS.search(text[1:])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..support.errors import InputError
-from .dialect import COMMENT, PLUS_MINUS, Dialect
+from .dialect import COMMENT, Dialect
 from .names import role, stated_unit
 from .plausibility import COUNTER, order
 from .table import Table
@@ -79,6 +79,7 @@ def _splittings(text: str) -> Iterator[list[str]]:
     if "|" in text:
         cells = Dialect("|", ".").split(text)
         yield from (cells, cells[1:])
+    text = re.sub("   +", "  ", text)
     for separator in (r"\s*\t\s*", r"\s{2,}", r"(?<!,)\s+(?![\s(\[]|%(?!\S))", r"\s*[,;]\s*"):
         yield [cell.strip('"') for cell in re.split(separator, text)]
     yield text.split()
@@ -87,7 +88,7 @@ def _splittings(text: str) -> Iterator[list[str]]:
 def _aligned(cells: list[str], table: Table, r_style: bool) -> Iterator[list[str]]:
     """A header may leave out a column of ± signs, the errors after them, and R's row names."""
     width, first = table.values.shape[1], table.values[:50, 0]
-    signs = [i for i in table.attached if PLUS_MINUS.fullmatch(table.cells(0)[i])]
+    signs = [i for i in table.attached if np.isnan(table.values[0, i])]
     omissions = [[], signs, list(table.attached)]
     labels = order(first) == COUNTER or np.isnan(first).all()
     if (r_style and (labels or np.all(first % 1 == 0))) or (labels and _known(cells)):
@@ -120,7 +121,6 @@ def drop_numeric_header(table: Table) -> None:
             return
 
 
-@np.errstate(all="ignore")
 def _numeric_header(table: Table) -> str | None:
     first, cells, near = table.values[0], table.cells(0), np.nan_to_num(table.values[1:7])
     steps = np.diff(near, axis=0)

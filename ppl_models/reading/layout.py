@@ -24,6 +24,7 @@ _SAMPLED_LINES = 600
 _SKIP, _ROW, _DOUBTFUL, _TEXT = range(4)
 
 
+@np.errstate(all="ignore")  # infinities are refused later, by their line
 def find_table(lines: list[str], decimal: str | None, span: tuple[int, int] | None) -> Table:
     """`span` gives the first and last line to look at, and declares all rows there one table."""
     first, last = span or (1, len(lines))

@@ -55,7 +55,7 @@ def without_unit(name: str) -> str:
 
 
 def words(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", _UNIT.sub("", name) or name)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", (_UNIT.sub("", name) or name)[:200])
     return " ".join(re.findall(r"[^\W_]+|±", spaced.replace("+/-", "±").lower()))
 
 

@@ -145,4 +145,4 @@ def read_matrix(
         x = other_column(table, first + 1, rows)
     names = [table.names[i] or f"column {i + 1}" for i in curves]
     unit = stated_unit(table.names[first])
-    return x, table.values[np.ix_(rows, curves)].T, names, unit, table.warnings + warnings
+    return x, table.values[rows].T[curves], names, unit, table.warnings + warnings

@@ -32,6 +32,7 @@ def select_data(
     """The data, and the rows of the table that they came from."""
     if columns is not None and (isinstance(columns, str) or len(columns) < 2):
         raise InputError("columns must list x, y and then any errors, as in 1,2,3 or q,I,sigma")
+    table.claimed.update([] if resolution_column is None else [table.find(resolution_column)])
     given = (None, None, None) if columns is None else (columns[0], columns[1], columns[2:])
     choice = choose_columns(table, given[0], given[1], given[2], percent_errors)
     errors = combined_errors(table, choice.y, choice.errors, percent_errors)

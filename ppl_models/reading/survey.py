@@ -160,6 +160,7 @@ class Survey:
             unused = [label(i) for i in more if i not in parts][:1]
             advice = "Did not use {}; --columns adds several errors in quadrature."
             return (first, *parts), tuple(map(advice.format, unused))
+        later = [i for i in later if not (names[i] and i in self.table.claimed)]
         if later and not self.roles[later[0]].kind:
             paired = len(later) > 1 and not names[later[0]] and are_sides(self.table, *later[:2])
             warning = f"Took {label(later[0])} for the errors by its position; {OTHERWISE}"

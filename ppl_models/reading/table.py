@@ -26,6 +26,7 @@ class Table:
     percent: dict[int, Array] = field(default_factory=dict)
     lopsided: set[int] = field(default_factory=set)
     attached: dict[int, int] = field(default_factory=dict)  # "±" and "0.1" belong to "1.2"
+    claimed: set[int] = field(default_factory=set)  # by other options, so not errors by position
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -35,6 +35,7 @@ def are_sides(table: Table, one: int, other: int) -> bool:
     return bool(alike and min(up.min(), down.min()) >= 0)
 
 
+@np.errstate(all="ignore")
 def combined_errors(table: Table, y: int, columns: Sequence[int], percent: bool = False) -> Errors:
     """The two sides of an error are averaged, and separate errors add in quadrature."""
     if not columns:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import ppl_models as ppl
 from ppl_models.reading.objects import as_data
@@ -143,6 +145,49 @@ def test_the_unit_of_x(write, header, unit):
     data = ppl.read_data(write(header, "x y e", "\t"))
     assert_right(data)
     assert data.unit == unit and data.lines[0] == header.count("\n") + 2
+
+
+def test_a_column_that_another_option_names_is_not_the_errors(write, run):
+    path = write("x,y,drift", "x y e")
+    assert_right(ppl.read_data(path, resolution_column="drift"), errors=False)
+    flags = "--kernel curve --nuisance drift --max-order 2 --draws 100 --smc 0 --json"
+    assert run("fit", path, *flags.split()).json["notes"][0].endswith("no errors.")
+
+
+CELLS = [
+    "",
+    "0",
+    "1",
+    "2",
+    "7",
+    "0.5",
+    "-1.5",
+    "1e300",
+    "nan",
+    "inf",
+    "1(2)",
+    "±",
+    "3%",
+    "1,5",
+    '"',
+]
+NAMES = ["x", "y", "dx", "err +", "err -", "lo", "hi", "n", "", "#"]
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from(NAMES), max_size=5),
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=2, max_size=4), min_size=1, max_size=8),
+    st.sampled_from(",\t; "),
+)
+def test_any_table_is_read_or_refused_in_words(tmp_path_factory, names, rows, separator):
+    path = tmp_path_factory.getbasetemp() / "any.txt"
+    path.write_text("\n".join(map(separator.join, [names, *rows])), "utf-8")
+    for first_column in (lambda: ppl.read_data(path).x, lambda: read_matrix(path)[0]):
+        try:
+            assert 0 < len(first_column()) <= max(len(rows), 4)
+        except ppl.InputError as error:
+            assert str(error).startswith(str(path))
 
 
 def test_a_first_row_of_whole_numbers_is_a_datum_if_it_fits_in(tmp_path):
