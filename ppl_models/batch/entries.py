@@ -38,6 +38,14 @@ class Entry:
         conversion = self.convert.keywords if self.convert else {}
         return fingerprint([self.name, content, self.read_options, conversion])
 
+    def was_read_alike(self, row: Mapping[str, Any]) -> bool:
+        """An upgrade, or an extra installed since, can read the same bytes differently."""
+        if not isinstance(self.source, Path):
+            return True
+        if isinstance(data := self.load(), str):
+            return "n_points" not in row
+        return "n_points" in row and data.notes[0] in row.get("notes", data.notes[0])
+
     def load(self) -> Data | str:
         """The data, or the reason why there are none."""
         try:

@@ -91,7 +91,11 @@ def run_batch(
     keys = [fingerprint([common, curve.identity()]) for curve in curves]
     with Journal(None if out is None else Path(f"{out}.journal")) as journal:
         distinct = dict(zip(keys, curves, strict=True))
-        pending = [(key, curve) for key, curve in distinct.items() if key not in journal.rows]
+        pending = [
+            (key, curve)
+            for key, curve in distinct.items()
+            if key not in journal.rows or not curve.was_read_alike(journal.rows[key])
+        ]
         # Files are read here, since a cluster's workers may not see them.
         tasks = ((curve.load(), options) for _, curve in pending)
         kept, workers = len(distinct) - len(pending), min(checked_jobs(jobs), len(pending))

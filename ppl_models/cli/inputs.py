@@ -139,11 +139,11 @@ def _files(path: str, table: str) -> list[str] | list[Path]:
     if not Path(path).is_dir():
         return [path]
     files = (p for p in sorted(Path(path).iterdir()) if p.is_file() and p.name[0] != ".")
-    empty_journal = Path(f"{table}.journal").resolve()
-    tabular = (".csv", ".xlsx", ".journal")
-    return [
-        p
-        for p in files
-        if p.resolve() != empty_journal
-        and not (p.suffix.lower() in tabular and kind_at(p) in ("table", "journal"))
-    ]
+    own = Path(table).resolve(), Path(f"{table}.journal").resolve()
+
+    def is_output(file: Path) -> bool:
+        tabular = file.suffix.lower() in (".csv", ".xlsx", ".journal")
+        blank = file.resolve() in own and not file.stat().st_size
+        return tabular and (blank or kind_at(file) in ("table", "journal"))
+
+    return [file for file in files if not is_output(file)]

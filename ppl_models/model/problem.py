@@ -19,7 +19,7 @@ from .settings import Settings
 from .transform import Transform, shared_transform
 
 Placed = tuple[Basis, float]  # a basis at one cut-off
-# Further out, the data see only a corner of the function, and the integrals take hours.
+# Further out, the data see only a corner of the function, at a cost that grows with R.
 _MOST_BEYOND_REACH = 1000
 
 

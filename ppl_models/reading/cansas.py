@@ -22,8 +22,9 @@ Curves = dict[Any, tuple[str, dict[str, tuple[str, list[Any]]]]]
 def cansas_table(content: bytes, sheet: str | None) -> Table:
     is_hdf5, curves = content.startswith(b"\x89HDF"), Curves()
     if is_hdf5 and b"SASdata" not in content:
-        own = b"ppl-models result" in content
-        raise unread("a saved result" if own else "an HDF5 or netCDF file other than NXcanSAS")
+        if b"ppl-models result" in content:
+            raise InputError("is a saved result, not data; open it with the report command or load")
+        raise unread("an HDF5 or netCDF file other than NXcanSAS")
     with parsing("canSAS file", content), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data.h5" if is_hdf5 else "data.xml")
         path.write_bytes(content)

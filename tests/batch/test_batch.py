@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -174,3 +175,22 @@ def test_a_matrixs_unit_labels_its_rows(run, tmp_path):
     for flags, unit in (([], "nm"), (["--unit", "1/A"], "Å")):
         run("batch", "m.csv", "--matrix", *QUICK_FLAGS, *flags, "--out", "t.csv")
         assert list(pd.read_csv("t.csv")["rms_radius_unit"]) == [unit] * 2
+
+
+def test_a_file_that_is_now_read_differently_is_fitted_again(tmp_path, nucleus_file, monkeypatch):
+    def batch():
+        return ppl.fit_batch(nucleus_file, kernel="form-factor", out=tmp_path / "t.csv", **QUICK)
+
+    def refuse(path):
+        raise ppl.InputError("needs an extra")
+
+    with monkeypatch.context() as earlier:
+        earlier.setattr("ppl_models.batch.entries.read_data", refuse)
+        assert batch()["status"][0] == "failed"
+        earlier.setattr(
+            "ppl_models.batch.entries.read_data", partial(ppl.read_data, columns=[1, 3])
+        )
+        assert "y from column 3" in batch()["notes"][0]
+    assert "y from column 2" in batch()["notes"][0]
+    batch()
+    assert (tmp_path / "t.csv.journal").read_text().count("\n") == 3

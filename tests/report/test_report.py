@@ -101,7 +101,7 @@ def test_a_browser_shows_it_at_desktop_and_phone_width(folder, tmp_path):
     assert found == [{"overflow": 0, "pictures": 4, "title": NAME}] * 2
 
 
-@pytest.mark.parametrize("name", ["时间", "время", "\U000f0000"])
+@pytest.mark.parametrize("name", ["时间", "время", "の", "\U000f0000"])
 def test_labels_are_drawn_with_real_letters_in_any_script(name):
     x = np.linspace(0, 1, 8)
     sets = [ppl.Data(x, x + i, 0.1, source=f"{name}{i}", names=(name, name)) for i in (1, 1.1)]
@@ -109,4 +109,5 @@ def test_labels_are_drawn_with_real_letters_in_any_script(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # Matplotlib warns of each box that it draws
         ax.figure.savefig(io.BytesIO())
-    assert ax.get_xlabel() in {"время": ["время"], "\U000f0000": ["x"]}.get(name, [name, "x"])
+    # Matplotlib ships a font with の, though not as its default; one for 时间 may be installed.
+    assert ax.get_xlabel() in {"时间": [name, "x"], "\U000f0000": ["x"]}.get(name, [name])
