@@ -34,6 +34,7 @@ def test_a_closed_pipe_does_not_stop_the_writing(tmp_path, nucleus_file, argumen
     assert ended.returncode == 0 and (tmp_path / written).stat().st_size
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_output_lost_to_a_full_disk_is_a_failure(tmp_path, nucleus_file):
     with open("/dev/full", "w") as full:

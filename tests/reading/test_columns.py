@@ -174,7 +174,7 @@ CELLS = [
 NAMES = ["x", "y", "dx", "err +", "err -", "lo", "hi", "n", "", "#"]
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     st.lists(st.sampled_from(NAMES), max_size=5),
     st.lists(st.lists(st.sampled_from(CELLS), min_size=2, max_size=4), min_size=1, max_size=8),

@@ -105,7 +105,8 @@ def test_a_browser_shows_it_at_desktop_and_phone_width(folder, tmp_path):
 def test_labels_are_drawn_with_real_letters_in_any_script(name):
     x = np.linspace(0, 1, 8)
     sets = [ppl.Data(x, x + i, 0.1, source=f"{name}{i}", names=(name, name)) for i in (1, 1.1)]
-    ax = ppl.plot_fit(ppl.fit(sets, kernel="curve", max_order=2, draws=100, outliers=False))
+    result = ppl.fit(sets, kernel="curve", max_order=2, draws=100, outliers=False)
+    ax = ppl.plot_fit(result, Figure().subplots())
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # Matplotlib warns of each box that it draws
         ax.figure.savefig(io.BytesIO())

@@ -49,6 +49,7 @@ def test_no_command_replaces_another_file(run, tmp_path, nucleus_file, name, com
     assert not outcome.out and contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_own_output_is_replaced_but_only_by_its_own_kind(run, tmp_path, nucleus_file):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/smc.png").write_bytes(MINE)
