@@ -53,6 +53,7 @@ def test_a_stated_normalisation_is_not_biased_low_as_a_covariance_of_y_is():
 
 
 @pytest.mark.parametrize(("stated", "factor"), [("free", 3), ("free", 0.02), (0.1, 1), (0.3, 1.2)])
+@pytest.mark.slow
 def test_a_loose_factor_does_not_explain_the_data_in_the_densitys_place(stated, factor):
     """A wide cloud that the data cannot see must not take the charge, and the factor the data."""
     q, F, sigma = nucleus()

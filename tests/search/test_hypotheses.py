@@ -25,6 +25,7 @@ HALF, WHOLE = np.linspace(0, 3, 40), np.linspace(0, 6, 50)
 
 
 @pytest.mark.parametrize("offset", [0.2, -0.05])
+@pytest.mark.slow
 def test_a_background_is_weighed_unless_the_caller_decides(offset):
     data = gaussian(HALF, offset=offset)
     found, off, on = (ppl.fit(*data, background=b, **ABEL) for b in (None, False, True))
@@ -85,6 +86,7 @@ def test_a_centred_profile_stays_centred(x):
 
 
 @pytest.mark.parametrize("start", [0, 0.04])
+@pytest.mark.slow
 def test_low_first_points_of_half_a_profile_are_weighed_against_a_centre_further_in(start):
     x = np.linspace(start, 3, 50)
     y = chosen_draw(1).normal(np.sqrt(np.pi) * np.exp(-(x**2)) * (1 + x**2), 0.02)

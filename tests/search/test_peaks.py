@@ -54,6 +54,7 @@ def test_every_peak_has_unit_area_and_lies_near_its_place(shape):
 
 
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.slow
 def test_the_evidence_of_lines_is_an_integral_over_their_places(order):
     t, y, sigma = decay((4, 0.5), (60, 0.5), sigma=0.15)
     length, rng = np.log(2000 / 0.25), np.random.default_rng(0)

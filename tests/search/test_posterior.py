@@ -43,6 +43,7 @@ def test_a_density_outside_every_family_is_recovered(default):
 @pytest.mark.parametrize(
     ("of_q", "of_f", "step"), [(1, 1e12, 1), (1, 1e-12, 1), (1e15, 1, 1), (1, 1, 7)]
 )
+@pytest.mark.slow
 def test_units_and_the_order_of_the_rows_change_no_probability(default, of_q, of_f, step):
     q, F, sigma = (column[step * np.arange(30) % 30] for column in nucleus())
     fit = partial(ppl.fit, q * of_q, F * of_f, sigma * of_f, kernel="form-factor", charge=of_f)
