@@ -94,8 +94,8 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
     given = Errors(None, "errors as given")
     errors = combined_errors(cells, choice.y, choice.errors) if in_table else given
     data = assemble(cells, choice, errors)
-    data = replace(data, unit=_unit(units.get(cells.names[choice.x]), cells.names[choice.x]))
-    return data if in_table else replace(data, sigma=sigma, covariance=covariance)
+    unit = _unit(units.get(cells.names[choice.x]), cells.names[choice.x])
+    return replace(data, unit=unit, sigma=data.sigma if in_table else sigma, covariance=covariance)
 
 
 def _plain(column: Any) -> Any:

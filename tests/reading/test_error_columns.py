@@ -162,3 +162,8 @@ def test_the_two_sides_of_an_error_are_averaged(tmp_path, errors, expected, warn
         data = ppl.read_data(tmp_path / "a.csv", columns=columns)
         assert data.sigma == pytest.approx([expected] * 4)
         assert ["asymmetric" in warning for warning in data.warnings] == [True] * warned
+
+
+def test_a_named_error_column_beside_a_covariance_is_refused():
+    with pytest.raises(ppl.InputError, match="not both"):
+        as_data(pd.DataFrame({"x": X, "y": Y, "err": 2.0}), None, "err", np.eye(4))
