@@ -4,14 +4,14 @@ That order is the rule. Names overrule it if they leave no doubt, the numbers ca
 out, and if two readings remain the user chooses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..support.errors import InputError
 from .plausibility import COUNTER, GRID, MIN_ROWS, RISING
-from .survey import OTHERWISE, Choice, Survey
+from .survey import OTHERWISE, SIDE_BY_SIDE, Choice, Survey
 from .table import Column, Table
 
 
@@ -75,7 +75,7 @@ def _decide(survey: Survey, plain: Choice, rivals: list[Choice]) -> Choice:
         cause = plain.fault or "the columns can be read in more than one way"
         raise _refusal(survey.table, cause, [plain, best, *level])
     if plain.fault:
-        second = [Choice(plain.y + 1, plain.y + 2, ())] * ("side by side" in plain.fault)
+        second = [Choice(plain.y + 1, plain.y + 2, ())] * plain.fault.endswith(SIDE_BY_SIDE)
         raise _refusal(survey.table, plain.fault, [replace(plain, errors=()), *second, plain])
     return plain
 
@@ -106,28 +106,25 @@ def _refusal(table: Table, cause: str, readings: list[Choice]) -> InputError:
     return error
 
 
-def _doubts(survey: Survey, choice: Choice, plain: Choice, rivals: list[Choice]) -> list[str]:
+def _doubts(survey: Survey, choice: Choice, plain: Choice, rivals: list[Choice]) -> Iterator[str]:
     """Whatever the reading assumes that neither the order nor the names state."""
     x, y, named = survey.table.label(choice.x), survey.table.label(choice.y), survey.named
     x_named, moved, order = named(choice.x, "x"), choice.x != plain.x, survey.orders[choice.x]
     other_xs = [r.x for r in rivals if r.x != choice.x]
-    of_x = {
-        f"Took the middle of {x} and the next column for x": choice.upper is not None,
-        f"Took {x} for x, as {plain.fault or 'it runs like one'}": moved and not x_named,
-        f"Took {x} for x, though it only counts rows": order == COUNTER
-        and any(survey.orders[i] >= RISING for i in other_xs),
-        f"Several columns could be x; took {x}": (moved or not x_named)
-        and any(named(i, "x") > 1 for i in other_xs if i != choice.y),
-        f"Took {x} for x, though it is in no order": not (order or x_named)
-        and len(survey.values) >= MIN_ROWS,
-    }
-    of_y = {
-        f"Took {y} for y, though it is named like an error": named(choice.y, "error") > 1,
-        f"Several columns could be y; took {y}": any(
-            r.y != choice.y and r.x == choice.x and named(r.y, "y") for r in rivals
-        ),
-    }
-    return [next(filter(each.get, each)) for each in (of_x, of_y) if any(each.values())]
+    if choice.upper is not None:
+        yield f"Took the middle of {x} and the next column for x"
+    elif moved and not x_named:
+        yield f"Took {x} for x, as {plain.fault or 'it runs like one'}"
+    elif order == COUNTER and any(survey.orders[i] >= RISING for i in other_xs):
+        yield f"Took {x} for x, though it only counts rows"
+    elif (moved or not x_named) and any(named(i, "x") > 1 for i in other_xs if i != choice.y):
+        yield f"Several columns could be x; took {x}"
+    elif not (order or x_named) and len(survey.values) >= MIN_ROWS:
+        yield f"Took {x} for x, though it is in no order"
+    if named(choice.y, "error") > 1:
+        yield f"Took {y} for y, though it is named like an error"
+    elif any(r.y != choice.y and r.x == choice.x and named(r.y, "y") for r in rivals):
+        yield f"Several columns could be y; took {y}"
 
 
 @np.errstate(all="ignore")

@@ -74,7 +74,8 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
 def _bounded(stream: io.BufferedIOBase | BinaryIO) -> bytes:
     content = io.BytesIO()
     while block := stream.read(1 << 24):
-        if content.write(block) and content.tell() > limits.MAX_FILE_BYTES:
+        content.write(block)
+        if content.tell() > limits.MAX_FILE_BYTES:
             raise InputError(TOO_LARGE)
     return content.getvalue()
 

@@ -14,6 +14,7 @@ from .uncertainty import are_sides, combined_errors
 
 _JUDGED_ROWS, _RUN = 2000, 100
 OTHERWISE = "--columns chooses otherwise."
+SIDE_BY_SIDE = "it runs like x, so two curves seem to stand side by side"
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ class Survey:
         ordered = self.orders[error] >= max(looks.RISING, self.orders[x])
         like_x = ordered and np.max(np.abs(data[2] - data[0])) < np.ptp(data[0]) / 2
         if like_x and error + 1 in self.live and not named:
-            return "it runs like x, so two curves seem to stand side by side"
+            return SIDE_BY_SIDE
         return looks.error_fault(data[0], data[1], data[2], named > 1)
 
     def _errors_of(self, x: int, y: int) -> tuple[tuple[int, ...], tuple[str, ...]]:

@@ -23,8 +23,9 @@ def write_files(contents: Mapping[Target, bytes]) -> None:
         try:
             for name, content in contents.items():
                 target = Path(name).resolve()
-                target.parent.mkdir(parents=True, exist_ok=True)
-                _sweep_and_claim(target.parent, cleanup)
+                if target.parent not in {earlier.parent for earlier in staged}:
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    _sweep_and_claim(target.parent, cleanup)
                 staged[target] = target.with_name(f".{secrets.token_hex(6)}.part")
                 cleanup.callback(staged[target].unlink, missing_ok=True)
                 with staged[target].open("xb") as stream:
