@@ -109,7 +109,8 @@ def _refusal(table: Table, cause: str, readings: list[Choice]) -> InputError:
 def _doubts(survey: Survey, choice: Choice, plain: Choice, rivals: list[Choice]) -> Iterator[str]:
     """Whatever the reading assumes that neither the order nor the names state."""
     x, y, named = survey.table.label(choice.x), survey.table.label(choice.y), survey.named
-    x_named, moved, order = named(choice.x, "x"), choice.x != plain.x, survey.orders[choice.x]
+    x_named, y_named = named(choice.x, "x"), named(choice.y, "y")
+    moved, order = choice.x != plain.x, survey.orders[choice.x]
     other_xs = [r.x for r in rivals if r.x != choice.x]
     if choice.upper is not None:
         yield f"Took the middle of {x} and the next column for x"
@@ -125,6 +126,11 @@ def _doubts(survey: Survey, choice: Choice, plain: Choice, rivals: list[Choice])
         yield f"Took {y} for y, though it is named like an error"
     elif any(r.y != choice.y and r.x == choice.x and named(r.y, "y") for r in rivals):
         yield f"Several columns could be y; took {y}"
+    elif survey.orders[choice.y] == GRID > order > COUNTER and not (x_named or y_named):
+        yield f"Took {y} for y, though it is evenly spaced and {x} is not"
+    if (better := survey.better_errors(choice)) is not None:
+        taken, other = map(survey.table.label, (choice.errors[0], better))
+        yield f"Took {taken} for the errors, though only {other} matches the scatter of y"
 
 
 @np.errstate(all="ignore")

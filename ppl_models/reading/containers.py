@@ -12,6 +12,7 @@ import numpy as np
 
 from ..support import limits
 from ..support.errors import InputError
+from .plausibility import MIN_ROWS
 from .sources import TOO_LARGE, unread
 from .table import Table
 
@@ -90,7 +91,8 @@ def numpy_table(content: bytes, sheet: str | None) -> Table:
     parts: dict[str, list[tuple[str, Any]]] = {}
     for name, array in arrays.items():
         if array.ndim == 2:
-            parts[name] = [("", column) for column in (array.T if len(array) > 3 else array)]
+            stacked = len(array) <= 3 and array.shape[1] >= MIN_ROWS  # as np.save(f, [x, y])
+            parts[name] = [("", column) for column in (array if stacked else array.T)]
         elif array.ndim == 1 and array.dtype.names:
             parts[name] = [(field, array[field]) for field in array.dtype.names]
         elif array.ndim == 1:

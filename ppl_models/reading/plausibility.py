@@ -58,8 +58,11 @@ def error_fault(x: Array, y: Array, sigma: Array, named: bool) -> str | None:
 
 def error_merit(x: Array, y: Array, sigma: Array) -> int:
     """1 for being small beside y, and 2 more for matching its scatter."""
-    matching = len(x) >= MIN_ROWS and 1 / 3 < _scatter(x, y, sigma) < 3
-    return int(_rms(sigma) < _rms(y) / 4) + 2 * matching
+    return int(_rms(sigma) < _rms(y) / 4) + 2 * matches_scatter(x, y, sigma)
+
+
+def matches_scatter(x: Array, y: Array, sigma: Array) -> bool:
+    return len(x) >= MIN_ROWS and 1 / 3 < _scatter(x, y, sigma) < 3
 
 
 def _scatter(x: Array, y: Array, sigma: Array) -> float:

@@ -20,13 +20,17 @@ from .containers import numpy_table, workbook_lines
 from .dialect import Dialect
 from .layout import find_table
 from .names import is_worded, stated_unit
-from .plausibility import runs_along_rows
+from .plausibility import MIN_ROWS, UNORDERED, order, runs_along_rows
 from .rows import in_range, other_column, select_data
 from .sources import STANDARD_INPUT, TOO_LONG, format_of, read_bytes, text_lines, unpacked, unread
 from .table import Column, Table
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _GNOM_HEADER = re.compile(r"\s*S\s+J EXP\s+ERROR\s+J REG\s+I REG")
+_SQUAT = (
+    "The table has no more rows than columns, and each row was read as a point. If the data run "
+    "along the rows, save them as columns; a header settles it."
+)
 
 
 def read_data(
@@ -102,7 +106,13 @@ def read_curve(
 ) -> Table:
     """A table with x in a column, even if the file has it in a row."""
     table = read_table(path, sheet, span, decimal)
-    if any(map(is_worded, table.names)) or not runs_along_rows(table.values):
+    if any(map(is_worded, table.names)):
+        return table
+    rows, width = table.values.shape
+    flat = rows <= 3 < width and (width >= MIN_ROWS or order(table.values[0]) != UNORDERED)
+    if not (flat or runs_along_rows(table.values)):
+        if 1 < rows <= min(width, 3):
+            table.warnings.append(_SQUAT)
         return table
     columns = zip_longest(*map(table.cells, range(len(table.values))), fillvalue="")
     turned = find_table(list(map("\t".join, columns)), decimal and _DECIMAL_MARKS[decimal], None)

@@ -128,6 +128,18 @@ class Survey:
         merit = self.orders[x] + support + adjacent
         return Choice(x, y, errors, warnings, self._upper.get(x), fault, agreement, merit)
 
+    def better_errors(self, choice: Choice) -> int | None:
+        """The column after errors taken by position, if it alone fits y, as in x y dx dy."""
+        if self._errors is not None or len(choice.errors) != 1:
+            return None
+        taken, after = choice.errors[0], choice.errors[0] + 1
+        if self.named(taken, "error") or after not in self.live or after in self.table.claimed:
+            return None
+        columns = self.values[:, [choice.x, choice.y, taken, after]]
+        x, y, *sigmas = columns[np.isfinite(columns).all(axis=1)].T
+        matching = [looks.matches_scatter(x, y, sigma) for sigma in sigmas]
+        return after if matching == [False, True] and np.all(sigmas[1] > 0) else None
+
     def _agreement(self, column: int, part: str) -> int:
         kind, strength, _ = self.roles[column]
         against = {"error": strength, "other": strength - 1, "x": 1, "y": 1}

@@ -104,6 +104,23 @@ def test_what_is_assumed_is_said(write, header, layout, errors, warning):
 
 
 @pytest.mark.parametrize(
+    ("layout", "warning", "columns"),
+    [
+        ("x y dx e", "only column 4 matches the scatter", [1, 2, 4]),
+        ("y x", "column 2 for y, though it is evenly spaced", [2, 1]),
+    ],
+)
+def test_the_plain_order_is_kept_but_doubted_if_the_numbers_favour_another(
+    write, layout, warning, columns
+):
+    path = write("", layout)
+    assert warning in " ".join(ppl.read_data(path).warnings)
+    assert_right(ppl.read_data(path, columns=columns), errors=len(columns) > 2)
+    control = ppl.read_data(write("", " ".join(["x", "y", "e", "dx"][: len(layout.split())])))
+    assert not any(warning.startswith("Took") for warning in control.warnings)
+
+
+@pytest.mark.parametrize(
     ("header", "layout", "cause", "flags"),
     [
         ("", "x y model", "follows y", ["1,2"]),
@@ -212,6 +229,23 @@ def test_data_along_the_rows(tmp_path, labels):
     assert "along the rows" in data.warnings[0]
     with pytest.raises(ppl.InputError, match="along the first row"):
         read_matrix(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("save", [np.save, np.savetxt])
+@pytest.mark.parametrize("count", [3, 4, 5, 6, 20])
+@pytest.mark.parametrize("width", [2, 3])
+def test_a_bare_matrix_either_way_round(tmp_path, save, count, width):
+    path, rows = tmp_path / "a.npy", np.array([X, Y, SIGMA])[:width, :count]
+    if count > 5:
+        rows = np.random.default_rng(0).permutation(rows, axis=1)
+    for matrix in (rows.T, rows):
+        save(path, matrix)
+        data = ppl.read_data(path)
+        if len(matrix) <= matrix.shape[1] == 3:
+            assert "each row was read as a point" in data.warnings[0]
+            assert np.array_equal(data.x, matrix[:, 0])
+        else:
+            assert np.array_equal([data.x, data.y, data.sigma][:width], rows)
 
 
 @pytest.mark.parametrize(
