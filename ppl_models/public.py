@@ -23,6 +23,7 @@ from .core.priors import Gamma as Gamma
 from .core.priors import Hyperpriors as Hyperpriors
 from .core.priors import Jeffreys as Jeffreys
 from .core.priors import Uniform as Uniform
+from .fields.electrons.conversion import cross_section_data as cross_section_data
 from .fields.electrons.conversion import form_factor_data as form_factor_data
 from .model.axis import Axis as Axis
 from .model.components import Component as Component
@@ -31,5 +32,6 @@ from .model.data import Data as Data
 from .model.families import Family as Family
 from .model.field import Field as Field
 from .model.kernel import Kernel as Kernel
+from .model.nonlinear_kernel import NonLinearKernel as NonLinearKernel
 from .reading.reader import read_data as read_data
 from .support.errors import InputError as InputError

@@ -2,7 +2,7 @@
 
 import platform
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ from .search import findings
 from .search.coefficients import Coefficients, coefficients, is_polynomial, polynomial
 from .search.conditioning import log_constraint_density
 from .search.diagnostics import diagnose
+from .search.fourier_bessel import FourierBessel, fourier_bessel
 from .search.peak_table import peak_table
 from .search.posterior import Posterior
 from .search.predictive import predictive_checks
@@ -100,13 +101,23 @@ class Record:
             return coefficients(variant)
         return polynomial(variant) if is_polynomial(variant) else None
 
+    def fourier_bessel(
+        self, radius: float | None = None, terms: int | None = None
+    ) -> FourierBessel | None:
+        return fourier_bessel(self.posterior, radius, terms)
+
+    @property
+    def linearisation(self) -> dict[str, Any] | None:
+        found = self.posterior.linearisation
+        return asdict(found) if found else None
+
     @property
     def quantities(self) -> dict[str, Summary]:
         problem, named = self.posterior.problem, {"r": self.units["r"], "y": "unit of y"}
         units = {name: unit for name, (_, unit) in quantities_of(problem.field).items()}
         units |= {component.name: component.unit for component in problem.components}
         unknown = problem.offer.unknown
-        units |= {unknown.name: "r"} if unknown else {}
+        units |= {unknown.name: unknown.unit} if unknown else {}
         units = {name: named.get(unit, unit) for name, unit in units.items()}
         draws = self.posterior.quantities
         return {name: Summary.of(draws[name], unit=units.get(name, "")) for name in draws}

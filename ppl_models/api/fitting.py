@@ -15,12 +15,13 @@ from ..model.curves import Basis, Curves
 from ..model.data import Data, as_numbers, require_same_length
 from ..model.families import Family, FamilyLike, resolve_families, tabulated
 from ..model.field import Field
+from ..model.nonlinear import NonLinear
 from ..model.problem import Problem, locate_axis
 from ..model.settings import Settings
 from ..model.transform import Transform
 from ..reading.objects import as_data
 from ..record import Record
-from ..search.posterior import search
+from ..search.linearising import solve
 from ..storage.netcdf import decode
 from ..support.errors import InputError, require_count
 from ..support.limits import MAX_ORDER
@@ -47,10 +48,16 @@ def fit(
             or a list of those, to fit several data sets together.
         y: The measured values.
         sigma: Their standard deviations. Without these or a covariance, the noise is unknown.
-        kernel: "form-factor", "saxs", "laplace", "abel", "curve", a `Kernel` or a `Field`.
+        kernel: "form-factor", "saxs", "laplace", "dls", "abel", "curve", a `Kernel`, a
+            `NonLinearKernel` or a `Field`.
         covariance: The full covariance of the errors, in place of `sigma`.
         unit: The unit of x. It labels the results and converts nothing.
-        charge: For "form-factor": F(0) in the data's own normalisation, imposed exactly.
+        charge: For "form-factor": F(0) in the data's own normalisation, imposed exactly. For cross
+            sections, the density's integral (1).
+        acceptance: For cross sections: the half-width in degrees over which each is averaged. By
+            default, 0 is weighed against an unknown one.
+        angle, wavelength, temperature, viscosity, refractive_index: For "dls", in place of a
+            file's: in degrees, nm in vacuum, K and mPa·s.
         constraints: Exact linear conditions on the function.
         components: Further terms of the model, each reported as a quantity.
         nuisance: Columns by name, as values or functions of x. Some amount of each is added to the
@@ -93,7 +100,7 @@ def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record
     field, settings = configure(kernel, options)
     data = with_resolution(data, field, options)
     doing(f"setting up the models of {len(data):,} points")
-    posterior = search(Problem(data, field, settings), settings)
+    posterior = solve(Problem(data, field, settings), settings)
     doing("summarising the posterior")
     return Record.of(posterior)
 
@@ -168,7 +175,12 @@ def simulate(
         raise InputError("simulate needs one family and one cutoff")
     basis = Basis(families[0], require_count(len(coefficients), "the order", 1, MAX_ORDER))
     cutoff = axis.end if cutoff is None else float(cutoff)
-    data = Data(x, Transform(field, axis, x).design(basis, cutoff) @ coefficients, sigma)
+    if isinstance(field, NonLinear):
+        grid = field.grid(axis, cutoff)
+        weights = grid.weights(basis, cutoff) @ coefficients
+        data = Data(x, field.forward(x, np.arange(len(x)), grid, weights[None])[0], sigma)
+    else:
+        data = Data(x, Transform(field, axis, x).design(basis, cutoff) @ coefficients, sigma)
     if data.sigma is not None:
         data = replace(data, y=np.random.default_rng(seed).normal(data.y, data.sigma))
     return data, Curves.of(axis, basis, np.array([cutoff]), coefficients[None])

@@ -27,6 +27,12 @@ class Options(TypedDict, total=False):
     """`fit` describes them. None leaves the choice to the field."""
 
     charge: float | None
+    acceptance: float | None
+    angle: float | None
+    wavelength: float | None
+    temperature: float | None
+    viscosity: float | None
+    refractive_index: float | None
     constraints: Constraint | Sequence[Constraint] | None
     components: Component | Sequence[Component] | None
     nuisance: Mapping[str, Any] | None

@@ -19,6 +19,7 @@ from ..sampling.inference_data import convert, summarise
 from ..sampling.regression import Regression
 from ..sampling.samples import Sample
 from ..search.coefficients import Coefficients, coefficients, polynomial
+from ..search.fourier_bessel import FourierBessel
 from ..search.predictive import predict_data
 from ..search.scores import Candidate
 from ..search.summaries import LEVEL, Band, Summary
@@ -117,6 +118,11 @@ class Result:
         return self._record.data_sets
 
     @property
+    def linearisation(self) -> dict[str, Any] | None:
+        """How a non-linear measurement was fitted (keys: docs/nonlinear.md); else None."""
+        return self._record.linearisation
+
+    @property
     def units(self) -> dict[str, str]:
         """Of the data's x and of the function's argument r; empty if unknown."""
         return self._record.units
@@ -153,6 +159,17 @@ class Result:
         """Those of 1, r, r², … for a candidate of the legendre or chebyshev family."""
         return polynomial(Variant(self._scores, candidate or self.best))
 
+    def fourier_bessel(
+        self, radius: float | None = None, terms: int | None = None
+    ) -> FourierBessel:
+        """A charge density as Σ aₙ j₀(nπr/radius): `mean`, `sd`, `covariance`, `radius`, `charge`.
+
+        By default the radius holds the whole density, and the terms go a little beyond the data.
+        """
+        if found := self._record.fourier_bessel(radius, terms):
+            return found
+        raise InputError("only a fit with the form-factor kernel has Fourier–Bessel coefficients")
+
     def predict(self, r: Any, level: float = LEVEL) -> Band:
         """The function at any points."""
         return self._draws.band(as_numbers(np.atleast_1d(r), "r"), level)
@@ -174,7 +191,8 @@ class Result:
     ) -> "pm.Model":
         """The PyMC model of a candidate, by default the best.
 
-        Without `likelihood`, add your own from its `mu`, `sigma`, `phi` and `measured`.
+        Without `likelihood`, add your own from its `mu`, `sigma`, `phi` and `measured`. For a
+        non-linear measurement it is the model of the linearised problem.
         """
         variant = self._sampleable(candidate or self.best)
         from ..sampling.model import build_model
@@ -187,9 +205,8 @@ class Result:
         """The arguments of `pm.set_data` that move a candidate's model to new points."""
         variant = self._sampleable(candidate or self.best)
         points, errors = self._new_points(x, sigma)
-        rows = Regression.of(variant).rows(
-            variant.design_at(points), 0 * points, errors, 0 * points
-        )
+        design, offset = variant.design_at(points)
+        rows = Regression.of(variant).rows(design, 0 * points, errors, offset)
         new_data = {name: values for name, (_, values) in rows.items()}
         return {"new_data": new_data, "coords": {"datum": np.arange(len(points))}}
 

@@ -58,7 +58,8 @@ def fit_batch(
         out: A .csv or .xlsx file for the table. Finished rows go to a journal beside it at once,
             and a second run with the same `out` fits only what is missing or has changed.
         read_options: Passed to `read_data`.
-        electron_options: Passed to `form_factor_data`, which then converts each curve.
+        electron_options: Passed to `form_factor_data`, which then converts each curve; or, with
+            `"born": False` among them, to `cross_section_data`.
         jobs: Local processes to use.
         scheduler: The address of a Dask scheduler, in place of local processes.
 
@@ -66,7 +67,9 @@ def fit_batch(
     """
     import pandas as pd
 
-    convert = converter(electron_options) if electron_options else None
+    convert = converter({"born": True, **electron_options}) if electron_options else None
+    if (angle := options.get("angle")) is not None:
+        read_options = {"angle": angle, **(read_options or {})}
     listed = list_entries(curves, x, sigma, names, read_options, convert)
     everything = {"kernel": kernel, "unit": unit, **options}
     rows = run_batch(listed, everything, out, jobs, scheduler, progress)

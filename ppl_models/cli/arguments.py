@@ -152,7 +152,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add(demo.add_argument_group("candidates and priors"), *MODEL_FLAGS)
 
     fit = commands.add_parser("fit", help="fit one file, or several data sets together")
-    formats = "a text table, xlsx, NumPy, canSAS or GNOM file, also gzipped; - for standard input"
+    formats = (
+        "a text table, xlsx, NumPy, canSAS, GNOM or ALV file, also gzipped; - for standard input"
+    )
     fit.add_argument("files", metavar="FILE", nargs="+", help=formats)
     _add(fit, _KERNEL, required=True)
     _add(fit, _UNIT)

@@ -25,6 +25,8 @@ from ..support.errors import InputError, naming
 from ..support.flags import Flag
 from .arguments import FLAW_FLAGS, LAYOUT_FLAGS, MODEL_FLAGS, SELECTION_FLAGS
 
+_SELECTION = (*SELECTION_FLAGS, "angle")
+
 
 def given(arguments: Namespace, names: Iterable[Flag | str]) -> dict[str, Any]:
     keys = (name if isinstance(name, str) else name.keyword for name in names)
@@ -76,7 +78,7 @@ def _read_file(arguments: Namespace, file: str, name: str) -> tuple[Data, dict[s
     with naming(file):
         table = read_curve(file, arguments.sheet, arguments.lines, arguments.decimal)
         table.claimed.update(map(table.find, [*columns.values(), *(arguments.nuisance or ())]))
-        data, rows = select_data(table, name, **given(arguments, SELECTION_FLAGS))
+        data, rows = select_data(table, name, **given(arguments, _SELECTION))
         by_row = {option: other_column(table, column, rows) for option, column in columns.items()}
         nuisance = {_identifier(c): other_column(table, c, rows) for c in arguments.nuisance or ()}
     if arguments.covariance:
@@ -111,7 +113,7 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
         if arguments.errors:
             raise InputError("--errors goes with --matrix; other files carry their own errors")
         paths = [file for path in arguments.files for file in _files(path, arguments.out)]
-        reading = given(arguments, (*SELECTION_FLAGS, *LAYOUT_FLAGS))
+        reading = given(arguments, (*_SELECTION, *LAYOUT_FLAGS))
         return list_entries(paths, read_options=reading, convert=convert), []
     refused = arguments.columns, arguments.percent_errors, arguments.skip_bad_rows
     if len(arguments.files) != 1 or any(refused) or arguments.resolution_column:

@@ -1,5 +1,6 @@
-"""Relaxation and light-scattering decays."""
+"""Relaxation decays."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from ..model.kernel import log_mean, total
 from ..model.settings import AUTO
 
 _UNSEEN_SHARE = 0.15
+_CORRELATION = r"(?<![a-z])(g[\W_]*[2₂²]|acf)|correlat"
 
 
 @dataclass
@@ -34,6 +36,15 @@ class Laplace(BuiltIn):
     def response(self, x: Array, r: Array) -> Array:
         # Nothing decays before the start, which a resolution may reach.
         return np.exp(-np.abs(x) / r) * (x >= 0)
+
+    def cautions(self, data: Data) -> Iterable[str]:
+        x_name, y_name = (name.lower() for name in data.names)
+        correlated = re.search(_CORRELATION, y_name) or re.match(r"lag(\b|_|time)", x_name)
+        if correlated and not re.search(r"(?<![a-z])g\W*[1₁¹]", y_name):
+            yield (
+                "The data look like an intensity correlation. If they are g₂ − 1, which is β g₁², "
+                "these times are half the true ones: use --kernel dls."
+            )
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         first, last = data.x[data.x > 0].min(), data.x.max()

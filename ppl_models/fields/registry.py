@@ -1,19 +1,21 @@
 """Built-in fields by name. Each is a dataclass of its own options."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from ..model.field import Field
+from ..model.field import BuiltIn, Field
 from ..support.errors import InputError, require_choice
 from .abel import Abel
 from .curve import Curve, Designs
+from .dls import Dls
 from .electrons.conversion import converter
+from .electrons.density import ChargeDensity as ChargeDensity
 from .electrons.form_factor import FormFactor
 from .laplace import Laplace
 from .saxs import Saxs
 
-FIELDS: dict[str, Any] = {kind.name: kind for kind in (FormFactor, Saxs, Laplace, Abel, Curve)}
+FIELDS: dict[str, Any] = {kind.name: kind for kind in (FormFactor, Saxs, Laplace, Dls, Abel, Curve)}
 # Each turns options into a function from what was measured to the data that the field fits.
 CONVERTERS = {FormFactor.name: converter}
 FIELD_OPTIONS = dict.fromkeys(option.name for kind in FIELDS.values() for option in fields(kind))
@@ -39,5 +41,5 @@ def resolve_field(kernel: object, options: Mapping[str, Any] | None = None) -> F
 
 def options_of(field: Any) -> dict[str, Any]:
     """The options of all built-in fields; None for those that this one lacks."""
-    own = fields(field) if type(field) in FIELDS.values() else ()
+    own: Any = fields(field) if isinstance(field, BuiltIn) and is_dataclass(field) else ()
     return FIELD_OPTIONS | {option.name: getattr(field, option.name) for option in own}

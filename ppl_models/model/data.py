@@ -1,6 +1,6 @@
 """Measurements, checked once, with what is known of their errors and where they came from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -58,6 +58,7 @@ class Data:
 
     `notes` and `warnings` travel into the result. `masked` holds points (x, y) left out of the fit.
     `resolution` is the SD in x over which each point is smeared or, if negative, a slit's length.
+    `conditions` holds, by name, what else is known of each point, such as the beam's energy.
     """
 
     x: Array
@@ -74,6 +75,7 @@ class Data:
     resolution: Array | None = None
     lines: Array | None = None  # of the file, to name a row by
     sets: tuple[tuple[str, int], ...] = ()  # if several were joined, their names and lengths
+    conditions: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         arrays = {"x": as_numbers(self.x, "x"), "y": as_numbers(self.y, "y")}
@@ -92,7 +94,9 @@ class Data:
             arrays["covariance"] = _checked_covariance(self.covariance)
         if self.resolution is not None:
             arrays["resolution"] = one_or_each(self.resolution, len(arrays["y"]), "resolution")
-        require_same_length(**arrays)
+        conditions = {n: one_or_each(v, len(arrays["y"]), n) for n, v in self.conditions.items()}
+        require_same_length(**arrays | conditions)
+        object.__setattr__(self, "conditions", conditions)
         # Labels of rows outlive no `replace` that changes the rows.
         if self.lines is not None and len(self.lines) != len(arrays["y"]):
             object.__setattr__(self, "lines", None)

@@ -96,6 +96,7 @@ class Unknown:
     usual: float
     guesses: Callable[[], Sequence[float]]  # none if the data show no sign of another value
     field_at: Callable[[float], Field]
+    unit: str = "r"
 
 
 class BuiltIn(Field):
@@ -104,6 +105,12 @@ class BuiltIn(Field):
     # Why data might contradict a positive function, with the remedy.
     cause_of_negative = ""
     outskirts: Outskirts | None = None
+    # Whether it knows the size of the data beforehand, so that even the first set's can be doubted.
+    knows_scale = False
+
+    def given(self, data: Data) -> "BuiltIn":
+        """The field that fits these data, if it depends on their conditions."""
+        return self
 
     def units(self, data: Data) -> tuple[str, str, str]:
         return data.unit or "", data.unit or f"unit of {self.labels[0]}", ""

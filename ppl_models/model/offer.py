@@ -47,7 +47,8 @@ class Offer:
             raise InputError(f"weighing {asked} needs the exact method and proper priors")
         stated = settings.normalisation
         sds = _factor_sds(stated, len(data.set_rows))
-        if np.isinf(sds).all() and not (stated is not None and constrained):
+        doubted = stated is not None or (isinstance(field, BuiltIn) and field.knows_scale)
+        if np.isinf(sds).all() and not (doubted and constrained):
             if stated is not None and len(sds) == 1:
                 raise InputError(
                     "a free normalisation needs a second data set, or a constraint such as charge, "

@@ -42,6 +42,10 @@ def pooled(sets: Sequence[Data]) -> Data:
         resolution=joined("resolution"),
         lines=joined("lines"),
         sets=tuple(part for name, data in named for part in data.sets or [(name, len(data))]),
+        conditions={
+            name: np.concatenate([data.conditions[name] for data in sets])
+            for name in sets[0].conditions
+        },
     )
 
 
@@ -57,6 +61,11 @@ def _require_compatible(named: list[tuple[str, Data]]) -> None:
             "errors for all of them, or for none"
         )
     for i, (name, data) in enumerate(named):
+        for condition in sorted(set(data.conditions) ^ set(named[0][1].conditions))[:1]:
+            raise InputError(
+                f"only one of {named[0][0]} and {name} states the {condition}, so they are not of "
+                "one kind; read and convert all data sets in the same way"
+            )
         for other, earlier in named[:i]:
             if np.array_equal(data.x, earlier.x) and np.array_equal(data.y, earlier.y):
                 raise InputError(f"{name} repeats {other} and would count twice; leave one out")

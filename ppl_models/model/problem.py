@@ -1,5 +1,6 @@
 """Data, field, components and constraints together, and what is left open about the measurement."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
 from .data import Data, checked_interval
 from .field import BuiltIn, Field, require_measurable, require_well_formed
+from .grid import Grid
+from .nonlinear import NonLinear, Tangent, require_linearisable
 from .offer import Offer
 from .outskirts import Outskirts
 from .settings import Settings
@@ -24,7 +27,11 @@ _MOST_BEYOND_REACH = 1000
 
 
 class Problem:
-    def __init__(self, data: Data, field: Field, settings: Settings) -> None:
+    def __init__(
+        self, data: Data, field: Field, settings: Settings, about: tuple[float, Array] | None = None
+    ) -> None:
+        """A non-linear field is linearised about its first guess, or a grid's end and weights."""
+        field = field.given(data) if isinstance(field, BuiltIn) else field
         require_well_formed(field, data)
         field.check(data)
         self.data, self.field = data, field
@@ -37,13 +44,40 @@ class Problem:
         self.components = (*self.backgrounds, *settings.components)
         # A normalisation multiplies these, and not what is added to the data as it stands.
         self.through_kernel = np.array([c.column is None for c in self.components], bool)
-        self.transform = shared_transform(
-            field, self.axis, data.x, self.components, data.resolution
-        )
+        self.transform: Transform
+        self.linearised_at = about
+        if isinstance(field, NonLinear):
+            require_linearisable(field, data)
+            if about is None:
+                grid = field.grid(self.axis, self._reach(settings))
+                weights = field.start(data, grid, self.offer.factor_sds)
+            else:
+                grid, weights = Grid(self.axis, about[0], len(about[1])), about[1]
+            rows, self.linearised_at = np.arange(len(data)), (grid.end, weights)
+            self.transform = Tangent(field, grid, weights, data.x, rows, self.components)
+        else:
+            place = self.axis, data.x, self.components, data.resolution
+            self.transform = shared_transform(field, *place)
         # Those of a saved result are put here, for constraints and families that were functions.
         self.known_rows: dict[Placed, Array] = {}
         self._transforms: dict[float, Transform] = {}
         self._check_components(settings)
+
+    def _reach(self, settings: Settings) -> float:
+        """As far as any candidate may go."""
+        axis = self.axis
+        end = np.max(settings.cutoff or (axis.cutoffs[1] if axis.cutoffs else axis.end))
+        end = self.outskirts.end(np.array(axis.end), end) if self.outskirts else end
+        reaches = (c.reach or axis.end for c in self.components if c.function)
+        return float(max([end, *reaches]))
+
+    def about(self, weights: Array) -> "Problem":
+        """The same non-linear problem, linearised about another function."""
+        other, old = copy.copy(self), self.transform
+        assert isinstance(old, Tangent)
+        other.transform = Tangent(old.field, old.grid, weights, old.x, old.rows, old.components)
+        other.linearised_at, vars(other)["_transforms"] = (old.grid.end, weights), {}
+        return other
 
     def _backgrounds(self, sets: Array) -> tuple[Component, ...]:
         if not self.data.sets:
@@ -80,12 +114,26 @@ class Problem:
         if value is None:
             return self.transform
         if value not in self._transforms:
-            place = self.axis, self.data.x, self.components, self.data.resolution
-            self._transforms[value] = Transform(self._field_given(value), *place)
+            data = self.data
+            place = data.x, np.arange(len(data)), self.components, data.resolution
+            self._transforms[value] = self._transform(value, *place)
         return self._transforms[value]
 
-    def transform_at(self, x: Array, value: float | None) -> Transform:
-        """For other points, as the first data set would have measured them."""
+    def _transform(
+        self,
+        value: float | None,
+        x: Array,
+        rows: Array,
+        components: tuple[Component, ...],
+        resolution: Array | None,
+    ) -> Transform:
+        field, usual = self._field_given(value), self.transform
+        if isinstance(field, NonLinear) and isinstance(usual, Tangent):
+            return Tangent(field, usual.grid, usual.about, x, rows, components)
+        return Transform(field, self.axis, x, components, resolution)
+
+    def transform_at(self, x: Array, value: float | None, data_set: int = 0) -> Transform:
+        """For other points, as one data set would have measured them."""
         require_measurable(self.field, x)
         data, own = self.data, self.components[len(self.backgrounds) :]
         for component in own:
@@ -94,10 +142,12 @@ class Problem:
                     f"{component} is known only at the data; make its column a function of x, "
                     "and pass it again when loading: load(path, components=...)"
                 )
-        backgrounds = self._backgrounds(np.zeros(len(x), int)) if self.backgrounds else ()
-        first, widths = data.set_rows[0], data.resolution
+        backgrounds = self._backgrounds(np.full(len(x), data_set)) if self.backgrounds else ()
+        first, widths = data.set_rows[data_set], data.resolution
         resolution = None if widths is None else np.interp(x, data.x[first], widths[first])
-        return Transform(self._field_given(value), self.axis, x, (*backgrounds, *own), resolution)
+        return self._transform(
+            value, x, np.full(len(x), first[0]), (*backgrounds, *own), resolution
+        )
 
     def constraint_rows(self, keys: list[Placed]) -> list[Array]:
         """For each, what the components and the basis add to every constraint."""

@@ -39,6 +39,7 @@ class System:
             self.y, self.gain = self.y - scaling.mean[sets] * scaling.signal, scaling.factors[sets]
             shared = scaling.signal[:, None] * np.diag(scaling.spread)[sets]
             self.noise = Noise(self.noise.data, np.column_stack([shared, self.noise.shared]))
+        self.y = self.y - self.gain * self.transform.offset
         self.scaled_sets = len(scaling.factors) if scaling else 0
         self.log_jacobian = -float(np.log(self.noise.sequential_sd).sum())
         self._factors: dict[Pieces, tuple[Array, Array]] = {}
@@ -71,7 +72,7 @@ class System:
     def normalisations(self, function: Array, rest: Array, standard: Array) -> Array:
         """Each set's factor, given rows of the two parts of the signal and of normals over √φ."""
         assert self.hypothesis.scaling
-        residuals = self.y - self.gain * function - rest
+        residuals = self.y - self.gain * (function - self.transform.offset) - rest
         return self.hypothesis.scaling.given(self.noise.shared_errors(residuals, standard))
 
     def shifts(self, absorbed: Array) -> Array:

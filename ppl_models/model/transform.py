@@ -38,6 +38,7 @@ class Transform:
     ) -> None:
         self.field, self.axis, self.x, self.components = field, axis, x, components
         self.resolution = np.zeros(len(x)) if resolution is None else resolution
+        self.offset = np.zeros(len(x))  # the data of f = 0
         self._counts: dict[float, int | None] = {}
         self._cache: dict[tuple[object, ...], Array] = {}
         self._cached_bytes = 0
@@ -85,8 +86,9 @@ class Transform:
         if key in self._cache:
             return self._cache[key]
         count, length = self._counts[span], float(self.axis.length(cutoff))
-        shrink = _restriction(count, length / float(self.axis.length(span)))
-        return self._keep(key, length * (shrink.T @ _cardinal_moments(basis, count)))
+        assert count
+        fraction = length / float(self.axis.length(span))
+        return self._keep(key, length * cardinal_weights(basis, count, fraction))
 
     def design(self, basis: Basis, cutoff: float, rows: slice | Array = slice(None)) -> Array:
         span = self.span(basis, cutoff)
@@ -148,7 +150,9 @@ class Transform:
 
     def _sampled(self, x: Array, span: float, count: int | None) -> Array:
         with np.errstate(all="ignore"):
-            return response_at(self.field, x[:, None], self.axis.place(_points(count), span)[None])
+            return response_at(
+                self.field, x[:, None], self.axis.place(chebyshev_points(count), span)[None]
+            )
 
     def _resolving_count(self, span: float) -> int | None:
         """The fewest points at which every row's Chebyshev series has died out."""
@@ -186,24 +190,29 @@ def _resolved(values: Array) -> bool:
 
 
 @lru_cache(maxsize=16)
-def _points(count: int) -> Array:
+def chebyshev_points(count: int) -> Array:
     """Chebyshev points of [0, 1], ends included, so that no jump can hide there."""
     return np.sin(np.pi / 2 * np.arange(count) / (count - 1)) ** 2
 
 
 @lru_cache(maxsize=16)
 def _to_series(count: int) -> Array:
-    """The matrix from values at `_points` to Chebyshev coefficients."""
+    """The matrix from values at `chebyshev_points` to Chebyshev coefficients."""
     index = np.arange(count)
     ends = np.where((index == 0) | (index == count - 1), 0.5, 1.0)
     turns = np.outer(index, index[::-1]) % (2 * count - 2)
     return 2 / (count - 1) * np.outer(ends, ends) * np.cos(np.pi * turns / (count - 1))
 
 
+def cardinal_weights(basis: Basis, count: int, fraction: float) -> Array:
+    """Means of a basis on [0, fraction], times the cardinal functions of the points of [0, 1]."""
+    return _restriction(count, fraction).T @ _cardinal_moments(basis, count)
+
+
 @lru_cache(maxsize=16)
 def _restriction(count: int, fraction: float) -> Array:
     """From values at the points of [0, 1] to values at those of [0, fraction], barycentrically."""
-    points = _points(count)
+    points = chebyshev_points(count)
     signs = (-1.0) ** np.arange(count)
     signs[[0, -1]] /= 2
     gaps = fraction * points[:, None] - points
@@ -213,7 +222,7 @@ def _restriction(count: int, fraction: float) -> Array:
 
 @lru_cache(maxsize=512)
 def _cardinal_moments(basis: Basis, count: int) -> Array:
-    u, weights = composite_rule(np.union1d(basis_edges(basis), _points(count // 6 + 1)))
+    u, weights = composite_rule(np.union1d(basis_edges(basis), chebyshev_points(count // 6 + 1)))
     moments = chebyshev.chebvander(2 * u - 1, count - 1).T @ (weights[:, None] * basis(u))
     return _to_series(count).T @ moments
 

@@ -17,6 +17,7 @@ from ..support.progress import doing
 from .cansas import cansas_table
 from .columns import matrix_columns
 from .containers import numpy_table, workbook_lines
+from .correlators import alv_table, is_alv
 from .dialect import Dialect
 from .layout import find_table
 from .names import is_worded, stated_unit
@@ -44,8 +45,9 @@ def read_data(
     lines: tuple[int, int] | None = None,
     decimal: str | None = None,
     resolution_column: Column | None = None,
+    angle: float | None = None,
 ) -> Data:
-    """Read x, y and their errors from a text table, or an xlsx, NumPy, canSAS or GNOM file.
+    """Read x, y and their errors from a text table, or an xlsx, NumPy, canSAS, GNOM or ALV file.
 
     Args:
         path: The file, which may be compressed; "-" is standard input.
@@ -60,10 +62,11 @@ def read_data(
         decimal: "point" or "comma", where the file leaves it open.
         resolution_column: That of the Gaussian SDs in x, or of negative slit lengths. By default
             one named like dQ.
+        angle: Of light scattering, in degrees. It picks the curve, in a file with one for each.
     """
     with naming(path):
         table = read_curve(path, sheet, lines, decimal)
-        selection = columns, x_range, percent_errors, skip_bad_rows, resolution_column
+        selection = columns, x_range, percent_errors, skip_bad_rows, resolution_column, angle
         return select_data(table, source_name(path), *selection)[0]
 
 
@@ -94,8 +97,12 @@ def read_table(
     else:
         lines, notes = workbook_lines(content, sheet) if kind else text_lines(content)
         top = next((n for n, line in enumerate(lines[:500]) if _GNOM_HEADER.match(line)), None)
-        table = find_table(lines, mark, span) if top is None or span else _gnom_table(lines, top)
-        table.notes[:0] = notes
+        if not span and is_alv(lines):
+            table = alv_table(lines, mark)
+        else:
+            plain = top is None or span
+            table = find_table(lines, mark, span) if plain else _gnom_table(lines, top or 0)
+            table.notes[:0] = notes
     if len(table.values) > limits.MAX_ROWS:
         raise InputError(TOO_LONG)
     return table

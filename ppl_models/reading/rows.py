@@ -8,9 +8,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.data import Data
-from ..support.errors import InputError
+from ..support.errors import InputError, require_finite
 from ..support.wording import numbered
 from .columns import choose_columns
+from .correlators import SAME_ANGLE, column_at
 from .names import stated_unit
 from .resolution import find_resolution
 from .survey import Choice
@@ -28,11 +29,16 @@ def select_data(
     percent_errors: bool = False,
     skip_bad_rows: bool = False,
     resolution_column: Column | None = None,
+    angle: float | None = None,
 ) -> tuple[Data, Array]:
     """The data, and the rows of the table that they came from."""
     if columns is not None and (isinstance(columns, str) or len(columns) < 2):
         raise InputError("columns must list x, y and then any errors, as in 1,2,3 or q,I,sigma")
     table.claimed.update([] if resolution_column is None else [table.find(resolution_column)])
+    angle = None if angle is None else require_finite(angle, "angle")
+    if columns is None:
+        picked = column_at(table, angle)
+        columns = [1, picked] if picked else table.usual or None
     given = (None, None, None) if columns is None else (columns[0], columns[1], columns[2:])
     choice = choose_columns(table, given[0], given[1], given[2], percent_errors)
     errors = combined_errors(table, choice.y, choice.errors, percent_errors)
@@ -49,6 +55,11 @@ def select_data(
         table.notes.append(f"Left out {np.sum(~wanted)} rows with x outside {low:g} to {high:g}.")
     table.keep(rows)
     errors = errors._replace(sigma=None if errors.sigma is None else errors.sigma[rows])
+    own = table.angles.get(choice.y, table.conditions.get("angle", angle))
+    if own is not None:
+        if angle is not None and abs(own - angle) > SAME_ANGLE:
+            raise InputError(f"{table.label(choice.y)} is at {own:g}°; leave out --angle")
+        table.conditions = table.conditions | {"angle": own}
     return assemble(table, choice, errors, source, resolution_column), rows
 
 
@@ -71,6 +82,7 @@ def assemble(
         warnings=(*table.warnings, *choice.warnings, *errors.warnings, *resolution.warnings),
         resolution=resolution.widths,
         lines=numbers if source else None,
+        conditions=table.conditions,
     )
 
 

@@ -27,6 +27,10 @@ class Table:
     lopsided: set[int] = field(default_factory=set)
     attached: dict[int, int] = field(default_factory=dict)  # "±" and "0.1" belong to "1.2"
     claimed: set[int] = field(default_factory=set)  # by other options, so not errors by position
+    # What an instrument's file states: of all curves, of each column's, and the columns to read.
+    conditions: dict[str, float] = field(default_factory=dict)
+    angles: dict[int, float] = field(default_factory=dict)
+    usual: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

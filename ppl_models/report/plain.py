@@ -42,6 +42,8 @@ def as_dict(record: Record) -> dict[str, Any]:
         "average_check": record.average_check,
         "checked_share": record.checked_share,
         "coefficients": record.coefficients and asdict(record.coefficients),
+        "fourier_bessel": (series := record.fourier_bessel()) and asdict(series),
+        "linearisation": record.linearisation,
         "comparison": record.comparison,
         "settings": record.options,
     }

@@ -176,17 +176,17 @@ def _rows_by_set(record: Record, most: int) -> list[Array]:
 def draw_fit(record: Record, ax: "Axes") -> None:
     x, problem = record.data.x, record.posterior.problem
     anywhere = problem.field.continuous and not any(c.is_listed for c in problem.components)
-    if len(x) < 100 and anywhere and not record.data.sets:
-        spread = np.geomspace if problem.axis.log and x.min() > 0 else np.linspace
-        band = predict_data(record.posterior, spread(x.min(), x.max(), 200), np.zeros(200), LEVEL)
-        curves = [(band.at, band.mean, np.array([band.lower, band.upper]))]
-    else:
-        signal = record.posterior.draws.signal
-        curves = [
-            (x[rows], record.fitted_values[rows], band_ends(signal(rows), LEVEL))
-            for rows in _rows_by_set(record, 500)
-        ]
-    for i, (at, mean, ends) in enumerate(curves):
+    spread = np.geomspace if problem.axis.log and x.min() > 0 else np.linspace
+    for i, rows in enumerate(_rows_by_set(record, 500)):
+        # Between points that were measured in different ways there is no curve.
+        alike = not any(np.ptp(each[rows]) for each in record.data.conditions.values())
+        if len(rows) < 100 and anywhere and alike:
+            at = spread(x[rows].min(), x[rows].max(), 200)
+            band = predict_data(record.posterior, at, 0 * at, LEVEL, i)
+            mean, ends = band.mean, np.array([band.lower, band.upper])
+        else:
+            at, mean = x[rows], record.fitted_values[rows]
+            ends = band_ends(record.posterior.draws.signal(rows), LEVEL)
         _shade(ax, at, ends, label="" if i else "95 % band")
         ax.plot(at, mean, color=_MODEL, label="" if i else "fit")
     _plot_data(record, ax)

@@ -61,6 +61,14 @@ def headline(record: Record) -> list[str]:
                 spread > 5e-3
             )
         lines.append(f"Evidence: {evidence}.")
+    if found := record.posterior.linearisation:
+        rounds = f"{found.rounds} round{'s' * (found.rounds > 1)}"
+        lines.append(
+            "The evidence and the PyMC model are those of the linearised problem, which "
+            f"{'converged' if found.converged else 'DID NOT CONVERGE'} in {rounds}. Under the true "
+            f"measurement {100 * found.effective_share:.0f} % of the draws stay effective"
+            f"{'; the answer is reweighted to it' * found.reweighted}."
+        )
     return lines
 
 
@@ -92,6 +100,21 @@ def coefficients(record: Record) -> TextTable:
         "They are correlated: take all digits and the covariance from the JSON or from Python."
     )
     return TextTable(f"Coefficients of {record.scores.best} alone", rows, caption * (len(rows) > 1))
+
+
+def fourier_bessel(record: Record) -> TextTable:
+    title, found = "Fourier–Bessel coefficients", record.fourier_bessel()
+    if found is None:
+        return TextTable(title, [])
+    rows = [
+        {"n": str(n), "aₙ": f"{mean:.4e}", "SD": f"{sd:.1e}"}
+        for n, (mean, sd) in enumerate(zip(found.mean, found.sd, strict=True), 1)
+    ]
+    caption = (
+        f"ρ(r) = Σ aₙ j₀(nπr/R) up to R = {found.radius:g} {record.units['r']}, for a charge of "
+        f"{found.charge:.4g}. They are correlated: the covariance is in the JSON and in Python."
+    )
+    return TextTable(title, rows, caption)
 
 
 def hypotheses(record: Record) -> TextTable:

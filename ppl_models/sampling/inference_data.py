@@ -69,6 +69,8 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
         group.attrs |= {"inference_library": "ppl-models", "inference_library_version": __version__}
     rests_on = variant.system.description if variant else json.dumps(hypotheses(scores))
     groups["posterior"].attrs["assumes" if variant else "hypotheses"] = rests_on
+    if scores.space.problem.linearised_at:
+        groups["posterior"].attrs["model"] = "that of the linearised problem"
     return compat.container(groups)
 
 

@@ -33,7 +33,8 @@ class Regression:
     components: tuple[str, ...] = ()  # the names of the leading columns
     root: Array | None = None  # None for independent coefficients
     scales: Array | None = None  # from x to the coefficients of the user's own functions
-    # The data as they were measured, if y is each less what the earlier ones predict of its error.
+    # The data as they were measured, if y is each less a tangent's offset, or less what the earlier
+    # ones predict of its error.
     measured: Array | None = None
 
     @classmethod
@@ -57,7 +58,7 @@ class Regression:
             tuple(component.name for component in system.components),
             stack.loadings.roots[0] if stack.loadings.correlated else None,
             stack.loadings.scales[0],
-            problem.data.y if noise.correlated else None,
+            problem.data.y if noise.correlated or system.transform.offset.any() else None,
         )
 
     @property

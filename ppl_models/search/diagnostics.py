@@ -15,6 +15,7 @@ from .draws import Draws, Signal, draw_prior
 from .findings import PROBABLE, bad_probabilities
 from .fixed_cutoff import against_fixed_cutoff
 from .flaw_warnings import flaw_warnings
+from .linearising import linearisation_warnings
 from .posterior import SETTLED_SHIFT, Posterior
 
 _PRIOR_DRAWS = 200
@@ -30,6 +31,7 @@ def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
     return [
         *data.warnings,
         *(field.cautions(data) if isinstance(field, BuiltIn) else ()),
+        *linearisation_warnings(posterior),
         *flaw_warnings(posterior, signal),
         *([advice] if isinstance(advice, str) else advice or ()),
         *_fit_quality(posterior, signal.fitted),

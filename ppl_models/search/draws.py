@@ -12,6 +12,7 @@ from ..core.cone import draw_cone_prior
 from ..core.posterior import ModelDraws, draw_given, draw_posterior
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.field import quantities_of
+from ..model.grid import Grid
 from ..model.peaks import SHAPES, peak_terms, signal_term
 from ..model.system import System
 from ..model.transform import Transform
@@ -84,12 +85,28 @@ class Draws:
         return terms
 
     def curves(self, centred: bool = False) -> Curves:
-        problem, values = self.space.problem, self.centre if centred else self.coefficients
+        terms = self._all_terms(self.centre if centred else self.coefficients, shown=True)
+        return Curves(self.space.problem.axis, self.cutoff, terms)
+
+    def _all_terms(self, values: Array, shown: bool = False) -> list[Term]:
         added = [
             Term(basis, np.arange(len(self)), np.full(len(self), reach), values[:, [i]])
-            for i, (basis, reach) in problem.transform.component_bases.items()
+            for i, (basis, reach) in self.space.problem.transform.component_bases.items()
         ]
-        return Curves(problem.axis, self.cutoff, [*self.terms(values, shown=True), *added])
+        return [*self.terms(values, shown), *added]
+
+    def reaches(self) -> Array:
+        """Where each draw ends, with its outskirts and components."""
+        found = np.zeros(len(self))
+        for term in self._all_terms(self.coefficients):
+            found[term.members] = np.maximum(found[term.members], term.cutoffs)
+        return found
+
+    def weights(self, grid: Grid) -> Array:
+        return grid.of_terms(self._all_terms(self.coefficients), len(self))
+
+    def mean_weights(self, grid: Grid) -> Array:
+        return np.asarray(grid.of_terms(averaged(self._all_terms(self.centre), len(self)), 1)[0])
 
     def by_system(self) -> Iterator[tuple[System, Array]]:
         for number, members in groups(self.space.system[self.series]):
@@ -106,7 +123,7 @@ class Draws:
             terms, own = averaged(terms, len(part)), own.mean(axis=0, keepdims=True)
         columns = transform.columns[rows].T
         function = transform.forward(terms, len(own), rows) + (own * through) @ columns
-        return function, (own * ~through) @ columns
+        return function + transform.offset[rows], (own * ~through) @ columns
 
     @cached_property
     def normalisations(self) -> Array:
@@ -154,14 +171,14 @@ class Draws:
         problem, terms = self.space.problem, averaged(self.terms(self.centre), len(self))
         return Transform(problem.field, problem.axis, x).forward(terms, 1, np.arange(len(x)))[0]
 
-    def signal_at(self, x: Array) -> tuple[Array, Array]:
-        """Draws and the mean of the noise-free data that the first data set would have at x."""
+    def signal_at(self, x: Array, data_set: int = 0) -> tuple[Array, Array]:
+        """Draws and the mean of the noise-free data that one data set would have at x."""
         rows, values, mean = np.arange(len(x)), np.empty((len(self), len(x))), np.zeros(len(x))
         for system, members in self.by_system():
-            transform = self.space.problem.transform_at(x, system.hypothesis.value)
+            transform = self.space.problem.transform_at(x, system.hypothesis.value, data_set)
             function, rest = self._forward(transform, members, rows)
             usual, usual_rest = self._forward(transform, members, rows, mean=True)
-            factors = self.normalisations[members, :1]
+            factors = self.normalisations[members, data_set, None]
             # Linear in the factor, as the fit was: its errors then cancel those of the function.
             values[members] = factors.mean() * (function - usual) + factors * usual + rest
             mean += len(members) / len(self) * (factors.mean() * usual + usual_rest)[0]

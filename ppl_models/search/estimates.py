@@ -7,7 +7,9 @@ import numpy as np
 from ..core.arrays import Array, take
 from ..model.data import Data
 from ..model.hypothesis import Flaw, Hypothesis, Scaling
+from ..model.nonlinear import Tangent
 from ..model.offer import LEAST_FACTOR, Offer
+from ..model.problem import Problem
 from .draws import Draws
 from .stacks import stacks
 
@@ -50,9 +52,20 @@ def gross_points(offer: Offer) -> tuple[Flaw, ...]:
     return tuple(sorted(found, key=lambda flaw: -flaw.factor)[: offer.most_bad])
 
 
-def first_scaling(offer: Offer) -> Scaling:
+def first_scaling(problem: Problem) -> Scaling:
+    data, free, tangent = problem.data, np.isinf(problem.offer.factor_sds), problem.transform
+    if isinstance(tangent, Tangent):
+        # Sets may see different signals at one x, but there is a fit to hold them to.
+        seen, expected = data.y / data.marginal_sd, tangent.values / data.marginal_sd
+        found, usual = (np.bincount(data.set_index, expected * a) for a in (seen, expected))
+        factors = np.divide(found, usual, out=np.ones(len(free)), where=free & (found > 0))
+    else:
+        factors = _factors_from_overlaps(data, free)
+    return Scaling(factors, 0 * factors, 0 * factors, np.zeros(len(data)))
+
+
+def _factors_from_overlaps(data: Data, free: Array) -> Array:
     """Each free factor from the data where its set overlaps those whose scale is known."""
-    data, free = offer.data, np.isinf(offer.factor_sds)
     factors, sets = np.ones(len(free)), data.set_rows
     known = np.flatnonzero(~free).tolist() or [0]
     while waiting := [i for i in range(len(sets)) if i not in known]:
@@ -65,7 +78,7 @@ def first_scaling(offer: Offer) -> Scaling:
         ours, theirs = (np.abs(v).mean() for v in (data.y[near], np.interp(data.x[near], x, y)))
         factors[waiting[nearest]] = ours / theirs if ours and theirs else 1
         known.append(waiting[nearest])
-    return Scaling(factors, 0 * factors, 0 * factors, np.zeros(len(data)))
+    return factors
 
 
 def relinearised(draws: Draws, hypothesis: Hypothesis) -> Scaling:

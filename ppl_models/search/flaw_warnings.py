@@ -93,12 +93,20 @@ def _weighed(posterior: Posterior, chances: dict[str, float]) -> Iterator[str]:
             "--background no."
         )
     if offer.normalisation < 1 and chances.get("normalisation", 0) > findings.PROBABLE:
-        yield (
-            f"The data sets disagree in scale, with probability {chances['normalisation']:.2f}. "
-            f"The answer is on the scale of {data.sets[0][0]}; against it, the rest have factors "
-            f"of {sizes(*data.names_by_set('normalisation')[1:])}. If the errors of their scales "
-            "are known, give those as --normalisation."
-        )
+        chance, factors = chances["normalisation"], data.names_by_set("normalisation")
+        if offer.factor_sds[0]:
+            yield (
+                f"The data's scale is off, with probability {chance:.2f}, by {sizes(*factors)} "
+                "times. The answer allows for it. If its error is known, give that as "
+                "--normalisation."
+            )
+        else:
+            yield (
+                f"The data sets disagree in scale, with probability {chance:.2f}. The answer is on "
+                f"the scale of {data.sets[0][0]}; against it, the rest have factors of "
+                f"{sizes(*factors[1:])}. If the errors of their scales are known, give those as "
+                "--normalisation."
+            )
     if (
         (unknown := offer.unknown)
         and unknown.prior < 1

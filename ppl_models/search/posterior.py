@@ -22,6 +22,18 @@ _LINEARISATIONS = 4
 
 
 @dataclass(frozen=True)
+class Linearisation:
+    """How a non-linear measurement was fitted, and how well its tangent serves."""
+
+    rounds: int
+    converged: bool
+    effective_share: float  # of the draws, when weighted by the true likelihood
+    reweighted: bool
+    log_evidence_change: float  # from the linearised problem to the true one, by those weights
+    grid_error: float  # of the forward model, as a length in the data's errors
+
+
+@dataclass(frozen=True)
 class Posterior:
     """The scored variants, and draws from their average."""
 
@@ -30,6 +42,12 @@ class Posterior:
     quantities: dict[str, Array]
     step_shift: float  # how far the last halving of the cut-off grid moved them, in SDs
     complete: bool = True  # whether the search for hypotheses came to its end
+    linearisation: Linearisation | None = None
+
+    def as_scored(self) -> "Posterior":
+        """With draws of the linear problem that the scores belong to."""
+        reweighted = self.linearisation and self.linearisation.reweighted
+        return average(self.scores) if reweighted else self
 
     @property
     def problem(self) -> Problem:

@@ -42,14 +42,18 @@ def replicate(posterior: Posterior, prior: bool, rows: Array) -> tuple[Draws, Ar
     return draws, signal, with_noise(draws, signal, rows, rng)
 
 
-def predict_data(posterior: Posterior, x: Array, errors: Array, level: float) -> Band:
+def predict_data(
+    posterior: Posterior, x: Array, errors: Array, level: float, data_set: int = 0
+) -> Band:
     """New measurements at x, with these stated errors."""
     draws, parts = posterior.draws, []
     fitted = draws.mean_signal().fitted if np.array_equal(x, posterior.problem.data.x) else None
     rng = np.random.default_rng([posterior.settings.seed, 8])
     for s in slices(len(x), 1024):
         rows = np.arange(len(x))[s]
-        signal, mean = draws.signal_at(x[s]) if fitted is None else (draws.signal(rows), fitted[s])
+        signal, mean = (
+            draws.signal_at(x[s], data_set) if fitted is None else (draws.signal(rows), fitted[s])
+        )
         noise = rng.standard_normal(signal.shape) * errors[s] / np.sqrt(draws.phi)[:, None]
         parts.append((mean, *band_ends(signal + noise, level)))
     return Band(x, *np.concatenate(parts, axis=1))

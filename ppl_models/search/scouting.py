@@ -107,7 +107,7 @@ class Scouting:
         Bad points are sought with a background and normalisations, lest those pass for them.
         """
         offer, unknown = self.offer, self.offer.unknown
-        scaling = estimates.first_scaling(offer) if offer.normalisation else None
+        scaling = estimates.first_scaling(self.problem) if offer.normalisation else None
         usual = self._settled(Hypothesis(self._background(self.problem.data), scaling=scaling))
         starts = (self._located(usual, guess) for guess in (unknown.guesses() if unknown else ()))
         located = max(map(self._with_flaws, starts), key=lambda s: s.height, default=None)

@@ -16,7 +16,7 @@ STRETCH = 100.0
 
 def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
     """The same variants, under one changed prior at a time."""
-    scores, space = posterior.scores, posterior.scores.space
+    scores, space, posterior = posterior.scores, posterior.scores.space, posterior.as_scored()
 
     def rescored(other: SearchSpace) -> Posterior:
         return average(Scorer(other)(scores.series, scores.cutoff))

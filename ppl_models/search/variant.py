@@ -102,14 +102,14 @@ class Variant:
         """Draws of the PyMC model's coefficients, to shape a sampler."""
         return self.model_coefficients(self.draw(_GUIDING_DRAWS))
 
-    def design_at(self, x: Array) -> Array:
-        """The PyMC model's design matrix for other points, measured with a normalisation of 1."""
+    def design_at(self, x: Array) -> tuple[Array, Array]:
+        """The PyMC model's design matrix and offset for other points, at a normalisation of 1."""
         space, system, series = self.scores.space, self.system, self.stack.series
         transform = self.problem.transform_at(x, system.hypothesis.value)
         pieces = space.pieces(series[0], float(self.stack.cutoffs[0]))
         columns = [transform.columns[:, system.unused :], *(transform.design(*p) for p in pieces)]
         design = by_coefficient(space, series, np.column_stack(columns), len(system.components))
-        return design[0] * self.stack.loadings.scales[0]
+        return design[0] * self.stack.loadings.scales[0], transform.offset
 
     def exact_loo(self) -> Array:
         """ln p(y_i | the other data) for each datum, with the priors held as they are."""

@@ -19,6 +19,8 @@ from .trials import Trial, run_trial
 _FOLLOWED, _EXPANDED, _SWITCHED, _KEPT = 3.0, 3.0, 3.5, 7.0
 # A switch that costs the scouts this much is not scored in full.
 _SCOUTED_LOSS = 20.0
+# One that costs them this much is scored only for the series that were promising without it.
+_MINOR_LOSS = 2.0
 _MOST_TRIALS = 48
 # Of bad points that are not expected to take the lead.
 _MOST_MINOR = 5
@@ -89,13 +91,13 @@ class Weighing:
     def _heights(self) -> Array:
         return np.array([self._height(trial) for trial in self.trials])
 
-    def _score(self, scout: Scout, afresh: bool = False) -> None:
+    def _score(self, scout: Scout, afresh: bool = False, like: Trial | None = None) -> None:
         hypothesis, heights = scout.hypothesis, self._heights()
         ranking = np.argsort(-heights, kind="stable")[: np.isfinite(heights).sum()]
         ranked = [self.trials[i] for i in ranking]
         lead = heights.max(initial=-np.inf) - self._log_prior(hypothesis)
         near = (t for t in ranked if self._height(t) > heights.max() - _KEPT)
-        like = next((t for t in near if t.hypothesis.switches == hypothesis.switches), None)
+        like = next((t for t in near if t.hypothesis.switches == hypothesis.switches), like)
         if afresh or (like and like.hypothesis.flaws and not hypothesis.flaws):
             like = None  # other candidates may be needed, as to take in all the points
         settings = self.scouting.settings
@@ -126,7 +128,7 @@ class Weighing:
                 self._seen.add(hypothesis.key)
                 scout = self.scouting.look(hypothesis)
                 if not scout.height < trial.scout.height - _SCOUTED_LOSS:
-                    self._score(scout)
+                    self._score(scout, like=trial if _is_minor(scout, trial) else None)
         if self.offer.outliers:
             scores = trial.scores
             found = proposals(Panel.of(scores, scores.log_prior + scores.score))
@@ -179,3 +181,9 @@ class Weighing:
         firsts = np.searchsorted(space.system, np.arange(len(parts)))
         pairs = zip(parts, firsts, strict=True)
         return join([replace(part, space=space, series=part.series + i) for part, i in pairs])
+
+
+def _is_minor(scout: Scout, trial: Trial) -> bool:
+    """Whether a switch loses and needs no other candidates, as a background might."""
+    alike = bool(scout.hypothesis.background) == bool(trial.hypothesis.background)
+    return alike and scout.height < trial.scout.height - _MINOR_LOSS

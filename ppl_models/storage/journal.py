@@ -111,7 +111,7 @@ def _described(value: Any, path: tuple[int, ...]) -> Any:
         added = (
             [] if value.resolution is None and not value.sets else [value.resolution, value.sets]
         )
-        return ["Data", *within(*members, *added)]
+        return ["Data", *within(*members, *added, *filter(None, [value.conditions]))]
     if hasattr(value, "to_numpy"):  # a pandas column shows only its ends
         return within(value.to_numpy())
     if is_dataclass(value) and not isinstance(value, type):

@@ -9,9 +9,7 @@ from ..fields.registry import FIELD_OPTIONS
 from ..model.components import Component
 from ..model.data import Data
 from ..model.field import Field
-from ..model.problem import Problem
 from ..model.settings import Settings
-from ..model.transform import Transform
 from ..record import Record
 from ..sampling.checks import Check
 from ..sampling.estimate import SmcEstimate
@@ -23,6 +21,7 @@ from ..search.space import SearchSpace, unplaced
 from ..search.summaries import Band
 from . import user_bases
 from .hypotheses import pack_systems, unpack_systems
+from .tangent import pack_linearisation, unpack_linearisation, unpack_problem
 from .user_bases import Groups, Saved
 from .user_field import pack_field, unpack_constraints, unpack_field
 
@@ -57,6 +56,9 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
     del groups["data"]["masked"]
     if len(data.masked):
         groups["data"]["masked"] = (("masked_point", "xy"), data.masked)
+    if data.conditions:
+        values = enumerate(data.conditions.values())
+        groups["conditions"] = {f"condition_{i}": (("datum",), each) for i, each in values}
     checks = []
     for i, check in enumerate(record.checks):
         groups[f"smc_{i}"] = {n: (dims, getattr(check.smc, n)) for n, dims in _SMC_DIMS.items()}
@@ -66,6 +68,8 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
         checks.append(entry | {"estimate": [check.smc.log_evidence, check.smc.standard_error]})
     metadata = {
         "data": {name: getattr(data, name) for name in _DATA_LABELS},
+        "conditions": list(data.conditions),
+        "linearisation": pack_linearisation(posterior, groups),
         "settings": record.options,
         "decays": scores.space.decays,
         "hypotheses": pack_systems(scores.space.systems, groups),
@@ -88,6 +92,8 @@ def unpack(
 ) -> Record:
     labels: Any = {n: tuple(v) if isinstance(v, list) else v for n, v in metadata["data"].items()}
     labels["sets"] = tuple(map(tuple, labels.get("sets", ())))
+    named = enumerate(metadata.get("conditions", ()))
+    labels["conditions"] = {name: groups["conditions"][f"condition_{i}"] for i, name in named}
     fitted_values = groups["data"].pop("fitted")
     data, options = Data(**groups["data"], **labels), metadata["settings"]
     if "hypotheses" not in metadata:  # format 1 weighed no flaws
@@ -105,9 +111,7 @@ def unpack(
         ),
     }
     settings = Settings(**{n: v for n, v in options.items() if n not in FIELD_OPTIONS})
-    problem = Problem(data, field, settings)
-    # One of its own, as other fits must not see the saved matrices.
-    problem.transform = Transform(field, problem.axis, data.x, problem.components, data.resolution)
+    problem = unpack_problem(data, field, settings, groups)
     systems = unpack_systems(metadata.get("hypotheses"), groups, problem)
     space = SearchSpace(systems, settings, tuple(metadata["decays"]), **groups["series"])
     user_bases.restore_matrices(space, groups, verify=kernel is not None)
@@ -115,8 +119,9 @@ def unpack(
     scores = Scores(space, **groups["candidates"] | flags)
     names = metadata["quantities"]
     quantities = {name: groups["quantities"][f"quantity_{i}"] for i, name in enumerate(names)}
+    draws, linearised = Draws(space, **groups["draws"]), unpack_linearisation(metadata)
     record = Record(
-        Posterior(scores, Draws(space, **groups["draws"]), quantities, metadata["step_shift"]),
+        Posterior(scores, draws, quantities, metadata["step_shift"], linearisation=linearised),
         Band(**groups["solution"]),
         fitted_values,
         *(metadata[name] for name in ("noise_scale", "warnings", "versions", "tables")),

@@ -4,23 +4,24 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...model.data import Data, as_numbers, checked_interval, one_or_each, require_same_length
+from ...model.data import Data, as_numbers, checked_interval
 from ...reading.objects import as_data
 from ...support.errors import InputError, require_choice, require_count
+from .kinematics import FINE_STRUCTURE, HBAR_C, Collision, checked_beam, usual_radius
 from .minima import find_minima
 
-HBAR_C = 197.3269804  # MeV fm
-FINE_STRUCTURE = 1 / 137.035999
-ATOMIC_MASS = 931.494102  # MeV
 X_KINDS = ("q", "q2-fm", "q2-gev", "angle")
 _X_UNITS = {"q2-fm": "fm⁻²", "q2-gev": "GeV²", "angle": "degrees"}
 Y_KINDS = ("signed", "magnitude", "squared", "cross-section")
 AREA_UNITS = {"fm2": 1.0, "b": 100.0, "mb": 0.1, "ub": 1e-4, "nb": 1e-7, "cm2": 1e26}
+# Times Mott's cross section. The Coulomb field of the heaviest nuclei doubles it at most.
+_MOST_FOCUSED = 4.0
 
 
 def form_factor_data(
@@ -138,14 +139,73 @@ def form_factor_data(
     )
 
 
+def cross_section_data(
+    x: Any,
+    y: Any = None,
+    sigma: Any = None,
+    *,
+    energy: Any = None,
+    atomic_number: int | None = None,
+    mass_number: int | None = None,
+    area_unit: str = "fm2",
+) -> Data:
+    """Elastic cross sections, which `fit(..., kernel="form-factor")` fits by the Dirac equation.
+
+    Args:
+        x, y, sigma: The angle in degrees, dσ/dΩ and its errors, in the laboratory; as for `fit`.
+        energy: Of the beam in MeV, one for all or one for each row. Each run of three rows or more
+            at one energy becomes a data set, with a normalisation of its own.
+        atomic_number, mass_number: Z and A of the target, whose spin is taken to be 0.
+        area_unit: Of the cross sections, per steradian: fm2, b, mb, ub, nb or cm2.
+    """
+    data = as_data(x, y, sigma)
+    area = AREA_UNITS[require_choice(area_unit, AREA_UNITS, "area unit")]
+    _check_unit(data.unit, "angle")
+    beam, charge, mass = checked_beam(data.x, energy, atomic_number, mass_number)
+    ratio = data.y * area / Collision.of(data.x, beam, mass).mott(charge)
+    if not 0 < ratio.max() < _MOST_FOCUSED:
+        raise InputError(
+            f"the cross sections reach {ratio.max():.3g} times a point charge's, which no nucleus "
+            "gives; check --area-unit, the energy and Z"
+        )
+    energies = " to ".join(f"{end:g}" for end in np.unique([beam.min(), beam.max()]))
+    note = (
+        f"Cross sections ({area_unit}/sr) at {energies} MeV on Z = {charge}, A = {mass} are fitted "
+        "by the Dirac equation for spin 0, with recoil."
+    )
+    unused = "The resolution is not used; give the angular one as --acceptance."
+    return replace(
+        data,
+        unit="degrees",
+        names=("θ", f"dσ/dΩ ({area_unit.replace('2', '²')}/sr)"),
+        notes=(*data.notes, note),
+        warnings=(*data.warnings, *[unused] * (data.resolution is not None)),
+        resolution=None,
+        sets=data.sets or _sets_by_energy(data.source, beam),
+        conditions={"energy": beam, "atomic_number": charge, "mass_number": mass, "area": area},
+    )
+
+
+def _sets_by_energy(source: str, energy: Array) -> tuple[tuple[str, int], ...]:
+    runs = [(value, len(list(run))) for value, run in groupby(energy.tolist())]
+    if len(runs) == 1 or min(count for _, count in runs) < 3:
+        return ()
+    return tuple((f"{source} {value:g} MeV".strip(), count) for value, count in runs)
+
+
 def converter(options: Mapping[str, Any], unit: str | None = None) -> partial[Data]:
-    """`form_factor_data` with these options, for a fit that labels x with `unit`."""
+    """The conversion that these options ask for, for a fit that labels x with `unit`."""
     for name in options:
-        require_choice(name, form_factor_data.__kwdefaults__ or {}, "name in electron_options")
+        known = [*(form_factor_data.__kwdefaults__ or ()), "born"]
+        require_choice(name, known, "name in electron_options")
     if unit and options.get("x_is", "q") != "q":
-        raise InputError(f"--x-is {options['x_is']} converts x to q in 1/fm; leave out --unit")
+        raise InputError(f"--x-is {options['x_is']} fixes the units of x and r; leave out --unit")
     _check_kinds(**options)
-    return partial(form_factor_data, **options)
+    born = options.get("born") or any(options.get(name) is not None for name in ("minima", "mask"))
+    if born or options.get("y_is") != "cross-section":
+        return partial(form_factor_data, **{n: v for n, v in options.items() if n != "born"})
+    own = cross_section_data.__kwdefaults__ or ()
+    return partial(cross_section_data, **{n: v for n, v in options.items() if n in own})
 
 
 def _check_kinds(x_is: str = "q", y_is: str = "signed", area_unit: str = "fm2", **_: Any) -> None:
@@ -174,32 +234,11 @@ def _kinematics(
     degrees: Array, energy: Any, atomic_number: int | None, mass_number: int | None
 ) -> tuple[Array, Array, float]:
     """The effective q, Mott's cross section in fm²/sr, and the largest relative Coulomb shift."""
-    if energy is None or atomic_number is None or mass_number is None:
-        raise InputError(
-            "angles need the beam and the target: give --energy (MeV), --atomic-number and "
-            "--mass-number"
-        )
-    beam = one_or_each(energy, len(degrees), "energy")
-    require_same_length(angle=degrees, energy=beam)
-    if beam.min() < 10:
-        raise InputError(
-            f"the energy is {beam.min():g}, too low to neglect the electron's mass; give it in MeV"
-        )
-    for row in np.flatnonzero((degrees <= 0) | (degrees >= 180))[:1]:
-        raise InputError(
-            f"the angle is {degrees[row]:g} in row {row + 1}; it must lie between 0 and 180 degrees"
-        )
-    if degrees.max() < np.pi:
-        raise InputError("no angle exceeds π, so they seem to be in radians; give them in degrees")
-    mass = require_count(mass_number, "mass_number", atomic_number, 300) * ATOMIC_MASS
-    half, coupling = np.radians(degrees) / 2, atomic_number * FINE_STRUCTURE * HBAR_C
-    scattered = beam / (1 + 2 * beam * np.sin(half) ** 2 / mass)
-    mott = (coupling * np.cos(half) / (2 * beam * np.sin(half) ** 2)) ** 2 * scattered / beam
+    beam, charge, mass = checked_beam(degrees, energy, atomic_number, mass_number)
+    collision = Collision.of(degrees, beam, mass)
     # The potential at the centre of a uniform sphere with the usual rms radius for this mass.
-    radius = np.sqrt(5 / 3) * (0.82 * mass_number ** (1 / 3) + 0.58)
-    shift = 1.5 * coupling / (radius * beam)
-    q = 2 * np.sqrt(beam * scattered) * np.sin(half) / HBAR_C * (1 + shift)
-    return q, mott, float(shift.max())
+    shift = 1.5 * charge * FINE_STRUCTURE * HBAR_C / (np.sqrt(5 / 3) * usual_radius(mass) * beam)
+    return collision.momentum_transfer * (1 + shift), collision.mott(charge), float(shift.max())
 
 
 def _signed(
@@ -231,5 +270,6 @@ def _born_warning(distortion: float, relative_error: float) -> list[str]:
     return [
         "The Born approximation is too coarse for these data: Coulomb distortion changes F by "
         f"about {distortion:.1%}, and the typical error is {relative_error:.1%}. The result is "
-        "biased beyond its intervals; a phase-shift analysis of the Dirac equation is needed."
+        "biased beyond its intervals; fit the cross sections themselves, without --born, "
+        "--minima and --mask (cross_section_data in Python)."
     ]

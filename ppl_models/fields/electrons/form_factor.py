@@ -2,63 +2,34 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...model.constraints import Constraint
-from ...model.curves import Curves
 from ...model.data import Data
 from ...model.families import j0
-from ...model.outskirts import Tail
-from ...support.errors import InputError, require_finite
-from ..fourier import Fourier
+from ...model.field import BuiltIn
+from ...support.errors import InputError
+from .cross_sections import CrossSections
+from .density import ChargeDensity
 from .minima import find_minima
 
 
-def _total_charge(f: Curves) -> Array:
-    return 4 * np.pi * f.integral(np.square)
-
-
-@dataclass
-class FormFactor(Fourier):
+class FormFactor(ChargeDensity):
     """F(q) = 4π ∫ r² j₀(qr) ρ(r) dr."""
 
-    charge: float | None = None
-
-    name = "form-factor"
     labels = ("q", "F(q)", "r", "ρ(r)")
-    quantities = {
-        "rms_radius": (lambda f: np.sqrt(f.integral(lambda r: r**4) / f.integral(np.square)), "r")
-    }
-    defaults = {
-        "families": (
-            "paper",
-            "oscillator",
-            "sech-polynomial",
-            "bessel-gauss-taper",
-            "bessel-fermi-taper",
-            "rounded-laguerre",
-        ),
-        "outskirts": True,
-    }
-    outskirts = Tail(dimensions=3)
-    pilot = ("oscillator", "power-2")
     usual_unit, usual_reach = "1/fm", (0.05, 30.0)
 
-    def __post_init__(self) -> None:
-        if self.charge is not None:
-            self.charge = require_finite(self.charge, "charge")
-            if self.charge == 0:
-                raise InputError("charge must not be zero: the rms radius divides by it")
-            self.constraints = (Constraint(_total_charge, self.charge),)
+    def given(self, data: Data) -> BuiltIn:
+        if "energy" in data.conditions:
+            return CrossSections(data, self.charge, self.acceptance)
+        if self.acceptance is not None:
+            raise InputError("acceptance applies only to cross sections, and not with --born")
+        return self
 
     def response(self, x: Array, r: Array) -> Array:
         return 4 * np.pi * r**2 * j0(x * r)
-
-    def max_order(self, x: Array, cutoff: float) -> int:
-        return int(np.clip(x.max() * cutoff / np.pi + 6.1, 12, 48))
 
     def check(self, data: Data) -> None:
         x_name, y_name = (name.lower().replace(" ", "") for name in data.names)

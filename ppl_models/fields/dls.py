@@ -1,0 +1,191 @@
+"""Dynamic light scattering: sizes, or decay times, from the intensity's correlation."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..model.axis import Axis
+from ..model.curves import Curves
+from ..model.data import Data
+from ..model.families import SPECTRAL_FAMILIES
+from ..model.field import BuiltIn, Quantities
+from ..model.grid import Grid
+from ..model.kernel import log_mean
+from ..model.nonlinear import NonLinear
+from ..support.errors import InputError, require_finite
+
+_BOLTZMANN = 1.380649e-23  # J/K
+_SECONDS = {"s": 1.0, "ms": 1e-3, **dict.fromkeys(("us", "µs", "μs"), 1e-6), "ns": 1e-9}
+# Anything outside these is in another unit.
+_PLAUSIBLE = {
+    "angle": (np.pi, 180, "in degrees"),
+    "wavelength": (100, 3000, "in nm"),
+    "temperature": (150, 1000, "in K"),
+    "viscosity": (0.02, 1e7, "in mPa·s"),
+    "refractive_index": (1, 3, "as that of the solvent, such as water's 1.33"),
+}
+# In nm, from a solvent's molecules to particles that settle rather than diffuse.
+_SIZES = (0.3, 1e4)
+_UNSEEN_SHARE = 0.15
+_FIRST_STEPS = 12
+
+
+def _harmonic_mean(f: Curves) -> Array:
+    return f.integral() / f.integral(np.reciprocal)
+
+
+def _polydispersity(f: Curves) -> Array:
+    """The variance of the decay rate over its squared mean. Rounding can take a line's below 0."""
+    return np.maximum(f.integral(lambda r: r**-2) * _harmonic_mean(f) ** 2 / f.integral() - 1, 0)
+
+
+_OF_ANY_AXIS: Quantities = {
+    "log_mean": (log_mean, "r"),
+    "pdi": _polydispersity,
+    "beta": lambda f: f.integral() ** 2,
+}
+
+
+@dataclass
+class Dls(BuiltIn, NonLinear):
+    """g₂ − 1 = (∫ exp(−t/T) f d ln T)², with T = 6πη Rh / (kT q²) where the optics are known."""
+
+    angle: float | None = None
+    wavelength: float | None = None
+    temperature: float | None = None
+    viscosity: float | None = None
+    refractive_index: float | None = None
+
+    name = "dls"
+    labels = ("lag", "g₂ − 1", "T", "f(T) per unit of ln T")
+    quantities = {"decay_time": (_harmonic_mean, "r"), **_OF_ANY_AXIS}
+    defaults = {"families": SPECTRAL_FAMILIES, "positive": True, "background": True}
+    negative_x = False
+
+    def __post_init__(self) -> None:
+        for name, value in self._stated().items():
+            _require_plausible(name, np.array([require_finite(value, name)]))
+
+    def _stated(self) -> dict[str, float]:
+        values = {option.name: getattr(self, option.name) for option in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def given(self, data: Data) -> BuiltIn:
+        known = {name: data.conditions[name] for name in _PLAUSIBLE if name in data.conditions}
+        known |= {name: np.full(len(data), value) for name, value in self._stated().items()}
+        return self if set(known) <= {"angle"} else _Sizes(self._stated(), known, data.unit)
+
+    def reached(self, x: Array, rows: Array | slice = slice(None)) -> Array:
+        """The r whose g₁ has fallen to 1/e at each lag."""
+        return x
+
+    def axis(self, x: Array) -> Axis:
+        seen = self.reached(x)[x > 0]
+        return Axis(float(seen.min()), 4 * float(seen.max()), log=True)
+
+    def units(self, data: Data) -> tuple[str, str, str]:
+        note = f"These are decay times of g₁. For sizes, give {_flags(_PLAUSIBLE)}."
+        return data.unit or "", data.unit or "unit of the lag", note
+
+    def grid(self, axis: Axis, end: float) -> Grid:
+        return Grid(axis, end, int(8 * axis.length(end)) + 48)
+
+    def _kernel(self, x: Array, rows: Array, grid: Grid) -> Array:
+        return np.exp(-self.reached(x, rows)[:, None] / grid.r)
+
+    def forward(self, x: Array, rows: Array, grid: Grid, weights: Array) -> Array:
+        return np.asarray((weights @ self._kernel(x, rows, grid).T) ** 2)
+
+    def tangent(self, x: Array, rows: Array, grid: Grid, weights: Array) -> tuple[Array, Array]:
+        kernel = self._kernel(x, rows, grid)
+        return (kernel @ weights) ** 2, 2 * (kernel @ weights)[:, None] * kernel
+
+    def start(self, data: Data, grid: Grid, factor_sds: Array) -> Array:
+        """Gauss–Newton steps with non-negative lines and a baseline, on the first data set."""
+        from scipy.optimize import nnls
+
+        rows = data.set_rows[0]
+        y, kernel = data.y[rows], self._kernel(data.x[rows], rows, grid)
+        tenth = max(len(y) // 10, 1)
+        y = y - np.median(y[-tenth:])
+        if (size := np.median(y[:tenth])) <= 0:
+            raise InputError("the data do not fall with the lag, as g₂ − 1 does; check the columns")
+        y, baseline = y / size, np.outer(np.ones(len(y)), [1, -1])
+        sd = data.marginal_sd[rows] / data.marginal_sd[rows].min()
+        field = np.sqrt(np.maximum(y, 0))
+        for _ in range(_FIRST_STEPS):
+            design = np.column_stack([2 * field[:, None] * kernel, baseline]) / sd[:, None]
+            lines = nnls(design, (y + field**2) / sd, maxiter=100 * grid.count)[0][:-2]
+            field = (field + kernel @ lines) / 2
+        return np.asarray(np.sqrt(size) * lines)
+
+    def cause_of_run(self, at_start: bool, above: bool) -> str:
+        return "The shortest lags often suffer from afterpulsing or dead time." * at_start
+
+    def advice(self, data: Data, f: Curves) -> Iterable[str]:
+        return ()
+
+
+class _Sizes(Dls):
+    """The same, on an axis of Rh in nm."""
+
+    labels = ("lag", "g₂ − 1", "Rh", "f(Rh) per unit of ln Rh")
+    quantities = {"rh": (_harmonic_mean, "r"), **_OF_ANY_AXIS}
+
+    def __init__(self, stated: dict[str, float], known: dict[str, Array], unit: str | None) -> None:
+        super().__init__(**stated)
+        if missing := [name for name in _PLAUSIBLE if name not in known]:
+            raise InputError(f"sizes need more than is stated; give {_flags(missing)}")
+        if unit not in _SECONDS:
+            raise InputError("sizes need the unit of the lag; give --unit as s, ms, us or ns")
+        self._known = [_require_plausible(name, known[name]) for name in _PLAUSIBLE]
+        angle, wavelength, temperature, viscosity, index = self._known
+        q = 4e9 * np.pi * index * np.sin(np.radians(angle) / 2) / wavelength
+        per_second = 1e12 * _BOLTZMANN * temperature * q**2 / (6 * np.pi * viscosity)
+        self._speeds = per_second * _SECONDS[unit]
+
+    def reached(self, x: Array, rows: Array | slice = slice(None)) -> Array:
+        return np.asarray(x * self._speeds[rows])
+
+    def axis(self, x: Array) -> Axis:
+        seen = super().axis(x)
+        low, high = max(seen.start, _SIZES[0]), min(seen.end, _SIZES[1])
+        if high < 4 * low:
+            raise InputError(
+                f"these lags belong to sizes from {seen.start:.2g} to {seen.end:.2g} nm, which "
+                "light scattering does not measure; check --unit and the viscosity"
+            )
+        return Axis(low, high, log=True)
+
+    def units(self, data: Data) -> tuple[str, str, str]:
+        angle, wavelength, temperature, viscosity, index = (
+            " and ".join(f"{value:.5g}" for value in np.unique(each)) for each in self._known
+        )
+        note = (
+            f"Sizes are weighted by the intensity, for {angle}°, {wavelength} nm, {temperature} K, "
+            f"{viscosity} mPa·s and a refractive index of {index}."
+        )
+        return data.unit or "", "nm", note
+
+    def cautions(self, data: Data) -> Iterable[str]:
+        if np.ptp(self._known[0]):
+            yield (
+                "The angles are fitted with one distribution. That holds only for particles of one "
+                "size, or far below the wavelength; otherwise fit each angle on its own."
+            )
+
+
+def _flags(names: Iterable[str]) -> str:
+    return ", ".join(f"--{name.replace('_', '-')}" for name in names)
+
+
+def _require_plausible(name: str, values: Array) -> Array:
+    low, high, unit = _PLAUSIBLE[name]
+    for value in values[(values < low) | (values > high)][:1]:
+        raise InputError(
+            f"the {name.replace('_', ' ')} is {value:g}, outside {low:.3g} to {high:g}; give "
+            f"{_flags([name])} {unit}"
+        )
+    return values

@@ -1,0 +1,100 @@
+"""Correlation curves: ALV's files, and the column that belongs to a scattering angle."""
+
+import re
+
+import numpy as np
+
+from ..support.errors import InputError
+from .layout import find_table
+from .table import Table
+
+_STATED = {
+    "temperature": r"Temperature\s*\[K\]",
+    "viscosity": r"Viscosity\s*\[cp\]",
+    "refractive_index": r"Refractive Index",
+    "wavelength": r"Wavelength\s*\[nm\]",
+}
+_NUMBER = r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
+SAME_ANGLE = 0.05
+
+
+def is_alv(lines: list[str]) -> bool:
+    first = next(line for line in lines if line.strip(" \t"))
+    return bool(re.match(r'[\s"]*ALV\b', first)) and "correlation" in _sections(lines[:500])
+
+
+def _sections(lines: list[str]) -> dict[str, tuple[int, int]]:
+    """The first and the last line under each title."""
+    found = {}
+    for n, line in enumerate(lines):
+        if title := re.fullmatch(r'[\s"]*(Correlation|StandardDeviation)[\s",;]*', line):
+            worded = (m for m in range(n + 1, len(lines)) if re.match(r'[\s"]*[A-Z]\w', lines[m]))
+            if title[1].lower() in found:
+                raise InputError("holds several ALV runs; save each as a file, or choose --lines")
+            found[title[1].lower()] = n + 2, next(worded, len(lines))
+    return found
+
+
+def alv_table(lines: list[str], decimal: str | None) -> Table:
+    """The lag in ms, then g₂ − 1 for each angle, or for each channel at one angle."""
+    sections = _sections(lines)
+    table = find_table(lines, decimal, sections["correlation"])
+    header, channels = lines[: sections["correlation"][0]], table.values.shape[1] - 1
+
+    def stated(label: str) -> list[float]:
+        found = (re.match(rf'\s*{label}\s*:[\s",;]*({_NUMBER})', line, re.I) for line in header)
+        return [float(match[1].replace(",", ".")) for match in found if match]
+
+    # The software writes 0 for what it was not told.
+    table.conditions = {n: v for n, label in _STATED.items() for v in stated(label)[:1] if v > 0}
+    angles = stated(r"Angle\s*(?:\(\d+\))?\s*\[.*\]")
+    if len(angles) > 1:
+        if len(angles) != channels:
+            raise InputError(f"states {len(angles)} angles for {channels} curves; export it again")
+        table.names = ["lag (ms)", *(f"g₂ − 1 at {angle:g}°" for angle in angles)]
+        table.angles = dict(enumerate(angles, 1))
+        return table
+    table.names = ["lag (ms)", *(f"g₂ − 1, channel {i}" for i in range(1, channels + 1))]
+    table.conditions |= {"angle": angles[0]} if any(angles) else {}
+    live = (i for i in range(1, channels + 1) if len(np.unique(table.values[:, i])) > 1)
+    table.usual = [1, next(live, 1) + 1]
+    if "standarddeviation" in sections and table.usual[1] == 2:
+        _add_errors(table, lines, decimal, sections["standarddeviation"])
+    return table
+
+
+def _add_errors(table: Table, lines: list[str], decimal: str | None, span: tuple[int, int]) -> None:
+    """ALV works them out for the first channel only."""
+    filled = any(line.strip() for line in lines[span[0] - 1 : span[1]])
+    found = find_table(lines, decimal, span).values if filled else np.zeros((0, 2))
+    if np.array_equal(found[:, 0], table.values[:, 0]) and np.all(found[:, 1] > 0):
+        table.values = np.column_stack([table.values, found[:, 1]])
+        table.names.append("standard deviation")
+        table.usual.append(len(table.names))
+    else:
+        table.notes.append(
+            "The file's standard deviations do not cover every lag, and are not used."
+        )
+
+
+def column_at(table: Table, angle: float | None) -> int | None:
+    """The position of this angle's curve, in a table that has one for each of several."""
+    angles = table.angles or (_named_angles(table) if angle is not None else {})
+    listed = ", ".join(f"{each:g}" for each in angles.values())
+    if not angles:
+        return None
+    if angle is None:
+        raise InputError(f"holds curves at {listed} degrees; choose one with --angle")
+    near = [i for i, each in angles.items() if abs(each - angle) <= SAME_ANGLE]
+    if not near:
+        raise InputError(f"has no curve at {angle:g} degrees; choose from {listed}")
+    if len(near) > 1:
+        raise InputError(f"has several curves at {angle:g} degrees; choose one with --columns")
+    return near[0] + 1
+
+
+def _named_angles(table: Table) -> dict[int, float]:
+    """From names such as 90, 90° or g2 at 90 deg."""
+    form = rf"({_NUMBER})|(?:.*[^\d.,])?({_NUMBER})[ _]?(?:°(?! ?[CF])|deg).*"
+    found = {i: re.fullmatch(form, name, re.I) for i, name in enumerate(table.names) if i}
+    return {i: float((m[1] or m[2]).replace(",", ".")) for i, m in found.items() if m}

@@ -1,0 +1,44 @@
+"""Saves where a non-linear measurement was linearised, and sets the problem up again there."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..model.data import Data
+from ..model.field import Field
+from ..model.nonlinear import Tangent
+from ..model.problem import Problem
+from ..model.settings import Settings
+from ..model.transform import Transform
+from ..search.posterior import Linearisation, Posterior
+from .user_bases import Groups, Saved
+
+
+def pack_linearisation(posterior: Posterior, into: Groups) -> dict[str, Any] | None:
+    if not (posterior.linearisation and posterior.problem.linearised_at):
+        return None
+    end, weights = posterior.problem.linearised_at
+    into["tangent"] = {
+        "end": ((), np.array(end)),
+        "weights": (("node",), weights),
+        "offset": (("datum",), posterior.problem.transform.offset),
+    }
+    return asdict(posterior.linearisation)
+
+
+def unpack_linearisation(metadata: dict[str, Any]) -> Linearisation | None:
+    entry = metadata.get("linearisation")
+    return Linearisation(**entry) if entry else None
+
+
+def unpack_problem(data: Data, field: Field, settings: Settings, saved: Saved) -> Problem:
+    tangent = saved.get("tangent", {})
+    about = (float(tangent["end"]), tangent["weights"]) if tangent else None
+    problem = Problem(data, field, settings, about)
+    if not isinstance(problem.transform, Tangent):
+        # One of its own, as other fits must not see the saved matrices.
+        place = problem.axis, data.x, problem.components, data.resolution
+        problem.transform = Transform(field, *place)
+        problem.transform.offset = tangent.get("offset", problem.transform.offset)
+    return problem
