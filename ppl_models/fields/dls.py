@@ -61,7 +61,12 @@ class Dls(BuiltIn, NonLinear):
     name = "dls"
     labels = ("lag", "g₂ − 1", "T", "f(T) per unit of ln T")
     quantities = {"decay_time": (_harmonic_mean, "r"), **_OF_ANY_AXIS}
-    defaults = {"families": SPECTRAL_FAMILIES, "positive": True, "background": True}
+    defaults = {
+        "families": SPECTRAL_FAMILIES,
+        "positive": True,
+        "background": True,
+        "outliers": True,
+    }
     negative_x = False
 
     def __post_init__(self) -> None:

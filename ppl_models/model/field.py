@@ -105,8 +105,8 @@ class BuiltIn(Field):
     # Why data might contradict a positive function, with the remedy.
     cause_of_negative = ""
     outskirts: Outskirts | None = None
-    # Whether it knows the size of the data beforehand, so that even the first set's can be doubted.
-    knows_scale = False
+    # Where the size of the data is known beforehand: the relative SD of a scale that is off.
+    scale_error: float | None = None
 
     def given(self, data: Data) -> "BuiltIn":
         """The field that fits these data, if it depends on their conditions."""

@@ -46,9 +46,9 @@ class Offer:
             asked = unknown.name if unknown and not settings.outliers else "outliers"
             raise InputError(f"weighing {asked} needs the exact method and proper priors")
         stated = settings.normalisation
-        sds = _factor_sds(stated, len(data.set_rows))
-        doubted = stated is not None or (isinstance(field, BuiltIn) and field.knows_scale)
-        if np.isinf(sds).all() and not (doubted and constrained):
+        usual = field.scale_error if isinstance(field, BuiltIn) else None
+        sds = _factor_sds(usual if stated is None else stated, len(data.set_rows))
+        if np.isinf(sds).all() and not (stated is not None and constrained):
             if stated is not None and len(sds) == 1:
                 raise InputError(
                     "a free normalisation needs a second data set, or a constraint such as charge, "

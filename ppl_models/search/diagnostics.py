@@ -64,7 +64,7 @@ def _corrected(posterior: Posterior, signal: Signal) -> Data:
 
 def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:
     data, good = posterior.scores.leading_system.data, _good_rows(posterior)
-    residuals = whitened_residuals(data, signal)[good]
+    residuals, stated = whitened_residuals(data, signal)[good], posterior.problem.data.has_errors
     # Ties are ordered by a fixed shuffle: ordering them by y would fake a correlation.
     shuffle = np.random.default_rng(0).permutation(len(good))
     ranking = np.lexsort((shuffle, data.x[good], data.set_index[good]))
@@ -72,14 +72,14 @@ def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:
     correlated = correlation > 0.1 and correlation * math.sqrt(len(data)) > 2.8
     misfit = math.sqrt(float(np.mean(residuals**2)))
     explained = 1 - misfit**2 / float(np.mean(whitened_residuals(data, 0 * signal) ** 2))
-    if not data.has_errors and misfit < SMALLEST_RELATIVE_NOISE * np.abs(data.y).max():
+    if not stated and misfit < SMALLEST_RELATIVE_NOISE * np.abs(data.y).max():
         return  # the data are exact, and the pattern of rounding errors means nothing
     scale = posterior.draws.phi**-0.5
     low, high = np.quantile(scale, [0.005, 0.995])
     if low == high:  # one value of φ: only χ² itself can speak
         low = misfit / (1 + 2.6 / math.sqrt(2 * len(data)))
         high = misfit * (1 + 5 / math.sqrt(len(data)))
-    if data.has_errors and low > 1 and misfit > 1.1:
+    if stated and low > 1 and misfit > 1.1:
         if misfit > 3 or (correlated and misfit > 1.5):
             yield (
                 f"No candidate fits the data within the stated errors (χ² = {misfit**2:.3g} for "
@@ -89,13 +89,13 @@ def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:
             f"The stated errors look too small: the residuals are {misfit:.2f} times as large. "
             "The intervals follow the fitted noise scale."
         )
-    elif data.has_errors and high < 1 and misfit < 0.8:
+    elif stated and high < 1 and misfit < 0.8:
         yield (
             f"The stated errors look too large: the residuals are {misfit:.2g} times as large. "
             "The intervals may be too wide; fit without errors (--columns X,Y) to let the data set "
             "the noise."
         )
-    elif not data.has_errors and (explained < 0.5 or (correlated and correlation > 0.7)):
+    elif not stated and (explained < 0.5 or (correlated and correlation > 0.7)):
         yield (
             "No candidate fits: much of the data's structure is left in the residuals. Check the "
             "kernel, the columns and the units, or add families."

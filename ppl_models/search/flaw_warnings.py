@@ -124,8 +124,9 @@ def _data_sets(posterior: Posterior, fitted: Array) -> Iterator[str]:
     for entry, stated in zip(findings.data_sets(posterior, fitted), offer.factor_sds, strict=True):
         name, factor, sd = entry["name"] or "the data", entry["factor"], entry["factor_sd"]
         if 0 < stated < abs(factor - 1) / _STRAINED:
+            kind = "stated" if offer.normalisation == 1 else "usual"
             yield (
-                f"The scale of {name} disagrees with its stated error: it needs a factor of "
+                f"The scale of {name} disagrees with its {kind} error: it needs a factor of "
                 f"{factor:.3g}, which is {abs(factor - 1) / stated:.1f} times that error from 1. "
                 "Check its units, or make its --normalisation free."
             )

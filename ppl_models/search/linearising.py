@@ -10,14 +10,15 @@ from ..core.arrays import Array, groups, log_sum_exp, normalised, slices, system
 from ..model.nonlinear import Tangent
 from ..model.problem import Problem
 from ..model.settings import Settings
+from ..model.system import System
 from ..support.progress import doing
 from .draws import Draws
 from .posterior import Linearisation, Posterior, search
+from .scouting import Scouting
 
-_MOST_ROUNDS = 25
-# Each is a length in the data's errors: the way from the tangent's point to the posterior mean,
-# which is less than any draw's, and what the tangent misses at its end.
-_MOVED, _MISSED = 3.0, 0.25
+_MOST_ROUNDS, _ROUGH_ROUNDS = 20, 8
+# What the tangent may miss of the posterior mean's true data, as a length in their errors.
+_MISSED = 0.25
 _SHORTEST_STEP = 1 / 64
 # The share of the draws that stay effective when weighted by the true likelihood. Above the first
 # the weights change nothing; below the second they are too uneven to trust.
@@ -30,16 +31,27 @@ _BLOCK_VALUES = 2_000_000
 def solve(problem: Problem, settings: Settings) -> Posterior:
     """The posterior of any problem, linear or not."""
     if not isinstance(problem.transform, Tangent):
-        return search(problem, settings)
-    rounds, longest, last = 0, 1.0, np.inf
-    while True:
-        posterior, rounds = search(problem, settings), rounds + 1
-        move = _Move(posterior)
-        if move.size <= 1 or rounds == _MOST_ROUNDS:
-            break
+        return search(Scouting(problem, settings))
+    # The scouts lead the first rounds, as they are quick; but they know nothing of positivity.
+    rough, longest, last = not settings.positive, 1.0, np.inf
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        scouting = Scouting(problem, settings)
+        if rough := rough and rounds <= _ROUGH_ROUNDS:
+            scout = scouting.likeliest[0][0]
+            rough = bool(np.isfinite(scout.height))
+            rough = rough and (move := _Move(scout.draws, scout.system)).missed > _MISSED
+        if not rough:
+            posterior = search(scouting)
+            move = _Move(posterior.draws, posterior.scores.leading_system)
+            if move.missed <= _MISSED:
+                break
         # A move that has not shrunk is going back and forth.
-        longest, last = longest / 2 if move.size >= last else min(2 * longest, 1), move.size
+        longest, last = longest / 2 if move.missed >= last else min(2 * longest, 1), move.missed
         problem = problem.about(move.damped(max(longest, _SHORTEST_STEP)))
+    return _tested(posterior, move, rounds)
+
+
+def _tested(posterior: Posterior, move: "_Move", rounds: int) -> Posterior:
     doing("putting the draws through the true measurement")
     log_weights = _log_weights(take(posterior.draws, slice(_TESTED_DRAWS)))
     if _effective_share(log_weights) < HOLDS:
@@ -48,9 +60,9 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
     share = _effective_share(log_weights)
     report = Linearisation(
         rounds=rounds,
-        converged=move.size <= 1,
+        converged=move.missed <= _MISSED,
         effective_share=share,
-        reweighted=USABLE <= share < HOLDS and settings.method == "exact",
+        reweighted=USABLE <= share < HOLDS and posterior.settings.method == "exact",
         log_evidence_change=float(log_sum_exp(log_weights) - np.log(len(log_weights))),
         grid_error=move.length(move.tangent.grid_error),
     )
@@ -84,8 +96,8 @@ def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
 class _Move:
     """From the tangent's point to the posterior mean, as the leading hypothesis sees the data."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        draws, self._system = posterior.draws, posterior.scores.leading_system
+    def __init__(self, draws: Draws, system: System) -> None:
+        self._system = system
         assert isinstance(self._system.transform, Tangent)
         self.tangent, signal = self._system.transform, draws.mean_signal()
         self._way = draws.mean_weights(self.tangent.grid) - self.tangent.about
@@ -106,10 +118,8 @@ class _Move:
         return np.asarray(true - tangent.values - step * tangent.table @ self._way)
 
     @cached_property
-    def size(self) -> float:
-        """At most 1 once the iteration has converged."""
-        missed = np.nan_to_num(self.length(self._excess(1)), nan=np.inf)
-        return float(max(np.linalg.norm(self._change) / _MOVED, missed / _MISSED))
+    def missed(self) -> float:
+        return float(np.nan_to_num(self.length(self._excess(1)), nan=np.inf, posinf=np.inf))
 
     def damped(self, step: float) -> Array:
         """The end of the longest step that earns a part of the fall in χ² that it promises."""

@@ -58,9 +58,8 @@ class Posterior:
         return self.scores.space.settings
 
 
-def search(problem: Problem, settings: Settings) -> Posterior:
-    scouting = Scouting(problem, settings)
-    starts, full = scouting.likeliest()
+def search(scouting: Scouting) -> Posterior:
+    starts, full = scouting.likeliest
     for _ in range(_LINEARISATIONS):
         weighing = Weighing(scouting, starts, full)
         posterior = _settled(weighing.run())

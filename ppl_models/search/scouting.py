@@ -101,6 +101,7 @@ class Scouting:
     def look(self, hypothesis: Hypothesis) -> Scout:
         return Scout.of(self.problem, self.settings, hypothesis)
 
+    @cached_property
     def likeliest(self) -> tuple[list[Scout], Hypothesis]:
         """The best hypothesis and any close rival, and one with all on offer switched on.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array, groups
 from ...model.axis import Axis
+from ...model.curves import Curves
 from ...model.data import Data
 from ...model.field import Unknown
 from ...model.grid import Grid
@@ -22,13 +23,16 @@ _CUTOFFS = (0.6, 8.0)
 # Published cross sections are mostly corrected for it. The half-width is in degrees.
 _ACCEPTANCE_PRIOR, _WIDEST_ACCEPTANCE = 1 / 8, 3.0
 _MOST_WAVES = 3000
+# Of ⟨r²⟩. Beyond the lightest nuclei, measured ones lie within 15 % of the usual one.
+_NEGATIVE_SHARE, _ODD_SQUARE = 0.02, 0.25
 
 
 class CrossSections(ChargeDensity, NonLinear):
     """The data hold the beam's energy and the target as conditions, from `cross_section_data`."""
 
     labels = ("θ", "dσ/dΩ", "r", "ρ(r)")
-    knows_scale = True
+    # Absolute cross sections are measured to a few per cent. Free scales would lose the radius.
+    scale_error = 0.05
 
     def __init__(self, data: Data, charge: float | None, acceptance: float | None) -> None:
         super().__init__(1.0 if charge is None else charge, acceptance)
@@ -52,8 +56,23 @@ class CrossSections(ChargeDensity, NonLinear):
     def units(self, data: Data) -> tuple[str, str, str]:
         return "degrees", "fm", ""
 
-    def advice(self, data: Data, f: object) -> Iterable[str]:
-        return ()
+    def advice(self, data: Data, f: Curves) -> Iterable[str]:
+        remedy = (
+            "Check the energy, Z, A, --area-unit, "
+            "--normalisation and --acceptance, and that the target has spin 0."
+        )
+        r = np.linspace(0, _CUTOFFS[1], 400) * (usual := usual_radius(self._mass_number))
+        density = f(r) * np.sign(self.to_nuclear_charge)
+        negative = np.quantile(density, 0.99, axis=0) < 0
+        shares = density.mean(axis=0) * r**4
+        if -shares[negative].sum() > _NEGATIVE_SHARE * np.abs(shares).sum():
+            yield (
+                f"The density is negative between {r[negative][0]:.2g} and {r[negative][-1]:.2g} "
+                f"fm, enough to change the radius, and no nucleus's is. {remedy}"
+            )
+        square = np.median(f.integral(lambda r: r**4) / f.integral(np.square))
+        if self._mass_number >= 10 and abs(square / usual**2 - 1) > _ODD_SQUARE:
+            yield f"The radius is far from the {usual:.2f} fm that is usual for this mass. {remedy}"
 
     def unknown(self, data: Data) -> Unknown | None:
         if self.acceptance is not None:
