@@ -1,4 +1,4 @@
-"""Light-scattering curves with a known Rh: from the formula plus noise, and from simulated light."""
+"""Light-scattering curves with a known Rh: the formula plus noise, and simulated light."""
 
 from typing import NamedTuple
 

@@ -1,6 +1,7 @@
 """Experiments on the densities of de Vries's table, from calcium to lead."""
 
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def experiment(rng: Rng) -> tuple[list[ppl.Data], dict[str, Any], float]:
     nucleus, count = heavy[rng.integers(len(heavy))], rng.integers(1, 4)
     ends = np.linspace(rng.uniform(0.3, 0.6), rng.uniform(1.4, 2.4), count + 1)
     precision, parts = between(rng, 0.007, 0.04), []
-    for low, high in zip(ends, ends[1:], strict=False):
+    for low, high in pairwise(ends):
         energy = round(np.clip(HBAR_C * high * rng.uniform(0.7, 1.3), 100, 500))
         q = np.linspace(max(low - 0.1, ends[0]), high, rng.integers(24, 50) // count)
         degrees = np.degrees(2 * np.arcsin(q * HBAR_C / (2 * energy)))

@@ -14,7 +14,7 @@ from ..model.components import Component
 from ..model.curves import Basis, Curves
 from ..model.data import Data, as_numbers, require_same_length
 from ..model.families import Family, FamilyLike, resolve_families, tabulated
-from ..model.field import Field
+from ..model.field import BuiltIn, Field
 from ..model.nonlinear import NonLinear
 from ..model.problem import Problem, locate_axis
 from ..model.settings import Settings
@@ -100,7 +100,12 @@ def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record
     field, settings = configure(kernel, options)
     data = with_resolution(data, field, options)
     doing(f"setting up the models of {len(data):,} points")
-    posterior = solve(Problem(data, field, settings), settings)
+    problem = Problem(data, field, settings)
+    # A prior on the noise belongs to the errors as the user has them.
+    if isinstance(field, BuiltIn) and settings.priors.noise is None:
+        better = field.with_errors(data)
+        problem = problem if better is data else Problem(better, field, settings)
+    posterior = solve(problem, settings)
     doing("summarising the posterior")
     return Record.of(posterior)
 

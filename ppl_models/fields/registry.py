@@ -8,7 +8,7 @@ from ..model.field import BuiltIn, Field
 from ..support.errors import InputError, require_choice
 from .abel import Abel
 from .curve import Curve, Designs
-from .dls import Dls
+from .dls.field import Dls
 from .electrons.conversion import converter
 from .electrons.density import ChargeDensity as ChargeDensity
 from .electrons.form_factor import FormFactor

@@ -15,31 +15,23 @@ _STATED = {
     "wavelength": r"Wavelength\s*\[nm\]",
 }
 _NUMBER = r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
+_TITLE = re.compile(r'[\s"]*Correlation[\s",;]*')
 SAME_ANGLE = 0.05
 
 
 def is_alv(lines: list[str]) -> bool:
     first = next(line for line in lines if line.strip(" \t"))
-    return bool(re.match(r'[\s"]*ALV\b', first)) and "correlation" in _sections(lines[:500])
-
-
-def _sections(lines: list[str]) -> dict[str, tuple[int, int]]:
-    """The first and the last line under each title."""
-    found = {}
-    for n, line in enumerate(lines):
-        if title := re.fullmatch(r'[\s"]*(Correlation|StandardDeviation)[\s",;]*', line):
-            worded = (m for m in range(n + 1, len(lines)) if re.match(r'[\s"]*[A-Z]\w', lines[m]))
-            if title[1].lower() in found:
-                raise InputError("holds several ALV runs; save each as a file, or choose --lines")
-            found[title[1].lower()] = n + 2, next(worded, len(lines))
-    return found
+    return bool(re.match(r'[\s"]*ALV\b', first)) and any(map(_TITLE.fullmatch, lines[:500]))
 
 
 def alv_table(lines: list[str], decimal: str | None) -> Table:
     """The lag in ms, then g₂ − 1 for each angle, or for each channel at one angle."""
-    sections = _sections(lines)
-    table = find_table(lines, decimal, sections["correlation"])
-    header, channels = lines[: sections["correlation"][0]], table.values.shape[1] - 1
+    title, *others = (n for n, line in enumerate(lines) if _TITLE.fullmatch(line))
+    if others:
+        raise InputError("holds several ALV runs; save each as a file, or choose one with --lines")
+    worded = (n for n in range(title + 1, len(lines)) if re.match(r'[\s"]*[A-Z][a-z]', lines[n]))
+    table = find_table(lines, decimal, (title + 2, next(worded, len(lines))))
+    header, channels = lines[:title], table.values.shape[1] - 1
 
     def stated(label: str) -> list[float]:
         found = (re.match(rf'\s*{label}\s*:[\s",;]*({_NUMBER})', line, re.I) for line in header)
@@ -58,23 +50,7 @@ def alv_table(lines: list[str], decimal: str | None) -> Table:
     table.conditions |= {"angle": angles[0]} if any(angles) else {}
     live = (i for i in range(1, channels + 1) if len(np.unique(table.values[:, i])) > 1)
     table.usual = [1, next(live, 1) + 1]
-    if "standarddeviation" in sections and table.usual[1] == 2:
-        _add_errors(table, lines, decimal, sections["standarddeviation"])
     return table
-
-
-def _add_errors(table: Table, lines: list[str], decimal: str | None, span: tuple[int, int]) -> None:
-    """ALV works them out for the first channel only."""
-    filled = any(line.strip() for line in lines[span[0] - 1 : span[1]])
-    found = find_table(lines, decimal, span).values if filled else np.zeros((0, 2))
-    if np.array_equal(found[:, 0], table.values[:, 0]) and np.all(found[:, 1] > 0):
-        table.values = np.column_stack([table.values, found[:, 1]])
-        table.names.append("standard deviation")
-        table.usual.append(len(table.names))
-    else:
-        table.notes.append(
-            "The file's standard deviations do not cover every lag, and are not used."
-        )
 
 
 def column_at(table: Table, angle: float | None) -> int | None:

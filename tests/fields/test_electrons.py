@@ -63,6 +63,7 @@ def test_a_heavy_target_with_small_errors_is_beyond_the_born_approximation(run, 
     angles, sections, _ = cross_sections(250, 20, 40)
     path = write_table(tmp_path / "ca.csv", np.full(12, 250), angles, sections, 0.01 * sections)
     flags = "--x-is angle --y-is cross-section --energy-column 1 --columns 2,3,4 --smc 0 --json"
+    flags += " --born"
     found = run(
         "fit", path, *QUICK_FLAGS, *flags.split(), "--atomic-number", 20, "--mass-number", 40
     )

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..model.axis import Axis
-from ..model.curves import Curves
-from ..model.data import Data
-from ..model.families import SPECTRAL_FAMILIES
-from ..model.field import BuiltIn, Quantities
-from ..model.grid import Grid
-from ..model.kernel import log_mean
-from ..model.nonlinear import NonLinear
-from ..support.errors import InputError, require_finite
+from ...core.arrays import Array
+from ...model.axis import Axis
+from ...model.curves import Curves
+from ...model.data import Data
+from ...model.families import SPECTRAL_FAMILIES
+from ...model.field import BuiltIn, Quantities
+from ...model.grid import Grid
+from ...model.kernel import log_mean
+from ...model.nonlinear import NonLinear
+from ...support.errors import InputError, require_finite
+from .lines import rough_lines
+from .noise import with_correlator_noise
 
 _BOLTZMANN = 1.380649e-23  # J/K
 _SECONDS = {"s": 1.0, "ms": 1e-3, **dict.fromkeys(("us", "µs", "μs"), 1e-6), "ns": 1e-9}
@@ -29,7 +32,8 @@ _PLAUSIBLE = {
 # In nm, from a solvent's molecules to particles that settle rather than diffuse.
 _SIZES = (0.3, 1e4)
 _UNSEEN_SHARE = 0.15
-_FIRST_STEPS = 12
+# Decay rates this many times the geometric mean one are far from it.
+_FAR = 8.0
 
 
 def _harmonic_mean(f: Curves) -> Array:
@@ -37,8 +41,19 @@ def _harmonic_mean(f: Curves) -> Array:
 
 
 def _polydispersity(f: Curves) -> Array:
-    """The variance of the decay rate over its squared mean. Rounding can take a line's below 0."""
-    return np.maximum(f.integral(lambda r: r**-2) * _harmonic_mean(f) ** 2 / f.integral() - 1, 0)
+    """The variance of the decay rate over its squared mean, with the fastest rates capped.
+
+    Without the cap, a trace too faint to be seen or ruled out could add any amount.
+    """
+    octaves, found = np.floor(np.log2(log_mean(f) / _FAR)), np.full(len(f), np.nan)
+    for octave in np.unique(octaves[np.isfinite(octaves)]):
+        mean, square = (f.integral(partial(_capped, least=2**octave, power=p)) for p in (1, 2))
+        found = np.where(octaves == octave, f.integral() * square / mean**2 - 1, found)
+    return np.maximum(found, 0)  # rounding can take a line's below
+
+
+def _capped(r: Array, least: float, power: int) -> Array:
+    return np.maximum(r, least) ** -power
 
 
 _OF_ANY_AXIS: Quantities = {
@@ -108,29 +123,34 @@ class Dls(BuiltIn, NonLinear):
         return (kernel @ weights) ** 2, 2 * (kernel @ weights)[:, None] * kernel
 
     def start(self, data: Data, grid: Grid, factor_sds: Array) -> Array:
-        """Gauss–Newton steps with non-negative lines and a baseline, on the first data set."""
-        from scipy.optimize import nnls
-
         rows = data.set_rows[0]
-        y, kernel = data.y[rows], self._kernel(data.x[rows], rows, grid)
-        tenth = max(len(y) // 10, 1)
-        y = y - np.median(y[-tenth:])
-        if (size := np.median(y[:tenth])) <= 0:
-            raise InputError("the data do not fall with the lag, as g₂ − 1 does; check the columns")
-        y, baseline = y / size, np.outer(np.ones(len(y)), [1, -1])
-        sd = data.marginal_sd[rows] / data.marginal_sd[rows].min()
-        field = np.sqrt(np.maximum(y, 0))
-        for _ in range(_FIRST_STEPS):
-            design = np.column_stack([2 * field[:, None] * kernel, baseline]) / sd[:, None]
-            lines = nnls(design, (y + field**2) / sd, maxiter=100 * grid.count)[0][:-2]
-            field = (field + kernel @ lines) / 2
-        return np.asarray(np.sqrt(size) * lines)
+        kernel, sd = self._kernel(data.x[rows], rows, grid), data.marginal_sd[rows, None]
+        return rough_lines(data.y[rows], kernel, lambda columns: columns / sd)
+
+    def with_errors(self, data: Data) -> Data:
+        return with_correlator_noise(data)
 
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         return "The shortest lags often suffer from afterpulsing or dead time." * at_start
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
-        return ()
+        whole, name = f.integral().mean(), next(iter(self.quantities))
+        last = min(self.reached(data.x, slice(1)).max(), f.axis.end / 2)
+        if (unseen := f.integral(lambda r: r > last).mean() / whole) >= _UNSEEN_SHARE:
+            yield (
+                f"{min(unseen, 1):.0%} of the intensity decays too slowly for the lags or the "
+                f"interval, so {name} and pdi rest on the prior there. Measure longer lags, "
+                "filter out dust, or widen --interval."
+            )
+        edge = np.nanmedian(log_mean(f)) / _FAR
+        rates = f.integral(lambda r: (r < edge) / r) / f.integral(np.reciprocal)
+        low, high = np.quantile(rates, [0.025, 0.975])
+        if high - low > _UNSEEN_SHARE:
+            yield (
+                f"A faint, fast part may or may not be there, and would lower {name} by up to "
+                f"{high:.0%}. If the shortest lags hold only afterpulsing, leave them out with "
+                "--x-range; if nothing so small is in the sample, say so with --interval."
+            )
 
 
 class _Sizes(Dls):
