@@ -17,6 +17,15 @@ def read(name: str, **options: object) -> ppl.Data:
     return ppl.read_data(measured_file(name), **options)
 
 
+def argon_data() -> ppl.Data:
+    name = "nuclear/argon40_cross_sections.txt"
+    raw, energy = (
+        read(name, columns=[2, 3, 4, 5], percent_errors=True),
+        read(name, columns=[1, 2]).x,
+    )
+    return ppl.cross_section_data(raw, energy=energy, atomic_number=18, mass_number=40)
+
+
 def nuclei() -> Iterator[Case]:
     def fit(data: ppl.Data) -> ppl.Result:
         return ppl.fit(data, kernel="form-factor", charge=1)
@@ -25,16 +34,9 @@ def nuclei() -> Iterator[Case]:
     yield "carbon, form factor", fit(read("nuclear/carbon12_form_factor.csv")), carbon
     raw = read("nuclear/carbon12_cross_sections.txt", columns=[1, 3, 4])
     target = {"energy": 374.5, "atomic_number": 6, "mass_number": 12}
-    yield (
-        "carbon, cross sections",
-        fit(ppl.form_factor_data(raw, **CROSS_SECTIONS, **target)),
-        carbon,
-    )
-    name = "nuclear/argon40_cross_sections.txt"
-    raw = read(name, columns=[2, 3, 4, 5], percent_errors=True)
-    target = {"energy": read(name, columns=[1, 2]).x, "atomic_number": 18, "mass_number": 40}
-    argon = fit(ppl.form_factor_data(raw, **CROSS_SECTIONS, **target))
-    yield "argon", argon, {"rms_radius": "none within the Born approximation"}
+    yield "carbon, cross sections", fit(ppl.cross_section_data(raw, **target)), carbon
+    yield "carbon, Born", fit(ppl.form_factor_data(raw, **CROSS_SECTIONS, **target)), carbon
+    yield "argon", fit(argon_data()), {"rms_radius": "3.4274(26), Angeli and Marinova 2013"}
     proton = ppl.form_factor_data(
         read("nuclear/proton_mainz.dat", columns=[1, 2, 3]), x_is="q2-gev"
     )
@@ -70,6 +72,11 @@ def relaxation() -> Iterator[Case]:
     )
 
 
+def light() -> Iterator[Case]:
+    result = ppl.fit(read("dls/alv_eight_angles.ASC", angle=90), kernel="dls")
+    yield "particles at 90°", result, {"rh": "64.07(101), cumulants", "pdi": "0.072, cumulants"}
+
+
 def filip() -> dict[str, str]:
     data = read("nist/Filip.dat", columns=[2, 1])
     weak = ppl.Hyperpriors(coefficients=ppl.Gamma(1, 1e12))
@@ -81,7 +88,7 @@ def filip() -> dict[str, str]:
 
 def main() -> None:
     rows = []
-    for cases in (nuclei, solutions, relaxation):
+    for cases in (nuclei, solutions, relaxation, light):
         for name, result, references in cases():
             result.write(output_path(name.replace(",", "").replace(" ", "-")))
             print(name, *result.warnings, sep="\n  ")

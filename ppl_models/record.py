@@ -53,6 +53,7 @@ class Record:
     software: dict[str, str] = field(default_factory=dict)
     studies: dict[str, Rows] = field(default_factory=dict)
     checked: dict[Candidate, Check] = field(default_factory=dict)
+    usual_series: FourierBessel | None = None
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Record":
@@ -104,7 +105,10 @@ class Record:
     def fourier_bessel(
         self, radius: float | None = None, terms: int | None = None
     ) -> FourierBessel | None:
-        return fourier_bessel(self.posterior, radius, terms)
+        if (radius, terms) != (None, None):
+            return fourier_bessel(self.posterior, radius, terms)
+        self.usual_series = self.usual_series or fourier_bessel(self.posterior, None, None)
+        return self.usual_series
 
     @property
     def linearisation(self) -> dict[str, Any] | None:

@@ -4,12 +4,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ..common import publish
-from . import peers, scale
+from . import electrons, peers, scale
 
 PARTS = {
     "nested": peers.nested,
     "smc": peers.smc,
     "saxs": peers.saxs,
+    "phases": electrons.phases,
+    "argon": electrons.argon,
     "startup": scale.startup,
     "rows": scale.rows,
     "batch": scale.batch,

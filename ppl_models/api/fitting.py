@@ -56,8 +56,11 @@ def fit(
             sections, the density's integral (1).
         acceptance: For cross sections: the half-width in degrees over which each is averaged. By
             default, 0 is weighed against an unknown one.
-        angle, wavelength, temperature, viscosity, refractive_index: For "dls", in place of a
-            file's: in degrees, nm in vacuum, K and mPa·s.
+        angle: For "dls", in place of a file's, like the next four: of scattering, in degrees.
+        wavelength: Of the laser in vacuum, in nm.
+        temperature: In K.
+        viscosity: Of the solvent, in mPa·s.
+        refractive_index: Of the solvent.
         constraints: Exact linear conditions on the function.
         components: Further terms of the model, each reported as a quantity.
         nuisance: Columns by name, as values or functions of x. Some amount of each is added to the

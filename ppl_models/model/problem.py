@@ -65,8 +65,10 @@ class Problem:
 
     def _reach(self, settings: Settings) -> float:
         """As far as any candidate may go."""
-        axis = self.axis
-        end = np.max(settings.cutoff or (axis.cutoffs[1] if axis.cutoffs else axis.end))
+        axis, widest = self.axis, self.axis.cutoffs[1] if self.axis.cutoffs else None
+        end = np.max(settings.cutoff or widest or axis.end)
+        # A fixed cut-off is held to others up to twice as far.
+        end = max(end, min(2 * end, widest or end))
         end = self.outskirts.end(np.array(axis.end), end) if self.outskirts else end
         reaches = (c.reach or axis.end for c in self.components if c.function)
         return float(max([end, *reaches]))

@@ -15,6 +15,7 @@ from ..sampling.checks import Check
 from ..sampling.estimate import SmcEstimate
 from ..sampling.regression import Variables
 from ..search.draws import Draws
+from ..search.fourier_bessel import FourierBessel
 from ..search.posterior import Posterior
 from ..search.scores import Scores
 from ..search.space import SearchSpace, unplaced
@@ -59,6 +60,8 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
     if data.conditions:
         values = enumerate(data.conditions.values())
         groups["conditions"] = {f"condition_{i}": (("datum",), each) for i, each in values}
+    if series := record.fourier_bessel():
+        groups["fourier_bessel"] = _columns(series, "term", "other_term")
     checks = []
     for i, check in enumerate(record.checks):
         groups[f"smc_{i}"] = {n: (dims, getattr(check.smc, n)) for n, dims in _SMC_DIMS.items()}
@@ -70,6 +73,7 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
         "data": {name: getattr(data, name) for name in _DATA_LABELS},
         "conditions": list(data.conditions),
         "linearisation": pack_linearisation(posterior, groups),
+        "fourier_bessel": series and {"radius": series.radius, "charge": series.charge},
         "settings": record.options,
         "decays": scores.space.decays,
         "hypotheses": pack_systems(scores.space.systems, groups),
@@ -126,6 +130,8 @@ def unpack(
         fitted_values,
         *(metadata[name] for name in ("noise_scale", "warnings", "versions", "tables")),
     )
+    if series := metadata.get("fourier_bessel"):
+        record.usual_series = FourierBessel(**groups["fourier_bessel"], **series)
     candidates = {(c.family, c.order): c for c in scores.candidates}
     for i, entry in enumerate(metadata["checks"]):
         candidate = candidates[tuple(entry.pop("candidate"))]

@@ -16,7 +16,7 @@ from ...support.errors import InputError
 from .density import ChargeDensity
 from .dirac import Beam
 from .first_guess import first_density
-from .kinematics import Collision, usual_radius
+from .kinematics import HBAR_C, Collision, usual_radius
 
 # The cut-offs on offer, in units of the rms radius that is usual for the mass.
 _CUTOFFS = (0.6, 8.0)
@@ -88,6 +88,11 @@ class CrossSections(ChargeDensity, NonLinear):
         return Unknown("acceptance", 0.0, widest, prior, 0.0, guesses, field_at, "degrees")
 
     def grid(self, axis: Axis, end: float) -> Grid:
+        if (energy := self._energy.max()) / HBAR_C * end > _MOST_WAVES:
+            raise InputError(
+                f"{energy:g} MeV out to {end:.3g} fm needs too many partial waves; check that the "
+                "energy is in MeV, lower --cutoff, or use --born"
+            )
         # The Coulomb field adds a little to the momentum, and the kernel has r² beside its wave.
         count = int(0.6 * (self._momenta.max() + 1) * end + 48)
         return self._grids.setdefault(end, Grid(axis, end, count))
@@ -117,14 +122,6 @@ class CrossSections(ChargeDensity, NonLinear):
             )
         for energy, at in groups(self._energy[rows]):
             if (grid, energy) not in self._beams:
-                if (
-                    Collision.of(x[:1], energy, self._mass_number).wave_number * grid.end
-                    > _MOST_WAVES
-                ):
-                    raise InputError(
-                        f"{energy:g} MeV needs too many partial waves; check that the energy is "
-                        "in MeV, lower --cutoff, or use --born"
-                    )
                 beam = Beam(grid, energy, self.atomic_number, self._mass_number)
                 self._beams[grid, energy] = beam
             yield self._beams[grid, energy], at
