@@ -27,7 +27,8 @@ def smc(record: Record) -> TextTable:
         }
         for c in checks
     ]
-    caption = "ln evidence of each candidate's most probable variant. "
+    problem = ", in the linearised problem" * bool(record.linearisation)
+    caption = f"ln evidence of each candidate's most probable variant{problem}. "
     if record.posterior.settings.method == "exact":
         caption += f"That is {_percent(record.smc_share)} of the posterior."
     else:

@@ -153,7 +153,7 @@ def _plot_data(record: Record, ax: "Axes") -> None:
     style: Any = {"markersize": size, "alpha": alpha, "zorder": layer, "elinewidth": 0.6}
     whole = "data" if len(shown) == len(data) else f"{len(shown):,} of the data"
     # A label that starts with _ would be left out.
-    labels = [f" {name}" for name, _ in data.sets] or [whole]
+    labels = [f" {name.removeprefix(f'{data.source} ')}" for name, _ in data.sets] or [whole]
     for i, (label, colour) in enumerate(zip(labels, _set_colours(record), strict=True)):
         rows = shown[data.set_index[shown] == i]
         errors = data.marginal_sd[rows] if data.has_errors else None

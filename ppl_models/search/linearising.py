@@ -6,26 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, groups, log_sum_exp, normalised, slices, systematic_sample, take
+from ..core.arrays import Array
 from ..model.nonlinear import Tangent
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.system import System
-from ..support.progress import doing
 from .draws import Draws
 from .posterior import Linearisation, Posterior, search
+from .reweighting import USABLE, Reweighting
 from .scouting import Scouting
 
-_MOST_ROUNDS, _ROUGH_ROUNDS = 20, 8
+_MOST_ROUNDS, _ROUGH_ROUNDS, _FURTHER_ROUNDS = 20, 8, 2
 # What the tangent may miss of the posterior mean's true data, as a length in their errors.
 _MISSED = 0.25
 _SHORTEST_STEP = 1 / 64
-# The share of the draws that stay effective when weighted by the true likelihood. Above the first
-# the weights change nothing; below the second they are too uneven to trust.
-HOLDS, USABLE = 0.98, 0.25
-_TESTED_DRAWS = 400
+# The same length, for the change on a coarser grid.
 _COARSE = 0.5
-_BLOCK_VALUES = 2_000_000
 
 
 def solve(problem: Problem, settings: Settings) -> Posterior:
@@ -48,26 +44,19 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
         # A move that has not shrunk is going back and forth.
         longest, last = longest / 2 if move.missed >= last else min(2 * longest, 1), move.missed
         problem = problem.about(move.damped(max(longest, _SHORTEST_STEP)))
-    return _tested(posterior, move, rounds)
-
-
-def _tested(posterior: Posterior, move: "_Move", rounds: int) -> Posterior:
-    doing("putting the draws through the true measurement")
-    log_weights = _log_weights(take(posterior.draws, slice(_TESTED_DRAWS)))
-    if _effective_share(log_weights) < HOLDS:
-        rest = take(posterior.draws, slice(_TESTED_DRAWS, None))
-        log_weights = np.append(log_weights, _log_weights(rest))
-    share = _effective_share(log_weights)
-    report = Linearisation(
-        rounds=rounds,
-        converged=move.missed <= _MISSED,
-        effective_share=share,
-        reweighted=USABLE <= share < HOLDS and posterior.settings.method == "exact",
-        log_evidence_change=float(log_sum_exp(log_weights) - np.log(len(log_weights))),
-        grid_error=move.length(move.tangent.grid_error),
-    )
-    posterior = replace(posterior, linearisation=report)
-    return _resampled(posterior, log_weights) if report.reweighted else posterior
+    converged, best = move.missed <= _MISSED, Reweighting(posterior)
+    # A tangent favours its own neighbourhood, so the true posterior's mean may be a better place.
+    for _ in range(_FURTHER_ROUNDS):
+        if not (converged and 0 < best.share < USABLE):
+            break
+        problem, rounds = problem.about(best.mean(move.tangent.grid)), rounds + 1
+        other = Reweighting(search(Scouting(problem, settings)))
+        if other.share <= best.share:
+            break
+        best = other
+    tested = best.share, best.applies, best.log_evidence_change
+    report = Linearisation(rounds, converged, *tested, move.length(move.tangent.grid_error))
+    return replace(best.posterior(), linearisation=report)
 
 
 def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
@@ -86,7 +75,7 @@ def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
             "intervals are those of the linearised problem, and may mislead. Add data, or narrow "
             "the candidates with --cutoff, --interval or --positive."
         )
-    if found.grid_error > _COARSE:
+    if found.converged and found.grid_error > _COARSE:
         yield (
             "The measurement is computed on too few nodes: a quarter fewer change the data by "
             f"{found.grid_error:.2g} errors. Raise nodes, or narrow the interval."
@@ -132,48 +121,3 @@ class _Move:
                 break
             step /= 2
         return self.tangent.about + step * self._way
-
-
-def _log_weights(draws: Draws) -> Array:
-    """ln of each draw's true likelihood over its linearised one."""
-    data = draws.space.problem.data
-    found, rows = np.empty(len(draws)), np.arange(len(data))
-    for s in slices(len(draws), _BLOCK_VALUES // len(data)):
-        part = take(draws, s)
-        residuals = data.y - part.signal(rows)
-        for system, at in part.by_system():
-            assert isinstance(system.transform, Tangent)
-            excess = _excess(take(part, at), system.transform)
-            excess *= part.normalisations[at][:, data.set_index]
-            linear, true = (
-                np.sum(system.point_noise.whiten(each.T) ** 2, axis=0)
-                for each in (residuals[at], residuals[at] - excess)
-            )
-            found[s][at] = part.phi[at] * (linear - true) / 2
-    return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf)
-
-
-def _excess(draws: Draws, tangent: Tangent) -> Array:
-    """Most draws end far inside the grid, and a shorter one makes their true data much cheaper."""
-    found = -tangent.offset - draws.weights(tangent.grid) @ tangent.table.T
-    grid, reaches = tangent.grid, draws.reaches()
-    halvings = np.log2(grid.end / reaches).astype(int) * bool(grid.axis.cutoffs)
-    for count, at in groups(halvings):
-        short = tangent.field.grid(grid.axis, grid.end / 2**count) if count else grid
-        found[at] += tangent.true(short, take(draws, at).weights(short))
-    return found
-
-
-def _effective_share(log_weights: Array) -> float:
-    if not np.isfinite(log_weights).any():
-        return 0.0
-    return float(1 / np.sum(normalised(log_weights) ** 2) / len(log_weights))
-
-
-def _resampled(posterior: Posterior, log_weights: Array) -> Posterior:
-    rng = np.random.default_rng([posterior.settings.seed, 17])
-    chosen = rng.permutation(systematic_sample(normalised(log_weights), len(log_weights), rng))
-    draws = take(posterior.draws, chosen)
-    # The conditional means were those of the linear problem.
-    draws = replace(draws, centre=draws.coefficients)
-    return replace(posterior, draws=draws, quantities=draws.quantities())

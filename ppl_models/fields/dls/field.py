@@ -16,7 +16,7 @@ from ...model.grid import Grid
 from ...model.kernel import log_mean
 from ...model.nonlinear import NonLinear
 from ...support.errors import InputError, require_finite
-from .lines import rough_lines
+from .lines import levels, rough_lines
 from .noise import with_correlator_noise
 
 _BOLTZMANN = 1.380649e-23  # J/K
@@ -31,7 +31,7 @@ _PLAUSIBLE = {
 }
 # In nm, from a solvent's molecules to particles that settle rather than diffuse.
 _SIZES = (0.3, 1e4)
-_UNSEEN_SHARE = 0.15
+_UNSEEN_SHARE, _UNDECAYED = 0.15, 0.05
 # Decay rates this many times the geometric mean one are far from it.
 _FAR = 8.0
 
@@ -56,11 +56,7 @@ def _capped(r: Array, least: float, power: int) -> Array:
     return np.maximum(r, least) ** -power
 
 
-_OF_ANY_AXIS: Quantities = {
-    "log_mean": (log_mean, "r"),
-    "pdi": _polydispersity,
-    "beta": lambda f: f.integral() ** 2,
-}
+_OF_ANY_AXIS: Quantities = {"pdi": _polydispersity, "beta": lambda f: f.integral() ** 2}
 
 
 @dataclass
@@ -133,6 +129,18 @@ class Dls(BuiltIn, NonLinear):
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         return "The shortest lags often suffer from afterpulsing or dead time." * at_start
 
+    def cautions(self, data: Data) -> Iterable[str]:
+        for rows in data.set_rows:
+            early, late = levels(data.y[rows])
+            # A table may hold g₂ itself.
+            if min(abs(late), abs(late - 1)) > _UNDECAYED * (early - late):
+                yield (
+                    f"The curve ends at {late:.2g}, not at 0. A baseline and slow decays can then "
+                    "stand in for each other, and the answer may be far off. Measure longer lags; "
+                    "or fit with --background no, if the true baseline is 0, and a wide --interval."
+                )
+                break
+
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         whole, name = f.integral().mean(), next(iter(self.quantities))
         last = min(self.reached(data.x, slice(1)).max(), f.axis.end / 2)
@@ -195,6 +203,7 @@ class _Sizes(Dls):
         return data.unit or "", "nm", note
 
     def cautions(self, data: Data) -> Iterable[str]:
+        yield from super().cautions(data)
         if np.ptp(self._known[0]):
             yield (
                 "The angles are fitted with one distribution. That holds only for particles of one "

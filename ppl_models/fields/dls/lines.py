@@ -10,15 +10,20 @@ from ...support.errors import InputError
 _STEPS = 12
 
 
+def levels(y: Array) -> tuple[float, float]:
+    """Of the first and the last tenth."""
+    tenth = max(len(y) // 10, 1)
+    return float(np.median(y[:tenth])), float(np.median(y[-tenth:]))
+
+
 def rough_lines(y: Array, kernel: Array, whiten: Callable[[Array], Array]) -> Array:
     """Non-negative w for which y ≈ (kernel · w)² + a constant. The rows are in order of the lag."""
     from scipy.optimize import nnls
 
-    tenth = max(len(y) // 10, 1)
-    y = y - np.median(y[-tenth:])
-    if (size := np.median(y[:tenth])) <= 0:
+    early, late = levels(y)
+    if (size := early - late) <= 0:
         raise InputError("the data do not fall with the lag, as g₂ − 1 does; check the columns")
-    y, constant = y / size, np.outer(np.ones(len(y)), [1, -1])
+    y, constant = (y - late) / size, np.outer(np.ones(len(y)), [1, -1])
     field = np.sqrt(np.maximum(y, 0))
     for _ in range(_STEPS):
         rows = whiten(np.column_stack([2 * field[:, None] * kernel, constant, y + field**2]))

@@ -61,14 +61,15 @@ class CrossSections(ChargeDensity, NonLinear):
             "Check the energy, Z, A, --area-unit, "
             "--normalisation and --acceptance, and that the target has spin 0."
         )
-        r = np.linspace(0, _CUTOFFS[1], 400) * (usual := usual_radius(self._mass_number))
-        density = f(r) * np.sign(self.to_nuclear_charge)
-        negative = np.quantile(density, 0.99, axis=0) < 0
-        shares = density.mean(axis=0) * r**4
-        if -shares[negative].sum() > _NEGATIVE_SHARE * np.abs(shares).sum():
+        r = np.linspace(0, 2 * _CUTOFFS[1], 400) * (usual := usual_radius(self._mass_number))
+        # What all that lies beyond each r adds to ⟨r²⟩.
+        shells = f(r) * r**2
+        beyond = np.cumsum((shells * r**2)[:, ::-1], axis=1)[:, ::-1]
+        beyond = np.quantile(beyond / shells.sum(axis=1, keepdims=True), 0.9, axis=0)
+        if beyond.min() < -_NEGATIVE_SHARE * usual**2:
             yield (
-                f"The density is negative between {r[negative][0]:.2g} and {r[negative][-1]:.2g} "
-                f"fm, enough to change the radius, and no nucleus's is. {remedy}"
+                f"The density is probably negative beyond {r[beyond.argmin()]:.2g} fm, enough to "
+                f"change the radius, and no nucleus's is. {remedy}"
             )
         square = np.median(f.integral(lambda r: r**4) / f.integral(np.square))
         if self._mass_number >= 10 and abs(square / usual**2 - 1) > _ODD_SQUARE:
