@@ -44,16 +44,14 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
         # A move that has not shrunk is going back and forth.
         longest, last = longest / 2 if move.missed >= last else min(2 * longest, 1), move.missed
         problem = problem.about(move.damped(max(longest, _SHORTEST_STEP)))
-    converged, best = move.missed <= _MISSED, Reweighting(posterior)
+    converged, best = move.missed <= _MISSED, (latest := Reweighting(posterior))
     # A tangent favours its own neighbourhood, so the true posterior's mean may be a better place.
     for _ in range(_FURTHER_ROUNDS):
-        if not (converged and 0 < best.share < USABLE):
+        if not (converged and 0 < latest.share < USABLE):
             break
-        problem, rounds = problem.about(best.mean(move.tangent.grid)), rounds + 1
-        other = Reweighting(search(Scouting(problem, settings)))
-        if other.share <= best.share:
-            break
-        best = other
+        problem, rounds = problem.about(latest.mean(move.tangent.grid)), rounds + 1
+        latest = Reweighting(search(Scouting(problem, settings)))
+        best = max(best, latest, key=lambda each: each.share)
     tested = best.share, best.applies, best.log_evidence_change
     report = Linearisation(rounds, converged, *tested, move.length(move.tangent.grid_error))
     return replace(best.posterior(), linearisation=report)
