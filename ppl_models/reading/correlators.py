@@ -53,8 +53,8 @@ def alv_table(lines: list[str], decimal: str | None) -> Table:
     return table
 
 
-def column_at(table: Table, angle: float | None) -> int | None:
-    """The position of this angle's curve, in a table that has one for each of several."""
+def columns_at(table: Table, angle: float | None) -> list[int] | None:
+    """The positions of the lag and of this angle's curve, in a table with curves by angle."""
     angles = table.angles or (_named_angles(table) if angle is not None else {})
     listed = ", ".join(f"{each:g}" for each in angles.values())
     if not angles:
@@ -66,11 +66,11 @@ def column_at(table: Table, angle: float | None) -> int | None:
         raise InputError(f"has no curve at {angle:g} degrees; choose from {listed}")
     if len(near) > 1:
         raise InputError(f"has several curves at {angle:g} degrees; choose one with --columns")
-    return near[0] + 1
+    return [min(set(range(len(table.names) + 1)) - set(angles)) + 1, near[0] + 1]
 
 
 def _named_angles(table: Table) -> dict[int, float]:
     """From names such as 90, 90° or g2 at 90 deg."""
     form = rf"({_NUMBER})|(?:.*[^\d.,])?({_NUMBER})[ _]?(?:°(?! ?[CF])|deg).*"
-    found = {i: re.fullmatch(form, name, re.I) for i, name in enumerate(table.names) if i}
+    found = {i: re.fullmatch(form, name, re.I) for i, name in enumerate(table.names)}
     return {i: float((m[1] or m[2]).replace(",", ".")) for i, m in found.items() if m}

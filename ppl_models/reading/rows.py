@@ -11,7 +11,7 @@ from ..model.data import Data
 from ..support.errors import InputError, require_finite
 from ..support.wording import numbered
 from .columns import choose_columns
-from .correlators import SAME_ANGLE, column_at
+from .correlators import SAME_ANGLE, columns_at
 from .names import stated_unit
 from .resolution import find_resolution
 from .survey import Choice
@@ -37,8 +37,7 @@ def select_data(
     table.claimed.update([] if resolution_column is None else [table.find(resolution_column)])
     angle = None if angle is None else require_finite(angle, "angle")
     if columns is None:
-        picked = column_at(table, angle)
-        columns = [1, picked] if picked else table.usual or None
+        columns = columns_at(table, angle) or table.usual or None
     given = (None, None, None) if columns is None else (columns[0], columns[1], columns[2:])
     choice = choose_columns(table, given[0], given[1], given[2], percent_errors)
     errors = combined_errors(table, choice.y, choice.errors, percent_errors)

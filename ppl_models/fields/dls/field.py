@@ -1,5 +1,6 @@
 """Dynamic light scattering: sizes, or decay times, from the intensity's correlation."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import partial
@@ -20,7 +21,7 @@ from .lines import levels, rough_lines
 from .noise import with_correlator_noise
 
 _BOLTZMANN = 1.380649e-23  # J/K
-_SECONDS = {"s": 1.0, "ms": 1e-3, **dict.fromkeys(("us", "µs", "μs"), 1e-6), "ns": 1e-9}
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 # Anything outside these is in another unit.
 _PLAUSIBLE = {
     "angle": (np.pi, 180, "in degrees"),
@@ -171,13 +172,13 @@ class _Sizes(Dls):
         super().__init__(**stated)
         if missing := [name for name in _PLAUSIBLE if name not in known]:
             raise InputError(f"sizes need more than is stated; give {_flags(missing)}")
-        if unit not in _SECONDS:
+        if not (seconds := re.fullmatch("([muµμn]?)s(ec(onds?)?)?", (unit or "").lower())):
             raise InputError("sizes need the unit of the lag; give --unit as s, ms, us or ns")
         self._known = [_require_plausible(name, known[name]) for name in _PLAUSIBLE]
         angle, wavelength, temperature, viscosity, index = self._known
         q = 4e9 * np.pi * index * np.sin(np.radians(angle) / 2) / wavelength
         per_second = 1e12 * _BOLTZMANN * temperature * q**2 / (6 * np.pi * viscosity)
-        self._speeds = per_second * _SECONDS[unit]
+        self._speeds = per_second * _PREFIXES[seconds[1]]
 
     def reached(self, x: Array, rows: Array | slice = slice(None)) -> Array:
         return np.asarray(x * self._speeds[rows])
