@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = {
     path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
 }
-FULL_FITS = ("README", "tutorial")
+FULL_FITS = ("README", "tutorial", "nonlinear")
 RUNNABLE = re.compile(
     r"^```python\n(.*?)^```|^```sh\n(ppl-models .*?)^```", re.MULTILINE | re.DOTALL
 )

@@ -9,13 +9,15 @@ from ..fields.registry import ChargeDensity
 from ..model.curves import Curves, averaged
 from ..model.families import j0
 from ..model.grid import Grid
-from ..support.errors import require_count, require_positive
+from ..support.errors import InputError, require_count, require_positive
 from ..support.limits import MAX_ORDER
 from .coefficients import Coefficients
 from .posterior import Posterior
 
 # Of the mean density's ∫ |ρ| r⁴ dr. The rms radius loses at most half as much.
 _LEFT_OUTSIDE = 1e-3
+# The draws may reach so many usual radii; the nodes that integrate them grow in proportion.
+_FARTHEST, _MOST_NODES = 10, 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,8 @@ def fourier_bessel(
     usual = field.max_order(posterior.problem.data.x, radius)
     count = usual if terms is None else require_count(terms, "terms", 1, MAX_ORDER)
     q = np.pi / radius * np.arange(count + 1)
-    nodes = require_count(int(0.6 * q[-1] * end) + 48, "terms × reach / radius", 1, 4096)
+    if (nodes := int(0.6 * q[-1] * end) + 48) > _MOST_NODES:
+        raise InputError(f"the density reaches {end:.3g}; give a larger radius, or fewer terms")
     grid = Grid(f.axis, end, nodes)
     kernel = 4 * np.pi * grid.r[:, None] ** 2 * j0(np.outer(grid.r, q))
     form_factors = field.to_nuclear_charge * grid.of_terms(f.terms, len(f)) @ kernel
@@ -51,4 +54,5 @@ def _holding_radius(f: Curves, end: float) -> float:
     r: Array = np.linspace(0, end, 1000)
     mean = Curves(f.axis, f.cutoff[:1], averaged(f.terms, len(f)))(r)[0]
     held = np.cumsum(np.abs(mean) * r**4)
-    return float(f"{r[np.searchsorted(held, (1 - _LEFT_OUTSIDE) * held[-1])]:.2g}")
+    found = r[np.searchsorted(held, (1 - _LEFT_OUTSIDE) * held[-1])]
+    return float(f"{max(found, end / _FARTHEST):.2g}")

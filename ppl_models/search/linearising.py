@@ -97,7 +97,9 @@ class _Move:
         return np.asarray(self._precision * self._system.point_noise.whiten(values[:, None])[:, 0])
 
     def length(self, signal: Array) -> float:
-        return float(np.linalg.norm(self._whitened(self._gain * signal)))
+        with np.errstate(all="ignore"):
+            found = np.linalg.norm(self._whitened(self._gain * signal))
+        return float(found) if np.isfinite(found) else np.inf
 
     def _excess(self, step: float) -> Array:
         tangent = self.tangent
@@ -106,7 +108,7 @@ class _Move:
 
     @cached_property
     def missed(self) -> float:
-        return float(np.nan_to_num(self.length(self._excess(1)), nan=np.inf, posinf=np.inf))
+        return self.length(self._excess(1))
 
     def damped(self, step: float) -> Array:
         """The end of the longest step that earns a part of the fall in χ² that it promises."""
@@ -114,7 +116,8 @@ class _Move:
         while step > _SHORTEST_STEP:
             residuals = self._left + (1 - step) * self._change
             promised = np.sum(residuals**2)
-            true = np.sum((residuals - self._whitened(self._gain * self._excess(step))) ** 2)
+            with np.errstate(all="ignore"):
+                true = np.sum((residuals - self._whitened(self._gain * self._excess(step))) ** 2)
             if true <= promised + 0.75 * max(before - promised, 0) + 1:
                 break
             step /= 2

@@ -54,10 +54,45 @@ def test_carbon_from_its_form_factor_and_from_cross_sections(measured, run):
     )
     flags = (
         "--columns 1,3,4 --x-is angle --y-is cross-section --energy 374.5 --atomic-number 6 "
-        "--mass-number 12 --smc 0"
+        "--mass-number 12 --smc 0 --born"
     )
     raw = run("fit", measured / "nuclear/carbon12_cross_sections.txt", *common, *flags.split()).json
     assert abs(raw["quantities"]["rms_radius"]["mean"] - radius["mean"]) < radius["sd"]
+
+
+@pytest.mark.slow
+def test_argon_gives_its_radius_and_the_published_coefficients(measured, run):
+    flags = (
+        "--kernel form-factor --x-is angle --y-is cross-section --energy-column 1 "
+        "--columns 2,3,4,5 --atomic-number 18 --mass-number 40 --out argon --json"
+    )
+    found = run("fit", measured / "nuclear/argon40_cross_sections.txt", *flags.split()).json
+    radius = found["quantities"]["rms_radius"]
+    assert radius["lower"] < 3.427 < radius["upper"] < radius["lower"] + 0.1
+    assert found["smc"][0]["agrees"] and not found["warnings"]
+    series = ppl.load("argon/result.nc").fourier_bessel(9, 4)
+    de_vries = [3.0451e-2, 5.5337e-2, 2.0203e-2, -1.6765e-2]
+    assert np.all(np.abs(series.mean - de_vries) < 2 * series.sd)
+
+
+@pytest.mark.slow
+def test_all_of_carbon_gives_a_physical_density_but_not_without_an_acceptance(measured):
+    raw = ppl.read_data(measured / "nuclear/carbon12_cross_sections.txt", columns=[1, 3, 4])
+    data = ppl.cross_section_data(raw, energy=374.5, atomic_number=6, mass_number=12)
+    result, haloed = (ppl.fit(data, kernel="form-factor", acceptance=a) for a in (None, 0))
+    radius, density = result.quantities["rms_radius"], result.solution.mean
+    assert len(result.data) == 37 and radius.lower < 2.470 < radius.upper
+    assert density.min() > -1e-3 * density.max()
+    negative = [any("negative" in w for w in each.warnings) for each in (result, haloed)]
+    assert negative == [False, True]
+
+
+@pytest.mark.slow
+def test_particles_from_an_alv_file(measured, run):
+    flags = "--kernel dls --angle 90 --smc 0 --json".split()
+    found = run("fit", measured / "dls/alv_eight_angles.ASC", *flags).json["quantities"]
+    assert found["rh"]["mean"] == pytest.approx(64.07, rel=0.03)
+    assert found["pdi"]["lower"] < 0.072 < found["pdi"]["upper"]
 
 
 @pytest.mark.slow
