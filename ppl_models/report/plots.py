@@ -187,8 +187,9 @@ def draw_fit(record: Record, ax: "Axes") -> None:
         else:
             at, mean = x[rows], record.fitted_values[rows]
             ends = band_ends(record.posterior.draws.signal(rows), LEVEL)
-        _shade(ax, at, ends, label="" if i else "95 % band")
-        ax.plot(at, mean, color=_MODEL, label="" if i else "fit")
+        if alike:
+            _shade(ax, at, ends, label="" if i else "95 % band")
+        ax.plot(at, mean, "-" if alike else "_", color=_MODEL, ms=12, label="" if i else "fit")
     _plot_data(record, ax)
 
 

@@ -52,6 +52,13 @@ def test_names_stay_text(folder):
         assert "<b id" not in page and NAME in unescape(page)
 
 
+@pytest.mark.usefixtures("quick_smc", "no_pictures")
+def test_a_notebook_shows_the_checks_made():
+    result = ppl.fit(*parabola(), kernel="curve", max_order=3, draws=400)
+    result.check()
+    assert "SMC estimate" in result._repr_html_()
+
+
 def test_the_solution_csv_holds_the_band(folder):
     header, *rows = csv.reader((folder / "solution.csv").read_text().splitlines())
     band = ppl.load(folder / "result.nc").solution

@@ -173,6 +173,9 @@ def cross_section_data(
         f"Cross sections ({area_unit}/sr) at {energies} MeV on Z = {charge}, A = {mass} are fitted "
         "by the Dirac equation for spin 0, with recoil."
     )
+    sets = data.sets or _sets_by_energy(data.source, beam)
+    if np.ptp(beam) and not sets:
+        note += " The energies share one normalisation, as they do not come in runs of three rows."
     unused = "The resolution is not used; give the angular one as --acceptance."
     return replace(
         data,
@@ -181,7 +184,7 @@ def cross_section_data(
         notes=(*data.notes, note),
         warnings=(*data.warnings, *[unused] * (data.resolution is not None)),
         resolution=None,
-        sets=data.sets or _sets_by_energy(data.source, beam),
+        sets=sets,
         conditions={"energy": beam, "atomic_number": charge, "mass_number": mass, "area": area},
     )
 
