@@ -134,6 +134,8 @@ def test_data_of_other_kinds_are_kept_apart():
     other = ppl.cross_section_data(
         columns[0] + 1, *columns[1:], energy=100, **TARGET | {"mass_number": 92}
     )
+    born = ppl.form_factor_data(first, x_is="angle", y_is="cross-section", energy=100, **TARGET)
+    assert ppl.fit(born, kernel="form-factor", **QUICK).linearisation is None
     with pytest.raises(ppl.InputError, match="different nuclei"):
         ppl.fit([first, other], kernel="form-factor")
     with pytest.raises(ppl.InputError, match="not of one kind"):

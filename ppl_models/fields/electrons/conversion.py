@@ -136,6 +136,7 @@ def form_factor_data(
         notes=(*data.notes, *notes),
         warnings=(*data.warnings, *warnings),
         masked=np.column_stack([q, values])[~keep],
+        conditions={},
     )
 
 

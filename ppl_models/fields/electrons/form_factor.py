@@ -22,7 +22,7 @@ class FormFactor(ChargeDensity):
     usual_unit, usual_reach = "1/fm", (0.05, 30.0)
 
     def given(self, data: Data) -> BuiltIn:
-        if "energy" in data.conditions:
+        if {"energy", "atomic_number", "mass_number", "area"} <= set(data.conditions):
             return CrossSections(data, self.charge, self.acceptance)
         if self.acceptance is not None:
             raise InputError("acceptance applies only to cross sections, and not with --born")
