@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, join, log_sum_exp, normalised, systematic_sample, take
+from .arrays import Array, effective_count, join, log_sum_exp, normalised, systematic_sample, take
 
 # For rows of points: the ln density, and its gradient (zero where none is known).
 Density = Callable[[Array], tuple[Array, Array]]
@@ -78,7 +78,7 @@ def longest_stride(gains: Array, longest: float, kept: float) -> float:
     """The step in β, up to `longest`, whose weights keep this effective share of the particles."""
 
     def keeps_enough(stride: float) -> bool:
-        return bool(1 / np.sum(normalised(stride * gains) ** 2) >= kept * len(gains))
+        return effective_count(stride * gains) >= kept * len(gains)
 
     if keeps_enough(longest):
         return longest

@@ -24,6 +24,11 @@ def normalised(log_weights: Array, axis: int | None = None) -> Array:
     return weights / weights.sum(axis=axis, keepdims=True)
 
 
+def effective_count(log_weights: Array) -> float:
+    """How many samples of equal weight these are worth."""
+    return float(1 / np.sum(normalised(log_weights) ** 2))
+
+
 def bounded_exp(values: Array) -> Array:
     return np.exp(np.clip(values, -690.0, 690.0))
 

@@ -13,6 +13,7 @@ import numpy as np
 from . import evidence
 from .arrays import (
     Array,
+    effective_count,
     groups,
     join,
     log_sum_exp,
@@ -184,7 +185,7 @@ def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> t
         count = min(max(len(log_weights), 512), 8192)
         log_weights = np.append(log_weights, tilted.sample(count, rng)[2])
         if np.isfinite(log_weights).any():
-            reached = 1 / np.sum(normalised(log_weights) ** 2)
+            reached = effective_count(log_weights)
     if reached < 3:
         return math.nan, math.nan
     estimate = float(log_sum_exp(log_weights)) - math.log(len(log_weights))

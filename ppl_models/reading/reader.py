@@ -96,12 +96,10 @@ def read_table(
         raise InputError("is not a workbook, so it has no sheets; leave out --sheet")
     else:
         lines, notes = workbook_lines(content, sheet) if kind else text_lines(content)
-        top = next((n for n, line in enumerate(lines[:500]) if _GNOM_HEADER.match(line)), None)
         if not span and is_alv(lines):
             table = alv_table(lines, mark)
         else:
-            plain = top is None or span
-            table = find_table(lines, mark, span) if plain else _gnom_table(lines, top or 0)
+            table = _text_table(lines, mark, span)
             table.notes[:0] = notes
     if len(table.values) > limits.MAX_ROWS:
         raise InputError(TOO_LONG)
@@ -127,6 +125,11 @@ def read_curve(
         "The data run along the rows, so each row was read as a column, and each cell as a line."
     )
     return replace(turned, warnings=[warning, *table.warnings, *turned.warnings])
+
+
+def _text_table(lines: list[str], mark: str | None, span: tuple[int, int] | None) -> Table:
+    top = next((n for n, line in enumerate(lines[:500]) if _GNOM_HEADER.match(line)), None)
+    return find_table(lines, mark, span) if top is None or span else _gnom_table(lines, top)
 
 
 def _gnom_table(lines: list[str], header: int) -> Table:

@@ -32,10 +32,10 @@ def fourier_bessel(
     posterior: Posterior, radius: float | None, terms: int | None
 ) -> FourierBessel | None:
     """aₙ = qₙ² F(qₙ) / 2πR, so the series has the fit's form factor at each qₙ = nπ/R."""
-    field, f = posterior.problem.field, posterior.draws.curves()
+    field = posterior.problem.field
     if not isinstance(field, ChargeDensity):
         return None
-    end = float(posterior.draws.reaches().max())
+    f, end = posterior.draws.curves(), float(posterior.draws.reaches().max())
     radius = _holding_radius(f, end) if radius is None else require_positive(radius, "radius")
     usual = field.max_order(posterior.problem.data.x, radius)
     count = usual if terms is None else require_count(terms, "terms", 1, MAX_ORDER)

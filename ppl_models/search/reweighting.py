@@ -4,7 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, groups, log_sum_exp, normalised, slices, systematic_sample, take
+from ..core.arrays import (
+    Array,
+    effective_count,
+    groups,
+    log_sum_exp,
+    normalised,
+    slices,
+    systematic_sample,
+    take,
+)
 from ..model.grid import Grid
 from ..model.nonlinear import Tangent
 from ..support.progress import doing
@@ -93,4 +102,4 @@ def _excess(draws: Draws, tangent: Tangent) -> Array:
 def _effective_share(log_weights: Array) -> float:
     if not np.isfinite(log_weights).any():
         return 0.0
-    return float(1 / np.sum(normalised(log_weights) ** 2) / len(log_weights))
+    return effective_count(log_weights) / len(log_weights)

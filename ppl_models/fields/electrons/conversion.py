@@ -71,7 +71,7 @@ def form_factor_data(
     if x_is == "angle":
         q, mott, shift = _kinematics(data.x, energy, atomic_number, mass_number)
         distortion = max(distortion, shift)
-        beam = " to ".join(f"{end:g}" for end in np.unique([np.min(energy), np.max(energy)]))
+        beam = _span(energy)
         notes.append(
             f"q is the effective momentum transfer at {beam} MeV on Z = {atomic_number}, A = "
             f"{mass_number}, with recoil; the Coulomb field raises it by up to {shift:.2%}."
@@ -169,7 +169,7 @@ def cross_section_data(
             f"the cross sections reach {ratio.max():.3g} times a point charge's, which no nucleus "
             "gives; check --area-unit, the energy and Z"
         )
-    energies = " to ".join(f"{end:g}" for end in np.unique([beam.min(), beam.max()]))
+    energies = _span(beam)
     note = (
         f"Cross sections ({area_unit}/sr) at {energies} MeV on Z = {charge}, A = {mass} are fitted "
         "by the Dirac equation for spin 0, with recoil."
@@ -188,6 +188,10 @@ def cross_section_data(
         sets=sets,
         conditions={"energy": beam, "atomic_number": charge, "mass_number": mass, "area": area},
     )
+
+
+def _span(energy: Any) -> str:
+    return " to ".join(f"{end:g}" for end in np.unique([np.min(energy), np.max(energy)]))
 
 
 def _sets_by_energy(source: str, energy: Array) -> tuple[tuple[str, int], ...]:
