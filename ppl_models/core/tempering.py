@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Array, log_sum_exp, normalised, systematic_sample
+from .arrays import Array, effective_count, log_sum_exp, normalised, systematic_sample
 
 _CHAINS, _STEPS, _LAST_STEPS = 64, 24, 72
 # Each stage keeps about e^−this of the particles' effective number.
@@ -88,7 +88,7 @@ def temper(
 
 
 def _loss(log_weights: Array) -> float:
-    return math.log(len(log_weights) * np.sum(normalised(log_weights) ** 2))
+    return math.log(len(log_weights) / effective_count(log_weights))
 
 
 def _shapes(logits: Array) -> Array:
