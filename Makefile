@@ -1,18 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Few processes, since each loads PyMC and compiles its graphs again.
+PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-slow lint
 
 demo: $(VENV)/installed
 	$(BIN)/ppl-models demo --out demo
 
-# One process: each further one would load PyMC and compile its graphs again.
 test: $(VENV)/installed
-	$(BIN)/python -m pytest -m "not slow" --durations 5
+	$(PYTEST) -m "not slow" --durations 5
 
 test-slow: $(VENV)/installed
-	$(BIN)/python -m pytest -m slow -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m slow
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
