@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass, replace
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,7 +31,7 @@ def effective_count(log_weights: Array) -> float:
 
 
 def bounded_exp(values: Array) -> Array:
-    return np.exp(np.clip(values, -690.0, 690.0))
+    return np.exp(np.minimum(np.maximum(values, -690.0), 690.0))
 
 
 def slices(length: int, size: int) -> Iterator[slice]:
@@ -44,8 +45,9 @@ def groups(labels: Array) -> Iterator[tuple[Any, Array]]:
     if len(labels):
         order = np.argsort(labels, kind="stable")
         ranked = labels[order]
-        for members in np.split(order, np.flatnonzero(ranked[1:] != ranked[:-1]) + 1):
-            yield labels[members[0]].item(), members
+        starts = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist()]
+        for label, start, end in zip(ranked[starts].tolist(), starts, [*starts[1:], None], strict=True):
+            yield label, order[start:end]
 
 
 def spread_indices(length: int, most: int) -> Array:
@@ -62,20 +64,26 @@ def systematic_sample(weights: Array, count: int, rng: np.random.Generator) -> A
 
 def take(stack: Stacked, index: Array | slice | int) -> Stacked:
     """Select members of a dataclass whose arrays all run over one stack on their first axis."""
-    record: Any = stack
-    changes: dict[str, Any] = {}
-    for field in fields(record):
-        value: Any = getattr(record, field.name)
+    kind: Any = type(stack)
+    values = {}
+    for name, shared in _members(kind):
+        value = values[name] = getattr(stack, name)
         if isinstance(value, np.ndarray):
-            changes[field.name] = value[index]
-        elif is_dataclass(value) and not field.metadata.get("shared"):
-            changes[field.name] = take(value, index)
-    selected: Stacked = replace(record, **changes)
+            values[name] = value[index]
+        elif not shared and _members(type(value)):
+            values[name] = take(value, index)
+    selected: Stacked = kind(**values)
     return selected
 
 
+@cache
+def _members(kind: Any) -> list[tuple[str, bool]]:
+    found = fields(kind) if is_dataclass(kind) else ()
+    return [(field.name, bool(field.metadata.get("shared"))) for field in found]
+
+
 def arrays_of(record: Any) -> dict[str, Array]:
-    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    values = {name: getattr(record, name) for name, _ in _members(type(record))}
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, log_sum_exp, slices, take
+from .arrays import Array, slices, take
 from .linear import LinearModels
 
 # The integral leaves out what lies this far, in ln, below the integrand's peak.
@@ -35,8 +35,7 @@ def log_integrand(models: LinearModels, t: Array) -> Array:
 
 
 def _integrand_and_rate(models: LinearModels, t: Array) -> tuple[Array, Array]:
-    log_det, misfit = models.ridge_terms(t)
-    rate = models.phi_rate(t, misfit)
+    log_det, rate = models.log_det_and_rate(t)
     constant = models.log_constant[:, None] + math.lgamma(models.phi_shape)
     shaped = models.coefficients.shape * t - log_det / 2 - models.phi_shape * np.log(rate)
     return constant + shaped, rate
@@ -64,21 +63,28 @@ def integrate(models: LinearModels) -> Integral:
     for members in _similar_counts(nodes, models.singular.shape[1]):
         part, count = take(models, members), int(nodes[members].max())
         for _ in range(4):
-            t = np.linspace(lower[members], upper[members], count, axis=1)
+            t = _evenly(lower[members], upper[members], count)
             values, rate = _integrand_and_rate(part, t)
-            total = log_sum_exp(values, axis=1)
-            weights = np.exp(values - total[:, None])
+            top = values.max(axis=1)
+            weights = np.exp(values - top[:, None])
+            total = weights.sum(axis=1)
+            weights /= total[:, None]
             # Halving the step at least squares the error of this rule.
             coarse_error = np.abs(2 * weights[:, ::2].sum(axis=1) - 1)
             if coarse_error.max() < 5e-3:
                 break
             count = 2 * count - 1
-        log_evidence[members] = total + np.log((t[:, -1] - t[:, 0]) / (t.shape[1] - 1))
+        log_evidence[members] = top + np.log(total * (t[:, -1] - t[:, 0]) / (t.shape[1] - 1))
         error[members] = coarse_error**2
-        mean[members] = np.sum(weights * t, axis=1)
-        sd[members] = np.sqrt(np.sum(weights * (t - mean[members, None]) ** 2, axis=1))
-        phi[members] = models.phi_shape * np.sum(weights / rate, axis=1)
+        mean[members] = np.vecdot(weights, t)
+        sd[members] = np.sqrt(np.vecdot(weights, (t - mean[members, None]) ** 2))
+        phi[members] = models.phi_shape * np.vecdot(weights, 1 / rate)
     return Integral(log_evidence, error, lower, upper, mean, sd, phi)
+
+
+def _evenly(start: Array, end: Array, count: int) -> Array:
+    """As np.linspace, whose rows would not lie together in memory."""
+    return start[:, None] + (end - start)[:, None] * (np.arange(count) / (count - 1))
 
 
 def _similar_counts(nodes: Array, dimension: int) -> Iterator[Array]:
@@ -113,7 +119,7 @@ def _window(models: LinearModels) -> tuple[Array, Array]:
     # With nothing seen, the left tail decays only as λ^α₂.
     far = 128 + (DEPTH + 20) / models.coefficients.shape
     before, after = left[:, None] - np.append(_TAIL, far)[::-1], right[:, None] + _TAIL
-    t = np.concatenate([before, np.linspace(left, right, count, axis=1), after], axis=1)
+    t = np.concatenate([before, _evenly(left, right, count), after], axis=1)
     size = _CACHED_VALUES // (t.shape[1] * (models.singular.shape[1] + 4))
     values = np.concatenate([log_integrand(take(models, s), t[s]) for s in slices(len(t), size)])
     hidden = hidden_height(sharpness(models))

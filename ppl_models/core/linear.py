@@ -80,8 +80,22 @@ class LinearModels:
 
     def ridge_terms(self, t: Array) -> tuple[Array, Array]:
         """ln det(I + AᵀA/λ) and Q(λ) = min ‖y − Ax‖² + λ‖x‖², at t of shape (stack, n)."""
+        return self._ridge_terms(bounded_exp(t))
+
+    def log_det_and_rate(self, t: Array) -> tuple[Array, Array]:
+        """The first of those, and `phi_rate`."""
+        ratio = bounded_exp(t)
+        log_det, misfit = self._ridge_terms(ratio)
+        return log_det, self._phi_rate(ratio, misfit)
+
+    def phi_rate(self, t: Array, misfit: Array | None = None) -> Array:
+        if misfit is None:
+            return self.log_det_and_rate(t)[1]
+        return self._phi_rate(bounded_exp(t), misfit)
+
+    def _ridge_terms(self, ratio: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore"):
-            growth = self.singular[:, :, None] ** 2 * bounded_exp(-t)[:, None, :]
+            growth = self.singular[:, :, None] ** 2 * (1 / ratio)[:, None, :]
             growth += 1
             # One logarithm of a product costs far less than a sum of logarithms.
             log_det = np.log(growth.prod(axis=1))
@@ -91,12 +105,9 @@ class LinearModels:
         np.reciprocal(growth, out=growth)
         return log_det, self.residual[:, None] + (self.projected[:, None, :] ** 2 @ growth)[:, 0]
 
-    def phi_rate(self, t: Array, misfit: Array | None = None) -> Array:
-        if misfit is None:
-            misfit = self.ridge_terms(t)[1]
+    def _phi_rate(self, ratio: Array, misfit: Array) -> Array:
         with np.errstate(over="ignore"):
-            prior = self.noise.rate[:, None] + self.coefficients.rate[:, None] * bounded_exp(t)
-        return prior + misfit / 2
+            return self.noise.rate[:, None] + self.coefficients.rate[:, None] * ratio + misfit / 2
 
     def log_likelihood(self, log_phi: Array, log_psi: Array) -> Array:
         """ln p(y | φ, ψ), with x integrated out."""

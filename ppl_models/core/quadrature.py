@@ -86,8 +86,8 @@ def interpolant(functions: Callable[[Array], Array], edges: Array) -> Callable[[
 
     def values_at(points: Array) -> Array:
         panels = ranking[np.maximum(np.searchsorted(start[ranking], points, "right") - 1, 0)]
-        angles = np.arccos(np.clip(2 * (points - start[panels]) / width[panels] - 1, -1, 1))
-        return (np.cos(angles[:, None, None] * np.arange(NODES)) @ series[panels])[:, 0]
+        terms = chebyshev.chebvander(2 * (points - start[panels]) / width[panels] - 1, NODES - 1)
+        return (terms[:, None] @ series[panels])[:, 0]
 
     return values_at
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.quadrature import integrate_rows, interpolant
+from ..core.quadrature import composite_rule, integrate_rows, interpolant
 from ..model.axis import Axis
 from ..model.curves import Basis, Curves, basis_edges
 from ..model.data import Data
@@ -43,6 +43,7 @@ class Abel(BuiltIn):
         "outskirts": True,
     }
     outskirts = Broad()
+    piecewise = True
 
     def __post_init__(self) -> None:
         if self.centre is not None and not (isinstance(self.centre, str) and self.centre == FREE):
@@ -57,8 +58,10 @@ class Abel(BuiltIn):
         return Axis(0.0, edge, cutoffs=(min(edge, float(np.ptp(x)) or edge) / 16, 8 * edge))
 
     def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float) -> Array:
-        height = np.minimum(np.abs(x - self._origin) / cutoff, 1)
-        return 2 * cutoff * np.sqrt(1 - height**2)[:, None] * _chord_means(basis)(height)
+        height, found = np.abs(x - self._origin) / cutoff, np.zeros((len(x), basis.size))
+        inside, height = height < 1, height[height < 1]
+        found[inside] = 2 * cutoff * np.sqrt(1 - height**2)[:, None] * _chord_means(basis)(height)
+        return found
 
     def unknown(self, data: Data) -> Unknown | None:
         """The centre lies inside the signal. Unless it is free, it has points on both sides."""
@@ -96,17 +99,23 @@ def _chance_off_zero(x: Array, low: float, high: float) -> float:
 @lru_cache(maxsize=256)
 def _chord_means(basis: Basis) -> Callable[[Array], Array]:
     """Each function's mean along a chord, by its height. It serves all cut-offs and centres."""
+    breaks = basis_edges(basis)
+    u, weights = composite_rule(breaks)
+    weighted = (u * weights)[:, None] * basis(u)
 
     def means(heights: Array) -> Array:
-        # Along the chord, s = √(r² − x²), the integrand has no singularity.
         height = heights[:, None]
         half = np.sqrt(np.maximum(1 - height**2, 1e-300))
-        edges = np.sqrt(np.maximum(basis_edges(basis) ** 2 - height**2, 0)) / half
-        edges[:, -1] = 1
+        # One rule in r serves all panels that lie well beyond the singularity.
+        close = breaks[:-1] - height < np.diff(breaks) / 2
+        reach = np.max(close * breaks[1:], axis=1, keepdims=True)
+        far = np.where(u > reach, u**2 - height**2, np.inf) ** -0.5 @ weighted / half
+        # Along the chord, s = √(r² − x²), there is none.
+        edges = np.sqrt(np.clip(breaks, height, reach) ** 2 - height**2) / half
 
         def along_chord(rows: Array, s: Array) -> Array:
             return basis(np.minimum(np.hypot(s * half[rows], height[rows]), 1))
 
-        return integrate_rows(along_chord, edges, "the Abel transform")
+        return np.asarray(far + integrate_rows(along_chord, edges, "the Abel transform"))
 
-    return interpolant(means, basis_edges(basis))
+    return interpolant(means, breaks)

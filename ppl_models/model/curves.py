@@ -11,7 +11,7 @@ from ..core.arrays import Array, groups
 from ..core.quadrature import TOLERANCE, integrate_rows, resolving_edges, rule_pair
 from ..support.errors import InputError
 from .axis import Axis
-from .families import Family
+from .families import Family, is_built_in
 
 Weight = Callable[[Array], Any]
 
@@ -32,6 +32,8 @@ def basis_edges(basis: Basis) -> Array:
     """Panels of [0, 1] on each of which the basis is as good as a polynomial."""
     breaks = basis.family.breaks
     edges = np.linspace(0, 1, 5) if breaks is None else np.union1d([0, 1], breaks(basis.size))
+    if breaks and is_built_in(basis.family):
+        return edges
     return resolving_edges(basis.__call__, edges, f"family {basis.family.name!r}")
 
 

@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from ..core.arrays import Array
 from ..support.errors import InputError, require_choice
+from .splines import spline_breaks, splines
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,23 +151,13 @@ def _halo(u: Array, order: int) -> Array:
     return np.column_stack([0.03 * sech(9 * u), _oscillator(1.6 * u, order)[:, :-1]])
 
 
-def _spline_family(name: str, dropped: tuple[int, int], decays: tuple[str, ...]) -> Family:
-    """B-splines on even knots, cubic where the order allows, less some at each end."""
-
-    def layout(order: int) -> tuple[int, Array]:
-        count = order + sum(dropped)
-        degree = min(3, count - 1)
-        return degree, np.linspace(0, 1, count - degree + 1)
+def _spline_family(name: str, dropped: int, decays: tuple[str, ...]) -> Family:
+    """B-splines, less some at each end."""
 
     def basis(u: Array, order: int) -> Array:
-        from scipy.interpolate import BSpline
+        return splines(u, order + 2 * dropped)[:, dropped : order + dropped]
 
-        degree, breaks = layout(order)
-        count = order + sum(dropped)
-        kept = np.eye(count)[:, dropped[0] : count - dropped[1]]
-        return np.asarray(BSpline(np.pad(breaks, degree, mode="edge"), kept, degree)(u))
-
-    return Family(name, basis, False, True, decays, breaks=lambda order: layout(order)[1])
+    return Family(name, basis, False, True, decays, breaks=lambda k: spline_breaks(k + 2 * dropped))
 
 
 _SMOOTH = ("power-2", "power-3", "exponential-0.7", "gaussian-2")
@@ -212,11 +203,11 @@ FAMILIES = {
         Family("legendre", lambda u, k: legendre.legvander(2 * u - 1, k - 1), decays=_GENERAL),
         Family("chebyshev", lambda u, k: chebyshev.chebvander(2 * u - 1, k - 1), decays=_GENERAL),
         Family("zernike", lambda u, k: legendre.legvander(2 * u**2 - 1, k - 1), decays=_SMOOTH),
-        _spline_family("b-spline", (0, 0), ("flat",)),
-        _spline_family("peak-spline", (0, 0), _SPECTRA),
+        _spline_family("b-spline", 0, ("flat",)),
+        _spline_family("peak-spline", 0, _SPECTRA),
         Peaks("peaks", _unplaced, False, True, max_order=4),
         Peaks("lines", _unplaced, False, True, max_order=3, coordinates=1),
-        _spline_family("pinned-spline", (1, 1), _PAIR_DISTANCES),
+        _spline_family("pinned-spline", 1, _PAIR_DISTANCES),
     )
 }
 

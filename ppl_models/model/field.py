@@ -107,6 +107,8 @@ class BuiltIn(Field):
     outskirts: Outskirts | None = None
     # Where the size of the data is known beforehand: the relative SD of a scale that is off.
     scale_error: float | None = None
+    # Whether its own `design` is smooth in x, but for a few kinks, on the scale of the cut-off.
+    piecewise = False
 
     def given(self, data: Data) -> "BuiltIn":
         """The field that fits these data, if it depends on their conditions."""

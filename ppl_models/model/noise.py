@@ -1,6 +1,5 @@
 """The errors' covariance C, with errors that many data share added as terms of rank one."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -21,12 +20,9 @@ class Noise:
             known = 1 + np.cumsum(np.vstack([0, u[:-1] ** 2]), axis=0)
             self._steps.append((u, u / known, np.sqrt(1 + u**2 / known)))
 
-    def blocks(self) -> Iterator[slice]:
-        return iter([slice(None)]) if self.correlated else self.data.blocks()
-
-    def whiten(self, matrix: Array, rows: slice = slice(None)) -> Array:
+    def whiten(self, matrix: Array) -> Array:
         """As a Cholesky factor of C would: each row less what the earlier ones predict of it."""
-        matrix = self.data.whiten(matrix, rows)
+        matrix = self.data.whiten(matrix)
         for u, gain, growth in self._steps:
             earlier = np.cumsum(np.vstack([0 * matrix[:1], (u * matrix)[:-1]]), axis=0)
             matrix = (matrix - gain * earlier) / growth
@@ -69,10 +65,6 @@ class Noise:
         """The first few, in SDs, given rows of residuals and of normals over √φ."""
         root = self._root[: standard.shape[1]]
         return residuals @ self._pull @ root.T + standard @ np.linalg.qr(root.T, mode="r")
-
-    def last_terms(self, count: int) -> tuple[Array, Array]:
-        """P and R of the last few: they take P Pᵀ from C⁻¹; a residual r puts them at R Pᵀ r."""
-        return self._pull[:, -count:], self._root[-count:, -count:]
 
     def _solve_stated(self, matrix: Array, rows: Array | slice = slice(None)) -> Array:
         if self.data.covariance is None:

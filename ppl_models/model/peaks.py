@@ -5,7 +5,6 @@ model is linear in the areas. Both kinds reach the kernel as sums of fine spline
 """
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..core.arrays import Array
 from ..core.quadrature import composite_rule
 from .curves import Basis, Lines, Term
 from .families import FAMILIES
+from .splines import splines, sums_of_splines
 
 SPLINES = 160
 FINE_SPLINES = Basis(FAMILIES["b-spline"], SPLINES)
@@ -29,15 +29,11 @@ _AREAS = (_KNOTS[4:] - _KNOTS[:-4]) / 4
 
 
 @cache
-def _splines(of_lines: bool) -> Any:
-    """The fine splines; or the sums of them that integrate smooth functions as a line at u does."""
-    from scipy.interpolate import BSpline
-
-    if not of_lines:
-        return BSpline(_KNOTS, np.eye(SPLINES), 3)
-    u, weights = composite_rule(np.unique(_KNOTS))
-    values = _splines(False)(u)
-    return BSpline(_KNOTS, np.linalg.inv(values.T * weights @ values), 3)
+def _duals() -> Array:
+    """From the splines at u, the sum of them that integrates smooth functions as a line there."""
+    u, weights = composite_rule(np.unique(_KNOTS), 4)
+    values = splines(u, SPLINES)
+    return np.linalg.inv(values.T * weights @ values)
 
 
 def is_sharp(shapes: Array) -> Array:
@@ -68,12 +64,12 @@ class Shaper:
     """What peaks of unit area give, if each spline gives a row of `table`."""
 
     def __init__(self, table: Array, precision: type = np.float64) -> None:
-        lines, self._precision = _splines(True), precision
-        self._table, self._lines = table, lines.construct_fast(lines.t, lines.c @ table, 3)
+        self._table, self._precision = table, precision
+        self._lines = sums_of_splines(_duals() @ table)
 
     def __call__(self, shapes: Array) -> Array:
         if shapes.shape[-1] == 1:
-            return np.asarray(self._lines(shapes[..., 0]))
+            return self._lines(shapes[..., 0])
         sharp, found = is_sharp(shapes), np.empty((*shapes.shape[:-1], self._table.shape[1]))
         found[sharp] = self._lines(shapes[sharp, 0])
         found[~sharp] = broad_coefficients(shapes[~sharp].astype(self._precision)) @ self._table
@@ -90,7 +86,7 @@ def peak_terms(members: Array, cutoffs: Array, shapes: Array, areas: Array) -> l
     distinct, which = np.unique(shapes, axis=0, return_inverse=True)
     sharp, places = is_sharp(distinct), distinct[:, :, 0]
     forms = np.where(
-        sharp[..., None], _splines(False)(places) / _AREAS, broad_coefficients(distinct)
+        sharp[..., None], splines(places, SPLINES) / _AREAS, broad_coefficients(distinct)
     )
     lines, broad = (areas * part[which] for part in (sharp, ~sharp))
     drawn, smooth = (_sum_of(forms, which, part) for part in (lines, broad))

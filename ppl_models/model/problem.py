@@ -119,6 +119,7 @@ class Problem:
             data = self.data
             place = data.x, np.arange(len(data)), self.components, data.resolution
             self._transforms[value] = self._transform(value, *place)
+            self._transforms[value].panels = self.transform.panels
         return self._transforms[value]
 
     def _transform(

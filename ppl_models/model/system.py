@@ -3,21 +3,24 @@
 A design matrix has the columns of the components in use, of the basis, and of any outskirts.
 """
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, slices
 from ..core.triangles import triangle
 from ..support.wording import numbered
 from .data import Data
 from .hypothesis import Hypothesis
 from .noise import Noise
+from .panels import Beside
 from .problem import Placed, Problem
 
 Pieces = tuple[Placed, ...]  # a basis, and that of any outskirts
+_AT_ONCE = 64
 
 
 class System:
@@ -56,9 +59,9 @@ class System:
         rows = dict(zip(pieces, self.problem.constraint_rows(pieces), strict=True))
         first = len(self.problem.components)
         # Bases at one cut-off share an interpolation matrix.
-        for key in sorted(missing, key=lambda key: key[0][1]):
+        for key, factor in self._factorised(sorted(missing, key=lambda key: key[0][1])):
             parts = [rows[key[0]][:, self.unused :], *(rows[k][:, first:] for k in key[1:])]
-            self._factors[key] = self._factor(key), np.concatenate(parts, axis=1)
+            self._factors[key] = factor, np.concatenate(parts, axis=1)
         return [self._factors[key] for key in keys]
 
     def design(self, pieces: Pieces, rows: slice | Array = slice(None)) -> Array:
@@ -79,7 +82,7 @@ class System:
         """The mean δ of each set, given rows of what is absorbed of y − A x."""
         scaling = self.hypothesis.scaling
         assert scaling
-        return scaling.mean + scaling.spread * (absorbed @ self._scaling_terms[1].T)
+        return scaling.mean + scaling.spread * (absorbed @ self._shift_root.T)
 
     def scaled(self, function: Array, factors: Array, rows: Array) -> Array:
         """Rows of the function's signal, under rows of normalisations."""
@@ -111,41 +114,82 @@ class System:
         return (gains * self.transform.columns)[:, self.unused :]
 
     @cached_property
-    def _scaling_terms(self) -> tuple[Array, Array]:
-        """What the normalisations absorb, once the runs of bad points have had their part."""
-        errors = np.roll(self.noise.shared, -self.scaled_sets, axis=1)
-        return Noise(self.noise.data, errors).last_terms(self.scaled_sets)
+    def _others(self) -> Array:
+        """The shared errors, with those of the normalisations last; the components; and y."""
+        shared = np.roll(self.noise.shared, -self.scaled_sets, axis=1)
+        return np.column_stack([shared, self._columns, self.y])
 
-    def _triangle(self, rows_of: Callable[[slice], Array]) -> Array:
-        def block(s: slice) -> Array:
-            return np.column_stack([self._columns[s], self.gain[s, None] * rows_of(s), self.y[s]])
+    @cached_property
+    def _beside(self) -> Beside:
+        data, panels = self.noise.data, self.transform.panels
+        assert panels
+        return panels.beside(self.gain / data.marginal_sd, data.whiten(self._others))
 
-        if not self.scaled_sets:
-            return triangle(self.noise.whiten(block(s), s) for s in self.noise.blocks())
-        whole = block(slice(None))
-        return np.vstack([self._scaling_terms[0].T @ whole, triangle([self.noise.whiten(whole)])])
+    @cached_property
+    def _shift_root(self) -> Array:
+        """From what the normalisations absorb to their errors, in SDs of their prior."""
+        factor = self._triangle(lambda rows: np.zeros((len(self.y[rows]), 0)), shared=True)
+        return np.linalg.inv(factor[: self.scaled_sets, : self.scaled_sets])
 
-    def _factor(self, pieces: Pieces) -> Array:
+    def _triangle(self, rows_of: Callable[[slice], Array], shared: bool = False) -> Array:
+        data = self.noise.data
+        blocks = (
+            data.whiten(_inserted(self.gain[s, None] * rows_of(s), self._others[s]), s)
+            for s in data.blocks()
+        )
+        return self._eliminated(triangle(blocks), shared)
+
+    def _eliminated(self, factor: Array, shared: bool = False) -> Array:
+        """Shared errors are columns with a unit prior. The rows of the normalisations stay."""
+        if not (count := self.noise.shared.shape[1]):
+            return factor
+        factor, runs = triangle([factor, np.eye(count, len(factor))]), count - self.scaled_sets
+        factor[:count] *= np.sign(np.diagonal(factor)[:count, None])
+        return factor[runs:, runs if shared else count :]
+
+    def _directly(self, pieces: Pieces) -> Array:
+        if self.data.covariance is None and (split := self.transform.on_panels(pieces)):
+            return self._eliminated(triangle([_inserted(*split.rotated(self._beside))]))
+        return self._triangle(partial(self._through_kernel, pieces))
+
+    def _from_samples(self, span: float, keys: list[Pieces]) -> Array:
+        """For keys with equally many functions."""
         transform, first, top = self.transform, len(self.components), self.scaled_sets
-        spans = [transform.span(*piece) or np.inf for piece in pieces]
-        if (span := max(spans)) == np.inf:
-            return self._triangle(partial(self._through_kernel, pieces))
         if span not in self._span_factors:
             factor = self._triangle(partial(transform.samples, span))
             self._span_factors[span] = factor[: top + len(self.data)]
         shared = self._span_factors[span]
-        weights = np.concatenate([transform.weights(span, *piece) for piece in pieces], axis=1)
-        samples = shared[:, first:-1]
+        each = ([transform.weights(span, *piece) for piece in key] for key in keys)
+        weights, samples = np.array([np.concatenate(w, 1) for w in each]), shared[:, first:-1]
         design = samples @ weights
         # A function that the data cannot see leaves rounding errors, which must not be fitted.
         rounding = 1e-13 * np.linalg.norm(samples, axis=0) @ np.abs(weights)
-        design[:, np.linalg.norm(design, axis=0) < rounding] = 0
-        whole = np.column_stack([shared[:, :first], design, shared[:, -1]])
+        design *= (np.linalg.norm(design, axis=1) >= rounding)[:, None]
         # The last row may hold all that no function reaches. With more functions than rows it
         # would stand beside them, and their rounding errors would fit it.
-        spare = np.zeros((max(top + whole.shape[1] - len(whole), 0), whole.shape[1]))
-        factor = triangle([np.concatenate([whole[top:-1], spare, whole[-1:]])])
-        return np.concatenate([whole[:top], factor])
+        width = first + design.shape[2] + 1
+        whole = np.zeros((len(keys), max(top + width, len(shared)), width))
+        rows = np.r_[: len(shared) - 1, -1]
+        whole[:, rows, :first], whole[:, rows, -1] = shared[:, :first], shared[:, -1]
+        whole[:, rows, first:-1] = design
+        return np.concatenate([whole[:, :top], np.linalg.qr(whole[:, top:], "r")], axis=1)
+
+    def _factorised(self, keys: list[Pieces]) -> Iterator[tuple[Pieces, Array]]:
+        alike = defaultdict[tuple[float, int], list[Pieces]](list)
+        for key in keys:
+            span = max(self.transform.span(*piece) or np.inf for piece in key)
+            alike[span, sum(basis.size for basis, _ in key)].append(key)
+        for (span, _), members in alike.items():
+            if span == np.inf:
+                yield from ((key, self._directly(key)) for key in members)
+                continue
+            for some in (members[s] for s in slices(len(members), _AT_ONCE)):
+                yield from zip(some, self._from_samples(span, some), strict=True)
+
+
+def _inserted(own: Array, others: Array) -> Array:
+    """Before y."""
+    return np.concatenate([others[:, :-1], own, others[:, -1:]], axis=1)
 
 
 def _noise(data: Data, hypothesis: Hypothesis) -> Noise:

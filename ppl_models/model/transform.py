@@ -6,7 +6,7 @@ data. Other kernels are integrated row by row.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -19,7 +19,9 @@ from ..support.errors import InputError
 from .axis import Axis
 from .components import BACKGROUND, Component
 from .curves import Basis, Term, basis_edges
+from .families import is_built_in
 from .field import BuiltIn, Field, response_at
+from .panels import Panels, Split
 from .smearing import reached, smeared
 
 _NODE_COUNTS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
@@ -39,6 +41,8 @@ class Transform:
         self.field, self.axis, self.x, self.components = field, axis, x, components
         self.resolution = np.zeros(len(x)) if resolution is None else resolution
         self.offset = np.zeros(len(x))  # the data of f = 0
+        piecewise = isinstance(field, BuiltIn) and field.piecewise and not self.resolution.any()
+        self.panels = Panels(x) if piecewise and len(x) > BLOCK_ROWS else None
         self._counts: dict[float, int | None] = {}
         self._cache: dict[tuple[object, ...], Array] = {}
         self._cached_bytes = 0
@@ -98,17 +102,31 @@ class Transform:
             return np.concatenate([self.samples(span, chosen[s]) @ weights for s in blocks])
         if (basis, cutoff) in self.saved:
             return self.saved[basis, cutoff][rows]
+        if len(self.x[rows]) > BLOCK_ROWS and (split := self.on_panels([(basis, cutoff)])):
+            return split.values()[rows]
         ideal = partial(self._direct, basis=basis, cutoff=cutoff)
         return self._measured(("A", basis, cutoff), ideal, rows)
+
+    def on_panels(self, pieces: Sequence[tuple[Basis, float]]) -> Split | None:
+        """The pieces' data, if there are very many. A user's family may have any features."""
+        if not (self.panels and all(is_built_in(basis.family) for basis, _ in pieces)):
+            return None
+        return self.panels.split(
+            lambda x: np.column_stack([self._direct(x, *piece) for piece in pieces]),
+            _widest_panel(pieces),
+        )
 
     def forward(self, terms: Iterable[Term], count: int, rows: Array) -> Array:
         """Noise-free data (count, rows) of `count` functions that are sums of the terms."""
         values = np.zeros((count, len(rows)))
         pooled: dict[float, Array] = {}
+        summed: list[tuple[tuple[Basis, float], Array, Array]] = []
         pieces = ((term.basis, *piece) for term in terms for piece in term.by_cutoff())
         for basis, cutoff, members, coefficients in pieces:
             span = self.span(basis, cutoff)
-            if span is None:
+            if self.panels and len(rows) > BLOCK_ROWS and is_built_in(basis.family):
+                summed.append(((basis, cutoff), members, coefficients))
+            elif span is None:
                 for s in slices(len(rows), BLOCK_ROWS):
                     values[members, s] += coefficients @ self.design(basis, cutoff, rows[s]).T
             else:
@@ -119,6 +137,16 @@ class Transform:
         for span, weights in pooled.items():
             for s in slices(len(rows), BLOCK_ROWS):
                 values[:, s] += weights @ self.samples(span, rows[s]).T
+
+        def sums(x: Array) -> Array:
+            found = np.zeros((len(x), count))
+            for piece, members, coefficients in summed:
+                found[:, members] += self._direct(x, *piece) @ coefficients.T
+            return found
+
+        if self.panels and summed:
+            widest = _widest_panel([piece for piece, *_ in summed])
+            values += self.panels.split(sums, widest).values()[rows].T
         return values
 
     def _measured(
@@ -180,6 +208,10 @@ class Transform:
         with np.errstate(all="ignore"):
             actual = response_at(self.field, x, self.axis.place(u, span))
             return not np.all(np.abs(guess - actual) <= 1e-9 * np.abs(values).max(axis=1))
+
+
+def _widest_panel(pieces: Sequence[tuple[Basis, float]]) -> float:
+    return min(cutoff for _, cutoff in pieces) / 2
 
 
 def _resolved(values: Array) -> bool:

@@ -1,5 +1,6 @@
 """A quick look at hypotheses, by a few flexible candidates, to find where to search in full."""
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -55,6 +56,12 @@ class Scout:
         found = scouted(space, np.repeat(series, len(grid)), np.tile(grid, len(series)))
         return cls(system, without_misleading(*found), None)
 
+    def under(self, hypothesis: Hypothesis) -> "Scout":
+        """For a hypothesis that differs only in its prior."""
+        system = copy.copy(self.system)
+        system.hypothesis, space = hypothesis, replace(self.scores.space, systems=(system,))
+        return Scout(system, replace(self.scores, space=space), self.lattice)
+
     def glance(self, hypothesis: Hypothesis) -> float:
         """The ln evidence of its few best variants, under a hypothesis close to its own."""
         scores, system = self.scores, System(self.system.problem, hypothesis)
@@ -97,9 +104,13 @@ class Scouting:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.offer = problem, settings, problem.offer
         self._gross = estimates.gross_points(self.offer) if self.offer.outliers else ()
+        self._looked: dict[tuple[object, ...], Scout] = {}
 
     def look(self, hypothesis: Hypothesis) -> Scout:
-        return Scout.of(self.problem, self.settings, hypothesis)
+        same = hypothesis.background, hypothesis.flaws, hypothesis.scaling, hypothesis.value
+        if same not in self._looked:
+            self._looked[same] = Scout.of(self.problem, self.settings, hypothesis)
+        return self._looked[same].under(hypothesis)
 
     @cached_property
     def likeliest(self) -> tuple[list[Scout], Hypothesis]:

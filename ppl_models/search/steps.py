@@ -19,6 +19,7 @@ GUIDING_ORDERS = (1, 3, 8)
 _HALVINGS = 24
 # In ln evidence: a peak is found once its neighbours are this close, and is shared down to this.
 _FOUND, _SHARED = 1.0, 8.0
+_HOPELESS = 12.0
 
 
 @lru_cache(maxsize=256)
@@ -47,7 +48,9 @@ def with_steps_found(scores: Scores, scorer: Scorer) -> Scores:
             heights = scores.untruncated[rows]
             top = int(heights.argmax())
             beside = (i for i in (top - 1, top + 1) if 0 <= i < len(rows))
-            cells += [rows[min(i, top)] for i in beside if heights[i] < heights[top] - _FOUND]
+            lower = [i for i in beside if heights[i] < heights[top] - _FOUND]
+            if lower and _may_lead(scores, heights[top], heights[lower].min()):
+                cells += [rows[min(i, top)] for i in lower]
         if not cells:
             break
         at = np.array(cells)
@@ -63,3 +66,10 @@ def with_steps_found(scores: Scores, scorer: Scorer) -> Scores:
     return (
         join([scores, scorer(*map(np.array, zip(*new, strict=True)))]).sorted() if new else scores
     )
+
+
+def _may_lead(scores: Scores, top: float, neighbour: float) -> bool:
+    """The evidence goes as χ^−m, and a cusp of χ² is no deeper than its rise to a neighbour."""
+    half_count = len(scores.space.problem.data) / 2 + 1
+    behind = max(scores.untruncated.max() - _HOPELESS - top, 0)
+    return bool(np.expm1(min((top - neighbour) / half_count, 1)) > -np.expm1(-behind / half_count))
