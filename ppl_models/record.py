@@ -137,7 +137,7 @@ class Record:
     @cached_property
     def peaks(self) -> Rows:
         logarithmic = self.posterior.problem.axis.log
-        return peak_table(self.posterior.draws.curves(), self.solution) if logarithmic else []
+        return peak_table(self.posterior.draws.curves, self.solution) if logarithmic else []
 
     @property
     def outliers(self) -> Rows:

@@ -180,7 +180,7 @@ class Result:
 
     def functional(self, function: Functional, level: float = LEVEL) -> Summary:
         """Any number computed from the function, such as `lambda f: f.integral(lambda r: r)`."""
-        draws = evaluate(function, self._draws.curves(), "the functional")
+        draws = evaluate(function, self._draws.curves, "the functional")
         if share := np.isnan(draws).mean():
             message = f"the functional is undefined in {share:.1%} of the draws, which are left out"
             warnings.warn(message, stacklevel=2)

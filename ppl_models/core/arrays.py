@@ -46,7 +46,9 @@ def groups(labels: Array) -> Iterator[tuple[Any, Array]]:
         order = np.argsort(labels, kind="stable")
         ranked = labels[order]
         starts = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist()]
-        for label, start, end in zip(ranked[starts].tolist(), starts, [*starts[1:], None], strict=True):
+        for label, start, end in zip(
+            ranked[starts].tolist(), starts, [*starts[1:], None], strict=True
+        ):
             yield label, order[start:end]
 
 

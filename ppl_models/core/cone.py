@@ -55,13 +55,13 @@ class Sampled:
     def log_mass(self, count: int) -> tuple[Array, Array]:
         """ln Z · P(cone | y) for each of `count` members, and its standard error."""
         per_set = log_sum_exp(self.log_weights, axis=1) - math.log(self.log_weights.shape[1])
-        estimate, error = np.full(count, -np.inf), np.full(count, np.nan)
-        for member, sets in groups(self.member):
-            estimate[member] = log_sum_exp(per_set[sets]) - math.log(len(sets))
-            if np.isfinite(estimate[member]):
-                # The sets are stratified in t, so neighbours' differences measure the noise.
-                jumps = np.diff(np.exp(per_set[sets] - estimate[member]))
-                error[member] = math.sqrt(np.mean(jumps**2) / 2 / len(sets))
+        sets, estimate = np.bincount(self.member, minlength=count), np.full(count, -np.inf)
+        with np.errstate(invalid="ignore"):
+            np.logaddexp.at(estimate, self.member, per_set - np.log(sets)[self.member])
+            # The sets are stratified in t, so neighbours' differences measure the noise.
+            jumps = np.diff(np.exp(per_set - estimate[self.member]))
+            squares = np.where(np.diff(self.member) == 0, jumps**2, 0)
+            error = np.sqrt(np.bincount(self.member[1:], squares, count) / (2 * sets * (sets - 1)))
         return estimate, error
 
     def resample(self, members: Array, rng: np.random.Generator) -> ModelDraws:
@@ -90,11 +90,12 @@ def locate(
     x = np.empty(models.offset.shape)
     floor = np.broadcast_to(floor, centre.shape)
     moving = np.arange(len(models))
-    for _ in range(10):
+    for later in range(10):
         onward = np.empty(len(moving), bool)
         for s in _chunks(len(moving), cone):
             at = moving[s]
-            height, step, width[at], x[at] = _climb(take(models, at), cone[at], centre[at])
+            part, near = take(models, at), x[at] if later else None
+            height, step, width[at], x[at] = _climb(part, cone[at], centre[at], near)
             remaining = (step / width[at]) ** 2 / 2
             log_mass[at] = height + np.minimum(remaining, 2) + np.log(2.5 * width[at])
             centre[at] += step
@@ -105,9 +106,11 @@ def locate(
     return Located(log_mass, centre, width, x)
 
 
-def _climb(models: LinearModels, cone: Array, t: Array) -> tuple[Array, Array, Array, Array]:
+def _climb(
+    models: LinearModels, cone: Array, t: Array, near: Array | None
+) -> tuple[Array, Array, Array, Array]:
     """About ln p(y, t, cone), MacKay's step to a better t, the SD of t, and the mean of x."""
-    tilted, mean, spread, typical_phi = _tilt(models, cone, t)
+    tilted, mean, spread, typical_phi = _tilt(models, cone, t, near)
     v, variance = mean + spread * tilted.mean, spread**2 * np.diagonal(tilted.covariance, 0, 1, 2)
     coefficients, noise = models.coefficients, models.noise
     psi_now = typical_phi * tilted.scale**2 * np.exp(t)
@@ -121,13 +124,19 @@ def _climb(models: LinearModels, cone: Array, t: Array) -> tuple[Array, Array, A
     return height, np.log(psi) - np.log(phi) - t, width, models.place(v)
 
 
-def _tilt(models: LinearModels, cone: Array, t: Array) -> tuple[Tilted, Array, Array, Array]:
-    """The sampler of u, where the coordinates are mean + spread · u, and the φ that it assumes."""
+def _tilt(
+    models: LinearModels, cone: Array, t: Array, near: Array | None
+) -> tuple[Tilted, Array, Array, Array]:
+    """The sampler of u, where the coordinates are mean + spread · u, and the φ that it assumes.
+
+    `near` is about the mean of x inside the cone, if that is known.
+    """
     typical_phi = models.phi_shape / models.phi_rate(t[:, None])[:, 0]
     mean, spread = models.given_ratio(t)
     spread = spread / np.sqrt(typical_phi)[:, None]
     rows = cone @ (models.directions * spread[:, None])
-    tilted = Tilted.of(rows, matvec(cone, models.place(mean)), models.phi_shape)
+    guess = None if near is None else (matvec(models.directions.mT, near) - mean) / spread
+    tilted = Tilted.of(rows, matvec(cone, models.place(mean)), models.phi_shape, guess)
     return tilted, mean, spread, typical_phi
 
 
@@ -153,7 +162,7 @@ def sample(
     parts = []
     for s in _chunks(len(t), cone):
         part = take(models, member[s])
-        tilted, mean, spread, typical_phi = _tilt(part, cone[member[s]], t[s])
+        tilted, mean, spread, typical_phi = _tilt(part, cone[member[s]], t[s], located.x[member[s]])
         u, relative_phi, log_weights = tilted.sample(SAMPLES_PER_RATIO, rng)
         log_weights += evidence.log_integrand(part, t[s, None]) - log_proposal[s, None]
         v = mean[:, :, None] + spread[:, :, None] * u
@@ -219,11 +228,14 @@ def draw_cone_prior(
     """x and ψ from the truncated prior, given the constraints; NaN where the cone was not found."""
     tilted, spread, typical_psi = _tilt_prior(models, cone)
     x, psi = np.full((len(members), cone.shape[2]), np.nan), np.full(len(members), np.nan)
-    for member, positions in groups(members):
-        one = take(tilted, slice(member, member + 1))
-        u, relative_psi, log_weights = (a[0] for a in one.sample(64 + 16 * len(positions), rng))
-        if np.isfinite(log_weights).any():
-            chosen = systematic_sample(normalised(log_weights), len(positions), rng)
-            x[positions] = models.offset[member] + (spread[member] @ u[:, chosen]).T
-            psi[positions] = typical_psi[member] * relative_psi[chosen]
+    for count, alike in groups(np.bincount(members)):
+        samples = take(tilted, alike).sample(64 + 16 * count, rng)
+        for member, u, relative_psi, log_weights in zip(alike, *samples, strict=True):
+            if np.isfinite(log_weights).any():
+                chosen, at = (
+                    systematic_sample(normalised(log_weights), count, rng),
+                    members == member,
+                )
+                x[at] = models.offset[member] + (spread[member] @ u[:, chosen]).T
+                psi[at] = typical_psi[member] * relative_psi[chosen]
     return x, psi

@@ -10,12 +10,21 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Array, effective_count, log_sum_exp, normalised, systematic_sample
+from .arrays import (
+    Array,
+    bounded_exp,
+    effective_count,
+    log_sum_exp,
+    normalised,
+    spread_indices,
+    systematic_sample,
+)
 
 _CHAINS, _STEPS, _LAST_STEPS = 64, 24, 72
 # Each stage keeps about e^−this of the particles' effective number.
 _LOSS = 0.8
 _LEAST_STRIDE = 0.02
+_TRIED = 384  # particles, to judge a loss by
 # These split the moves into those about the mean, along peers, and of one item anew.
 _MOVE_LIMITS = (0.25, 0.9)
 
@@ -28,6 +37,8 @@ class Tempered:
     log_likelihood: Array
     log_evidence: float
     error: float  # if the chains mixed perfectly
+    level: float
+    earlier: "Tempered | None"  # the stage that it came from
 
     @property
     def shapes(self) -> Array:
@@ -45,46 +56,75 @@ class Target(Protocol):
 
 
 def temper(
-    target: Target, size: tuple[int, int], rng: np.random.Generator, like: Tempered | None = None
+    target: Target,
+    size: tuple[int, int],
+    rng: np.random.Generator,
+    like: Tempered | None = None,
+    floor: float = -np.inf,
 ) -> Tempered:
     """From the uniform prior to the posterior, for shapes of `size` (items, coordinates).
 
-    It starts instead from `like`, the posterior of another target, if that is close enough.
+    It takes over the stages of `like`, a run for another target, as far as those suit this one.
+    A run whose ln evidence is below `floor` ends with fewer draws.
     """
     measure, log_likelihood = target.measure, target.log_likelihood
-    if like:
-        kept = slice(None, None, _LAST_STEPS // _STEPS)
-        logits, heights = like.logits[kept], like.log_likelihood[kept]
-        figures = measure(_shapes(logits))
-        level, stride, log_evidence, variance = -1.0, 1.0, like.log_evidence, like.error**2
-    if not like or _loss(log_likelihood(figures, 0) - heights) > _LOSS:
+    stage = _last_suitable(target, like)
+    if stage is None:
         logits = _sorted(rng.logistic(size=(_CHAINS * _STEPS, *size)))
-        figures, heights = measure(_shapes(logits)), np.zeros(len(logits))
-        level, stride, log_evidence, variance = target.start, 1.0, 0.0, 0.0
-    while level < 0:
-        while True:
-            later = min(level + stride, 0.0)
-            new = log_likelihood(figures, later)
-            loss = _loss(new - heights)
-            stride *= np.clip(math.sqrt(_LOSS / (loss + 1e-9)), 0.25, 2)
-            if loss < 2 * _LOSS or stride < _LEAST_STRIDE:
-                break
-        stride = max(stride, _LEAST_STRIDE)
-        level, weights = later, normalised(new - heights)
-        log_evidence += float(log_sum_exp(new - heights)) - math.log(len(weights))
-        variance += float(np.sum((weights.reshape(_CHAINS, -1).sum(axis=1) - 1 / _CHAINS) ** 2))
+        stage = Tempered(logits, np.zeros(len(logits)), 0.0, 0.0, target.start, None)
+    kept = spread_indices(len(stage.logits), _CHAINS * _STEPS)
+    logits, heights = stage.logits[kept], stage.log_likelihood[kept]
+    figures, stride = measure(_shapes(logits)), 2.0
+    while True:
+        level, stride = _next_level(target, figures, heights, stage.level, stride)
+        new = log_likelihood(figures, level)
+        weights = normalised(new - heights)
+        log_evidence = stage.log_evidence + float(log_sum_exp(new - heights)) - math.log(len(new))
+        scatter = np.linalg.norm(weights.reshape(_CHAINS, -1).sum(axis=1) - 1 / _CHAINS)
         moves, chosen = _Moves(logits, weights, rng), systematic_sample(weights, _CHAINS, rng)
         here, known, height, states = logits[chosen], figures[chosen], new[chosen], []
-        for _ in range(_STEPS if level < 0 else _LAST_STEPS):
+        for _ in range(_STEPS if level < 0 or log_evidence < floor else _LAST_STEPS):
             proposal, log_ratio = moves.propose(here)
             found = measure(_shapes(proposal))
             new = log_likelihood(found, level)
             taken = new - height + log_ratio > -rng.standard_exponential(_CHAINS)
-            here[taken], known[taken], height[taken] = proposal[taken], found[taken], new[taken]
-            states.append((here.copy(), known.copy(), height.copy()))
+            here = np.where(taken[:, None, None], proposal, here)
+            known, height = known.copy(), np.where(taken, new, height)
+            known[taken] = found[taken]
+            states.append((here, known, height))
         by_chain = (np.stack(each, axis=1) for each in zip(*states, strict=True))
         logits, figures, heights = (a.reshape(-1, *a.shape[2:]) for a in by_chain)
-    return Tempered(logits, heights, log_evidence, math.sqrt(variance))
+        error = math.hypot(stage.error, scatter)
+        stage = Tempered(logits, heights, log_evidence, error, level, stage)
+        if level == 0:
+            return stage
+
+
+def _last_suitable(target: Target, stage: Tempered | None) -> Tempered | None:
+    while stage and stage.earlier:
+        some = spread_indices(len(stage.logits), _TRIED)
+        new = target.log_likelihood(target.measure(stage.shapes[some]), stage.level)
+        if _loss(new - stage.log_likelihood[some]) < _LOSS:
+            return stage
+        stage = stage.earlier
+    return None
+
+
+def _next_level(
+    target: Target, figures: Array, heights: Array, level: float, stride: float
+) -> tuple[float, float]:
+    """One that loses about `_LOSS`, and the stride to try next."""
+    some, overshot = spread_indices(len(heights), _TRIED), False
+    while True:
+        # A short last stage would cost as much as any other.
+        later = level + stride if level + stride * (1 if overshot else 1.4) < 0 else 0.0
+        loss = _loss(target.log_likelihood(figures[some], later) - heights[some])
+        too_far = loss > 1.5 * _LOSS and later - level > _LEAST_STRIDE
+        too_near = loss < _LOSS / 2 and later < 0 and not overshot
+        overshot |= too_far
+        stride = (later - level) * float(np.clip(math.sqrt(_LOSS / (loss + 1e-9)), 0.25, 1.5))
+        if not (too_far or too_near):
+            return later, max(stride, _LEAST_STRIDE)
 
 
 def _loss(log_weights: Array) -> float:
@@ -92,7 +132,7 @@ def _loss(log_weights: Array) -> float:
 
 
 def _shapes(logits: Array) -> Array:
-    return (1 + np.tanh(logits / 2)) / 2
+    return 1 / (1 + bounded_exp(-logits))
 
 
 def _sorted(logits: Array) -> Array:
@@ -100,8 +140,8 @@ def _sorted(logits: Array) -> Array:
 
 
 def _log_prior(logits: Array) -> Array:
-    size = np.abs(logits)
-    return -np.sum(size + 2 * np.log1p(np.exp(-size)), axis=(1, 2))
+    size = np.abs(logits).reshape(len(logits), -1)
+    return -size.sum(axis=1) - 2 * np.log((1 + np.exp(-size)).prod(axis=1))
 
 
 class _Moves:
@@ -120,7 +160,7 @@ class _Moves:
         if kind == 2:
             return self._one_anew(here), np.zeros(len(here))
         proposal, log_ratio = self._along_peers(here) if kind else self._about_the_mean(here)
-        in_order = np.all(np.diff(proposal[:, :, 0]) >= 0, axis=1)
+        in_order = (proposal[:, 1:, 0] >= proposal[:, :-1, 0]).all(axis=1)
         log_ratio = log_ratio + _log_prior(proposal) - _log_prior(here)
         return proposal, np.where(in_order, log_ratio, -np.inf)
 

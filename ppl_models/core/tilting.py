@@ -15,6 +15,8 @@ from .laws import log_gamma_draws
 # The scale's proposal has this fraction of its prior shape: truncation can halve its curvature.
 _SCALE_SHAPE_FRACTION = 0.6
 _NEVER_BINDING = 1e6
+# Twice the ln probability that a last step of Newton's method may gain.
+_ROUGH, _SETTLED = 0.3, 1e-2
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,17 @@ class Tilted:
     covariance: Array
 
     @classmethod
-    def of(cls, rows: Array, margin: Array, shape: float) -> "Tilted":
-        guess = None
-        # The first pass shows which constraints really bind; the second puts those first.
-        for _ in range(2):
-            pivoted, rotation, lower, bounds, start = _pivot(rows, margin, guess)
-            z, shift, scale, log_saddle, curvature = _saddle_point(lower, bounds, start, shape)
-            back = rotation.mT / scale[:, None, None]
-            guess = matvec(back, z)
+    def of(cls, rows: Array, margin: Array, shape: float, guess: Array | None = None) -> "Tilted":
+        """A `guess` of u shows which constraints really bind. Without one, a first pass does."""
+        if guess is None:
+            _, rotation, lower, bounds, start = _pivot(rows, margin, None)
+            point, _ = _saddle_point(lower, bounds, start, shape, _ROUGH)
+            guess = matvec(rotation.mT, point[:, :-1] / point[:, -1:])
+        pivoted, rotation, lower, bounds, start = _pivot(rows, margin, guess)
+        point, slack = _saddle_point(lower, bounds, start, shape, _SETTLED)
+        z, scale = point[:, :-1], point[:, -1]
+        shift, log_saddle, curvature = _at_saddle(lower, z, scale, slack, shape)
+        back = rotation.mT / scale[:, None, None]
         covariance = back @ _solve(curvature, back.mT)
         return cls(
             rows, margin, shape, pivoted, rotation, lower, bounds, shift, scale, log_saddle,
@@ -136,7 +141,7 @@ def _pivot(
     # Without this, rounding would order equal constraints, and a change of units would show.
     tie_break = 1e-5 * np.arange(level.shape[1])
     for i in range(dimension):
-        spread = np.sqrt(np.einsum("bcd,bcd->bc", rest, rest)) + 1e-300
+        spread = np.sqrt(np.vecdot(rest, rest)) + 1e-300
         # Rows that the chosen ones already span come last.
         urgency = np.where(
             spread > 1e-11, -expected / np.maximum(spread, 1e-11), -1e30 / (spread + 1e-50)
@@ -149,7 +154,7 @@ def _pivot(
             return _pivot(rows, margin, guess, spanning=False)
         rotation[:, i] = rest[members, chosen] / length[:, None]
         loadings[:, :, i] = matvec(rest, rotation[:, i])
-        rest -= loadings[:, :, i, None] * rotation[:, None, i]
+        rest -= np.einsum("bc,bd->bcd", loadings[:, :, i], rotation[:, i])
         lower[:, i] = loadings[members, chosen] / length[:, None]
         bounds[:, i] = -level[members, chosen] / length
         room = expected[members, chosen] / length
@@ -162,22 +167,19 @@ def _pivot(
 
 
 def _saddle_point(
-    lower: Array, bounds: Array, slack: Array, shape: float
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The saddle point z, the minimax shifts, the scale η, and the value and curvature there.
+    lower: Array, bounds: Array, slack: Array, shape: float, tolerance: float
+) -> tuple[Array, Array]:
+    """The saddle point (z, η), and the constraints' slack there.
 
     Minimising over the shifts leaves a concave function of (z, η) with a barrier at each
     constraint, which Newton's method climbs from inside.
     """
-    from scipy.special import erfcx, log_ndtr
-
     stack, dimension = bounds.shape
     jacobian = np.concatenate([lower, -bounds[:, :, None]], axis=2)
     z = np.zeros((stack, dimension))
     for i in range(dimension):
-        z[:, i] = slack[:, i] + bounds[:, i] - np.sum(lower[:, i, :i] * z[:, :i], axis=1)
+        z[:, i] = slack[:, i] + bounds[:, i] - np.vecdot(lower[:, i, :i], z[:, :i])
     point, slack = np.column_stack([z, np.ones(stack)]), slack.copy()
-    diagonal = np.arange(dimension + 1)
     active = np.arange(stack)
     for _ in range(100):
         rows, here, room = jacobian[active], point[active], slack[active]
@@ -186,8 +188,8 @@ def _saddle_point(
         gradient = matvec(rows.mT, mean) - here
         gradient[:, -1] += scale + 2 * shape * (1 / scale - scale)
         hessian = rows.mT @ (rows * ((1 - variance) / variance)[:, :, None])
-        hessian[:, diagonal, diagonal] *= 1 + 1e-13
-        hessian[:, diagonal, diagonal] += 1
+        diagonal = np.einsum("bii->bi", hessian)
+        diagonal += 1 + 1e-13 * diagonal
         hessian[:, -1, -1] += 2 * shape * (1 / scale**2 + 1) - 1
         step = _solve(hessian, gradient[:, :, None])[:, :, 0]
         change = matvec(rows, step)
@@ -195,12 +197,21 @@ def _saddle_point(
         length = 0.85 / np.maximum(shrink, 0.85)[:, None]
         point[active] += length * step
         slack[active] += length * change
-        active = active[np.sum(gradient * step, axis=1) > 1e-3]
+        active = active[np.vecdot(gradient, step) > tolerance]
         if not len(active):
             break
+    return point, slack
+
+
+def _at_saddle(
+    lower: Array, z: Array, scale: Array, slack: Array, shape: float
+) -> tuple[Array, Array, Array]:
+    """The minimax shifts, and the value and curvature."""
+    from scipy.special import erfcx, log_ndtr
+
+    dimension = z.shape[1]
     bound = _bound_for(slack, 3)
     mean, _, variance = _truncated(bound)
-    z, scale = point[:, :-1], point[:, -1]
     above = np.maximum(bound, 0)
     # mean²/2 + ln Φ(−bound), arranged so that nothing cancels when the bound is large.
     far = slack * (above + slack / 2) + np.log(erfcx(above / math.sqrt(2)) / 2)
@@ -208,4 +219,4 @@ def _saddle_point(
     value = np.sum(barrier - z**2 / 2, axis=1) + shape * (2 * np.log(scale) - scale**2 + 1)
     curvature = lower.mT @ (lower * ((1 - variance) / variance)[:, :, None])
     curvature = curvature * (1 + 1e-13 * np.eye(dimension)) + np.eye(dimension)
-    return z, z - mean, scale, value, curvature
+    return z - mean, value, curvature

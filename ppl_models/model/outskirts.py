@@ -35,8 +35,8 @@ class Outskirts:
     def end(self, extent: Array, cutoff: Array | float) -> Array:
         raise NotImplementedError
 
-    def ties(self, forms: Array, basis: Basis) -> Array:
-        """If they are `tied`, their coefficients for each of the basis's."""
+    def ties(self, basis: Basis) -> Array:
+        """If they are `tied`, their coefficients in each form, for each of the basis's."""
         raise NotImplementedError
 
     def roots(self, forms: Array) -> Array:
@@ -76,14 +76,18 @@ class Tail(Outskirts):
     def end(self, extent: Array, cutoff: Array | float) -> Array:
         return np.multiply(_TAIL_REACH, cutoff)
 
-    def ties(self, forms: Array, basis: Basis) -> Array:
-        widths, shares = np.array(self.forms)[forms - 1].T[..., None]
-        own = _contents(self.basis, self.dimensions) * _TAIL_REACH**self.dimensions
-        heights = shares * (widths == _TAIL_WIDTHS) / own
-        return heights[:, :, None] * _contents(basis, self.dimensions)
+    def ties(self, basis: Basis) -> Array:
+        return _ties(self, basis)
 
 
 @lru_cache(maxsize=512)
+def _ties(tail: Tail, basis: Basis) -> Array:
+    widths, shares = np.array(tail.forms).T[..., None]
+    own = _contents(tail.basis, tail.dimensions) * _TAIL_REACH**tail.dimensions
+    heights = shares * (widths == _TAIL_WIDTHS) / own
+    return heights[:, :, None] * _contents(basis, tail.dimensions)
+
+
 def _contents(basis: Basis, dimensions: int) -> Array:
     each = Curves.of(Axis(0, 1), basis, np.ones(basis.size), np.eye(basis.size))
     return each.integral(lambda u: u ** (dimensions - 1))

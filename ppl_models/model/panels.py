@@ -116,7 +116,9 @@ class Split:
     def rotated(self, beside: Beside) -> tuple[Array, Array]:
         """Few rows of gains · functions and of the others, with the inner products of all rows."""
         size, count, others = len(_NODES), self.at_rows.shape[1], beside.others.shape[1]
-        factors = np.reshape([*map(beside.triangle, self.named)], (-1, size + others, size + others))
+        factors = np.reshape(
+            [*map(beside.triangle, self.named)], (-1, size + others, size + others)
+        )
         unseen = triangle([factors[:, size:, size:].reshape(-1, others)])
         own = (factors[:, :size, :size] @ self.series).reshape(-1, count)
         rest = factors[:, :size, size:].reshape(-1, others), beside.others[self.rows], unseen

@@ -127,7 +127,7 @@ def _parameters(
     for name, values in draws.quantities().items():
         variables[apart(name, (*variables, *taken))] = ((), values)
     if r is not None:
-        variables["f"] = (("r",), draws.curves()(r))
+        variables["f"] = (("r",), draws.curves(r))
     return variables
 
 

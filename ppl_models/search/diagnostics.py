@@ -27,7 +27,7 @@ _WORSE_FIT = 12.0
 
 def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
     data, field = posterior.problem.data, posterior.problem.field
-    advice = field.advice(_corrected(posterior, signal), posterior.draws.curves())
+    advice = field.advice(_corrected(posterior, signal), posterior.draws.curves)
     return [
         *data.warnings,
         *(field.cautions(data) if isinstance(field, BuiltIn) else ()),
@@ -209,7 +209,7 @@ def _quantities(posterior: Posterior) -> Iterator[str]:
 
 def _surely_negative(draws: Draws) -> bool:
     """Whether some third of the function's range has a negative integral in nearly all draws."""
-    f = draws.curves()
+    f = draws.curves
     values = f(f.axis.place(np.linspace(0, 1, 60), np.median(draws.cutoff)))
     thirds = (values[:, start : start + 20].sum(axis=1) for start in range(0, 41, 5))
     return any(np.mean(total < 0) > 0.99 for total in thirds)

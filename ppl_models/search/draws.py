@@ -78,15 +78,17 @@ class Draws:
                 continue
             terms.append(Term(basis, *place, own[at, : basis.size]))
             if outskirts and outskirts.tied and len(at := at[forms[at] > 0]):
-                outer[at] = matvec(outskirts.ties(forms[at], basis), own[at, : basis.size])
+                outer[at] = matvec(outskirts.ties(basis)[forms[at] - 1], own[at, : basis.size])
         if outskirts and len(at := np.flatnonzero(forms)):
             reaches = space.outer_ends(self.series[at], self.cutoff[at])
             terms.append(Term(outskirts.basis, at, reaches, outer[at]))
         return terms
 
-    def curves(self, centred: bool = False) -> Curves:
-        terms = self._all_terms(self.centre if centred else self.coefficients, shown=True)
-        return Curves(self.space.problem.axis, self.cutoff, terms)
+    @cached_property
+    def curves(self) -> Curves:
+        return Curves(
+            self.space.problem.axis, self.cutoff, self._all_terms(self.coefficients, True)
+        )
 
     def _all_terms(self, values: Array, shown: bool = False) -> list[Term]:
         added = [
@@ -186,13 +188,14 @@ class Draws:
 
     def band(self, r: Array, level: float = LEVEL) -> Band:
         """The function at any points."""
-        curves, terms = self.curves(), averaged(self.curves(centred=True).terms, len(self))
-        mean = Curves(curves.axis, self.cutoff[:1], terms)
+        curves, plain = self.curves, np.array_equal(self.centre, self.coefficients)
+        centres = curves.terms if plain else self._all_terms(self.centre, shown=True)
+        mean = Curves(curves.axis, self.cutoff[:1], averaged(centres, len(self)))
         parts = [(mean(r[s])[0], *band_ends(curves(r[s]), level)) for s in slices(len(r), 1024)]
         return Band(r, *np.concatenate(parts, axis=1))
 
     def quantities(self) -> dict[str, Array]:
-        problem, curves = self.space.problem, self.curves()
+        problem, curves = self.space.problem, self.curves
         found = {
             name: evaluate(functional, curves, f"the quantity {name}")
             for name, (functional, _) in quantities_of(problem.field).items()

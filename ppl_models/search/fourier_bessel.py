@@ -35,7 +35,7 @@ def fourier_bessel(
     field = posterior.problem.field
     if not isinstance(field, ChargeDensity):
         return None
-    f, end = posterior.draws.curves(), float(posterior.draws.reaches().max())
+    f, end = posterior.draws.curves, float(posterior.draws.reaches().max())
     radius = _holding_radius(f, end) if radius is None else require_positive(radius, "radius")
     usual = field.max_order(posterior.problem.data.x, radius)
     count = usual if terms is None else require_count(terms, "terms", 1, MAX_ORDER)

@@ -85,8 +85,7 @@ def by_coefficient(space: SearchSpace, series: Array, columns: Array, first: int
     outer = each[:, :, -outskirts.basis.size :]
     if not outskirts.tied:
         return np.concatenate([own, outer], axis=2)
-    own = own.copy()
-    for i, at in groups(space.basis_index[series]):
-        ties = outskirts.ties(space.outskirts[series[at]], space.bases[i])
-        own[at, :, first:] += outer[at] @ ties[:, :, :order]
+    own, (bases, which) = own.copy(), np.unique(space.basis_index[series], return_inverse=True)
+    ties = np.array([outskirts.ties(space.bases[i])[:, :, :order] for i in bases.tolist()])
+    own[:, :, first:] += outer @ ties[which, space.outskirts[series] - 1]
     return own

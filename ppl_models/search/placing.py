@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, log_sum_exp, matvec, spread_indices, take
+from ..core.arrays import Array, log_sum_exp, spread_indices, take
 from ..core.laws import Law
 from ..core.linear import LOG_2PI
 from ..core.tempering import Tempered, temper
@@ -19,7 +19,7 @@ from ..support.errors import InputError
 from .space import SearchSpace
 
 # Samples kept: of a candidate that holds all the probability, and of any.
-_MOST_SAMPLES, _LEAST_SAMPLES = 1000, 16
+_MOST_SAMPLES, _LEAST_SAMPLES = 600, 16
 # Once a further peak has lost this much in ln, no more are added.
 _LOST = 3.0
 # Seeds scatter by about twice what perfect mixing would give.
@@ -49,7 +49,9 @@ def with_peaks_placed(
         if not (fewer and fewer[-1] < max(fewer) - _LOST):
             rng = np.random.default_rng([space.settings.seed, 12, index, order])
             size = order, _coordinates(space, index)
-            runs[series] = samples[key] = temper(guide, size, rng, earlier.get(key))
+            leader = max([rival, *(r.log_evidence + space.log_prior[i] for i, r in runs.items())])
+            floor = leader - _LOST - space.log_prior[series]
+            runs[series] = samples[key] = temper(guide, size, rng, earlier.get(key), floor)
     masses = np.array([run.log_evidence for run in runs.values()]) + space.log_prior[list(runs)]
     shares = np.exp(masses - np.logaddexp(log_sum_exp(masses), rival))
     counts = np.ones(len(space), int)
@@ -113,28 +115,41 @@ class _Guide:
         peaks = self._shaper(shapes)
         if not len(self._components):
             return peaks
-        signal = np.linalg.norm(peaks, axis=(1, 2))[:, None, None]
+        signal = np.sqrt(np.einsum("nkm,nkm->n", peaks, peaks))[:, None, None]
         return np.concatenate([signal * self._components, peaks], axis=1)
 
     def log_likelihood(self, columns: Array, level: float) -> Array:
         from scipy.special import log_ndtr
 
         count, inflation = columns.shape[1], math.exp(-level)
-        gram, shape = columns @ columns.mT, max(self._shape - count / 2, 1)
-        variance = self._signal / np.trace(gram, axis1=1, axis2=2).clip(1e-30 * self._signal)
+        shape = max(self._shape - count / 2, 1)
+        # With the samples on the last axis, each step of the algebra is one for all of them.
+        gram = np.ascontiguousarray((columns @ columns.mT).T)
+        diagonal = np.einsum("iin->in", gram)
+        variance = self._signal / np.maximum(diagonal.sum(axis=0), 1e-30 * self._signal)
         noise = max(inflation * self._rate / shape, 1e-14 * self._signal)  # above rounding
-        gram += np.eye(count) * (noise / variance)[:, None, None]
-        inverse = np.linalg.inv(gram)
-        x = matvec(inverse, columns @ self._y)
-        misfit = np.sum((matvec(columns.mT, x) - self._y) ** 2, axis=1)
-        rate = self._rate + misfit / (2 * inflation)
-        found = self._constant + math.lgamma(shape) - shape * np.log(rate)
-        found -= np.linalg.slogdet(gram)[1] / 2
+        diagonal += noise / variance
+        log_det = _invert(gram)
+        x = (gram * (columns @ self._y).T).sum(axis=1)
+        misses = (x.T[:, None] @ columns)[:, 0] - self._y
+        rate = self._rate + np.vecdot(misses, misses) / (2 * inflation)
+        found = -shape * np.log(rate) - log_det / 2
         # The coefficients' prior is Cauchy's, once ψ is integrated out.
-        found += count / 2 * (np.log(2 / variance) - level) + math.lgamma((count + 1) / 2)
-        found -= (count + 1) / 2 * np.log1p(np.sum(x**2, axis=1) / variance)
+        found += np.log(variance) / 2 - (count + 1) / 2 * np.log(variance + (x * x).sum(axis=0))
         if self._bounded:
-            spread = np.abs(np.diagonal(inverse, 0, 1, 2)) * (inflation * rate / shape)[:, None]
-            margins = (x / np.sqrt(spread))[:, len(self._components) :]
-            found += np.sum(log_ndtr(margins) + math.log(2), axis=1)
-        return np.asarray(found)
+            own = slice(len(self._components), None)
+            margins = x[own] / np.sqrt(np.abs(diagonal[own]) * (inflation / shape * rate))
+            found += log_ndtr(margins).sum(axis=0) + len(margins) * math.log(2)
+        constant = math.lgamma(shape) + math.lgamma((count + 1) / 2) + self._constant
+        return np.asarray(found + constant + count / 2 * (math.log(2) - level))
+
+
+def _invert(matrices: Array) -> Array:
+    """In place, by Gauss and Jordan, for (k, k, samples). Returns the ln determinants."""
+    pivots = np.empty(matrices.shape[1:])
+    for i, row in enumerate(matrices):
+        column, pivots[i] = matrices[:, i].copy(), row[i]
+        matrices[:, i], row[i], column[i] = 0, 1, 0
+        row /= pivots[i]
+        matrices -= column[:, None] * row
+    return np.asarray(np.log(np.abs(pivots)).sum(axis=0))

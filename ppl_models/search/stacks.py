@@ -135,7 +135,8 @@ def _stacks_of(
     for i, (factor, constraint_rows) in enumerate(reduced):
         m, inner = len(factor), factor.shape[1] - outer - 1
         factors[i, :m, :inner], factors[i, :m, -outer - 1 :] = factor[:, :inner], factor[:, inner:]
-        rows[i, :, :inner], rows[i, :, size - 1 - outer :] = np.split(constraint_rows, [inner], 1)
+        rows[i, :, :inner] = constraint_rows[:, :inner]
+        rows[i, :, size - 1 - outer :] = constraint_rows[:, inner:]
     gridded = np.array([space.settings.positivity(f) == "function" for f in space.families])
     first, plain = len(system.components), not (outer or space.has_peaks[series[0]])
     for code, members in groups(2 * space.order[series] + gridded[space.family[series]]):
@@ -143,16 +144,18 @@ def _stacks_of(
         if plain:
             absorbed = factors[:, :top, [*range(width), -1]]
             cut = np.concatenate([absorbed, leading(factors[:, top:], width)], axis=1)
-        for s in slices(len(members), _STACK_VALUES // cut[0].size):
-            at = members[s]
-            whole = cut[source[at]]
-            design, constraints = (
-                by_coefficient(space, series[at], columns, first)
-                for columns in (whole[:, :, :-1], rows[source[at]])
-            )
-            loadings = Loadings.of(space, system, series[at], design)
-            whole = np.concatenate([loadings.whitened(design), whole[:, :, -1:]], axis=2)
+        # The constraints stand below, as rows with nothing for y.
+        both = np.zeros((len(cut), cut.shape[1] + rows.shape[1], cut.shape[2]))
+        height = cut.shape[1]
+        both[:, :height], both[:, height:, :-1] = cut, rows[:, :, : cut.shape[2] - 1]
+        needed = height * (width + 1 if len(cut) == 1 else cut.shape[2])
+        for at in (members[s] for s in slices(len(members), _STACK_VALUES // needed)):
+            own = both[source[at]] if len(cut) > 1 else both
+            design = by_coefficient(space, series[at], own[:, :, :-1], first)
+            loadings = Loadings.of(space, system, series[at], design[:, :height])
+            design, y = loadings.whitened(design), cut[source[at], :, -1:]
+            whole = np.concatenate([design[:, :height], y], axis=2)
             if not plain:
                 whole = np.concatenate([whole[:, :top], np.linalg.qr(whole[:, top:], "r")], axis=1)
-            constraints = loadings.whitened(constraints)
+            constraints = design[:, height:]
             yield Stack(space, system, at, series[at], cutoffs[at], loadings, whole, constraints)

@@ -18,6 +18,7 @@ from .stacks import Stack, stacks
 _NEGLIGIBLE = 12.0
 # The probability that the quick figures may leave to variants that are never sampled.
 _UNSAMPLED_SHARE = 1e-3
+_FIRST = 4
 _SAMPLE_SETS = 400
 _SETS_FOR_ONE = 400
 _REPEATS = 24
@@ -25,7 +26,10 @@ _REPEATS = 24
 
 def _log_cone_prior(stack: Stack, effective_samples: float) -> tuple[Array, Array]:
     """ln P(cone) and its standard error for each member; NaN if too small to estimate."""
-    _, distinct, inverse = np.unique(stack.series, return_index=True, return_inverse=True)
+    space = stack.space
+    # All samples of peaks have one cone.
+    kinds = np.where(space.has_peaks[stack.series], -1, stack.series)
+    _, distinct, inverse = np.unique(kinds, return_index=True, return_inverse=True)
     cones = stack.cones(distinct)
     found = [cone.prior_probability(rows, effective_samples) for rows in cones]
     value, error = np.array(found)[inverse].T
@@ -41,27 +45,33 @@ def screen(scores: Scores, leader: float) -> None:
     waiting = stacks(scores.space, scores.series, scores.cutoff)
     for stack in sorted(waiting, key=lambda stack: -promise[stack.positions].max()):
         at, log_cone = stack.positions, _log_cone_prior(stack, 100)[0]
-        jacobian = stack.system.log_jacobian
-        gain = jacobian - log_cone
+        gain = stack.system.log_jacobian - log_cone
         scores.converged[at] = np.isfinite(gain)
         scores.score[at[~np.isfinite(gain)]] = -np.inf
         # Even if the whole posterior were inside the cone, the others could not matter.
-        usable = np.flatnonzero(promise[at] - log_cone > leader - _NEGLIGIBLE)
-        if not len(usable):
-            continue
-        rows, gain = stack.positions[usable], gain[usable]
-        found = cone.locate(
-            take(stack.models, usable),
-            stack.cones(usable),
-            scores.log_psi[rows] - scores.log_phi[rows],
-            leader - _NEGLIGIBLE - log_prior[rows] - gain,
-        )
-        bound = scores.untruncated[rows] - jacobian
-        log_mass = np.nan_to_num(found.log_mass, nan=-np.inf) - stack.unearned(found.x, usable)
-        scores.score[rows] = np.minimum(log_mass, bound) + gain
-        scores.score[rows[stack.cancels(found.x, usable)]] = -np.inf
-        scores.log_psi[rows] = scores.log_phi[rows] + found.centre
-        leader = max(leader, np.max(scores.score[rows] + log_prior[rows]))
+        ranking = np.argsort(-promise[at], kind="stable")
+        for members in np.split(ranking, [] if np.isfinite(leader) else [_FIRST]):
+            members = members[(promise[at] - log_cone)[members] > leader - _NEGLIGIBLE]
+            if len(members):
+                rows = at[members]
+                _locate(scores, stack, members, gain[members], leader - log_prior[rows])
+                leader = max(leader, np.max(scores.score[rows] + log_prior[rows]))
+
+
+def _locate(scores: Scores, stack: Stack, members: Array, gain: Array, level: Array) -> None:
+    """`gain` turns ln masses into scores, and `level` is the score that would tie for the lead."""
+    rows = stack.positions[members]
+    found = cone.locate(
+        take(stack.models, members),
+        stack.cones(members),
+        scores.log_psi[rows] - scores.log_phi[rows],
+        level - _NEGLIGIBLE - gain,
+    )
+    bound = scores.untruncated[rows] - stack.system.log_jacobian
+    log_mass = np.nan_to_num(found.log_mass, nan=-np.inf) - stack.unearned(found.x, members)
+    scores.score[rows] = np.minimum(log_mass, bound) + gain
+    scores.score[rows[stack.cancels(found.x, members)]] = -np.inf
+    scores.log_psi[rows] = scores.log_phi[rows] + found.centre
 
 
 def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array, cone.Sampled]]:

@@ -57,7 +57,7 @@ def test_the_scatter_over_seeds_bears_out_the_standard_error():
 def test_smc_does_not_read_the_analytic_value(monkeypatch):
     A, y = regression(200, 4)
     exact = ppl.log_evidence(A, y, PRIORS)
-    monkeypatch.delattr("ppl_models.core.linear.LinearModels.ridge_terms")
+    monkeypatch.delattr("ppl_models.core.linear.LinearModels._ridge_terms")
     assert ppl.smc_evidence(A, y, PRIORS, particles=300, chains=5).agrees_with(exact)
     with pytest.raises(AttributeError):
         ppl.log_evidence(A, y, PRIORS)
