@@ -10,10 +10,11 @@ import pandas as pd
 from loky import ProcessPoolExecutor
 from matplotlib.figure import Figure
 
+from ppl_models.support.process import ONE_THREAD
+
 OUTPUT = Path(__file__).parent / "output"
 # The measured files are not ours to distribute; docs/measured-data.md says where they come from.
 DATA = Path(os.environ.get("PPL_MODELS_DATA", ""))
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 def measured_file(name: str) -> Path:

@@ -1,6 +1,7 @@
 """All that is known of one fit. Reports and saved files read it; `Result` is its public face."""
 
 import platform
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from .core.priors import format_prior
 from .fields.curve import Curve, Designs
 from .fields.registry import options_of
 from .model.data import Data
-from .model.field import quantities_of
+from .model.field import Outcome, quantities_of
 from .model.smearing import describe_resolution
 from .sampling.average import check_average
 from .sampling.checks import Check, alarms, gaps, run_checks, worst
@@ -26,13 +27,14 @@ from .search.fourier_bessel import FourierBessel, fourier_bessel
 from .search.peak_table import peak_table
 from .search.posterior import Posterior
 from .search.predictive import predictive_checks
+from .search.residuals import corrected, good_rows, standardised_residuals
 from .search.scores import Candidate, Scores
 from .search.sensitivity import sensitivity
 from .search.summaries import Band, Summary
 from .search.variant import Variant
 from .support.errors import Unsaved
-from .support.parallel import checked_jobs
-from .support.progress import progress_bar
+from .support.parallel import Jobs
+from .support.progress import doing, progress_bar
 from .support.version import __version__
 
 Rows = list[dict[str, Any]]
@@ -139,6 +141,18 @@ class Record:
         logarithmic = self.posterior.problem.axis.log
         return peak_table(self.posterior.draws.curves, self.solution) if logarithmic else []
 
+    @cached_property
+    def residuals(self) -> tuple[Array, Array]:
+        """The fit's SD at each point, and the residuals over the posterior predictive SD."""
+        return standardised_residuals(self.posterior, self.fitted_values)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        posterior, draws = self.posterior, self.posterior.draws
+        data = corrected(posterior, draws.mean_signal(), good_rows(posterior))
+        errors = data.marginal_sd * (1 if data.has_errors else self.noise_scale)
+        return Outcome(data, errors, draws.curves, posterior.quantities, draws.mean_function)
+
     @property
     def outliers(self) -> Rows:
         return findings.outliers(self.scores)
@@ -214,22 +228,29 @@ class Record:
     def check(
         self,
         wanted: list[Candidate],
-        jobs: int = 1,
+        jobs: Jobs = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        meanwhile: Callable[[], object] = lambda: None,
     ) -> list[Check]:
-        """By SMC, after the average as a whole."""
-        missing, jobs = [c for c in wanted if c not in self.checked], checked_jobs(jobs)
-        settings = self.posterior.settings
-        if wanted and settings.method == "exact" and settings.priors.conjugate:
-            # A result that was loaded without the user's own code cannot try new cut-offs.
-            with suppress(Unsaved):
-                self.study("average")
-        for check in list(self.checked.values()):
-            self.add_check(check)
-        if missing:
+        """By SMC, and the average as a whole. That and `meanwhile` are done while workers run."""
+        missing, settings = [c for c in wanted if c not in self.checked], self.posterior.settings
+
+        def here() -> None:
+            if wanted and settings.method == "exact" and settings.priors.conjugate:
+                # A result that was loaded without the user's own code cannot try new cut-offs.
+                with suppress(Unsaved):
+                    self.study("average")
+            for check in list(self.checked.values()):
+                self.add_check(check)
+            meanwhile()
+            doing("checking the evidence by SMC")
+
+        if not missing:
+            here()
+        else:
             with progress_bar("Checking the evidence by SMC", len(missing), progress) as advance:
-                for check in run_checks(self.scores, missing, len(wanted), jobs, scheduler):
+                for check in run_checks(self.scores, missing, len(wanted), jobs, scheduler, here):
                     self.add_check(check)
                     advance()
         return [self.checked[c] for c in wanted]
@@ -243,6 +264,7 @@ class Record:
         wanted, rows = self.scores.leading()[:count], self.studies.get("comparison", [])
         # Format 1 saved tables that kept unreliable leave-one-out values.
         if len(rows) != len(wanted) or "refitted" not in rows[0]:
+            doing("comparing the candidates")
             self.studies["comparison"] = compare(self.scores, wanted)
 
     @property
@@ -262,9 +284,11 @@ class Record:
         """The rows of the "sensitivity", "predictive" or "average" study."""
         if name not in self.studies:
             runs = {
-                "sensitivity": sensitivity,
-                "predictive": predictive_checks,
-                "average": check_average,
+                "sensitivity": (sensitivity, "changing the priors"),
+                "predictive": (predictive_checks, "simulating data"),
+                "average": (check_average, "checking the average"),
             }
-            self.studies[name] = runs[name](self.posterior)
+            run, activity = runs[name]
+            doing(activity)
+            self.studies[name] = run(self.posterior)
         return self.studies[name]

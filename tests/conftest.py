@@ -8,6 +8,7 @@ os.environ["MPLBACKEND"] = "Agg"
 import gc
 import inspect
 import json
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -74,6 +75,8 @@ def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # What is printed must not depend on the machine's speed.
     monkeypatch.setattr("ppl_models.cli.streams.QUIET_SECONDS", 1e6)
+    # A second process would load PyMC again for each test.
+    monkeypatch.setattr("ppl_models.cli.presenting.spare_core", lambda _: nullcontext(1))
 
     def call(*arguments):
         status = main([str(argument) for argument in arguments])
@@ -85,9 +88,7 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def quick_smc(monkeypatch):
     """Smaller checks, for tests of what surrounds SMC and not of its accuracy."""
-    monkeypatch.setattr(
-        "ppl_models.sampling.checks.run_smc", partial(run_smc, particles=400, chains=3)
-    )
+    monkeypatch.setattr("ppl_models.sampling.checks.run_smc", partial(run_smc, chains=3))
 
 
 @pytest.fixture

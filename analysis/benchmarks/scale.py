@@ -10,7 +10,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ..common import ONE_THREAD, measured_file
+from ppl_models.support.process import ONE_THREAD
+
+from ..common import measured_file
 from ..populations.particles import ellipsoid
 from .timing import Row, against
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.integration import ModelEvidence, integrate
-from ..sampling.compat import import_arviz
+from ..sampling.compat import import_quietly
 from ..support.errors import InputError, require_count
 from .result import Result
 
@@ -28,7 +28,7 @@ def model_evidence(model: "pm.Model", draws: Any = None, *, seed: int = 0) -> Mo
         InputError: If the model has no evidence, or the estimate cannot be trusted.
     """
     rng = np.random.default_rng(require_count(seed, "seed", 0))
-    import_arviz()
+    import_quietly("pymc")
     from ..sampling.unconstrained import Unconstrained
 
     start = None if draws is None else _by_name(draws)

@@ -12,7 +12,7 @@ from ..fields.curve import Designs
 from ..fields.registry import resolve_field
 from ..model.components import Component
 from ..model.curves import Basis, Curves
-from ..model.data import Data, as_numbers, require_same_length
+from ..model.data import IMAGINARY, Data, as_numbers, require_same_length
 from ..model.families import Family, FamilyLike, resolve_families, tabulated
 from ..model.field import BuiltIn, Field
 from ..model.nonlinear import NonLinear
@@ -46,10 +46,10 @@ def fit(
     Args:
         x: Where the data were measured; or all the data, as `Data` or a pandas or xarray object;
             or a list of those, to fit several data sets together.
-        y: The measured values.
+        y: The measured values. "laplace" and "recovery" take complex ones, and phase them.
         sigma: Their standard deviations. Without these or a covariance, the noise is unknown.
-        kernel: "form-factor", "saxs", "laplace", "dls", "abel", "curve", a `Kernel`, a
-            `NonLinearKernel` or a `Field`.
+        kernel: "form-factor", "saxs", "laplace", "recovery", "dls", "abel", "curve", a `Kernel`,
+            a `NonLinearKernel` or a `Field`.
         covariance: The full covariance of the errors, in place of `sigma`.
         unit: The unit of x. It labels the results and converts nothing.
         charge: For "form-factor": F(0) in the data's own normalisation, imposed exactly. For cross
@@ -96,12 +96,18 @@ def fit(
     Raises:
         InputError: If the data or an option cannot be used.
     """
-    return Result(fit_record(as_data(x, y, sigma, covariance, unit), kernel, options))
+    field = resolve_field(kernel)
+    data = as_data(x, y, sigma, covariance, unit, isinstance(field, BuiltIn) and field.phases)
+    return Result(fit_record(data, kernel, options))
 
 
 def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record:
     field, settings = configure(kernel, options)
     data = with_resolution(data, field, options)
+    data = field.prepared(data, settings) if isinstance(field, BuiltIn) else data
+    if IMAGINARY in data.conditions:
+        unused = f"The {field.name} kernel fits only the real part; the imaginary one is not used."
+        data = replace(data.real_part(), warnings=(*data.warnings, unused))
     doing(f"setting up the models of {len(data):,} points")
     problem = Problem(data, field, settings)
     # A prior on the noise belongs to the errors as the user has them.

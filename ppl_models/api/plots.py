@@ -28,7 +28,7 @@ def plot_fit(result: Result, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_residuals(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """Residuals over the stated errors, or over the fitted noise if none were stated."""
+    """Residuals over the posterior predictive SD: that of the noise and of the fit together."""
     return _plot(plots.draw_residuals, result, ax)
 
 

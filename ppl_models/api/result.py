@@ -27,6 +27,7 @@ from ..search.variant import Variant
 from ..storage.atomic import write_files
 from ..storage.netcdf import encode
 from ..support.errors import InputError, require_choice, require_count
+from ..support.parallel import checked_jobs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -224,7 +225,8 @@ class Result:
         Each check is kept as it finishes, so an interrupt loses only those still running.
         """
         most = None if count == "all" else require_count(count, 'count, if not "all",', 0)
-        return self._record.check(self._scores.leading()[:most], jobs, scheduler, progress)
+        wanted = self._scores.leading()[:most]
+        return self._record.check(wanted, checked_jobs(jobs), scheduler, progress)
 
     def to_arviz(self, candidate: Candidate | None = None, sampler: str = "exact") -> Any:
         """ArviZ's container for a candidate or, by default, for the average over all of them.
@@ -263,7 +265,7 @@ class Result:
         write_files({path: encode(self._record)})
 
     def write(self, directory: str | PathLike[str]) -> None:
-        """Write what `--out` does: the report, its plots, solution.csv and result.nc."""
+        """Write what `--out` does: the report, its plots, the tables as CSV, and result.nc."""
         write_folder(self._record, directory)
 
     def __str__(self) -> str:

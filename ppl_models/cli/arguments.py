@@ -74,16 +74,15 @@ _KERNEL = Flag("--kernel NAME", ", ".join(FIELD_FLAGS))
 _UNIT = Flag(
     "--unit UNIT", "the unit of x, such as 1/A, 1/nm or ms; it labels and does not convert"
 )
-_WORKERS = (
-    Flag("--jobs N", "local processes (default 1)", int, default=1),
-    Flag("--scheduler ADDRESS", "run on this Dask scheduler"),
-)
+_SCHEDULER = Flag("--scheduler ADDRESS", "run on this Dask scheduler")
 _OUTPUT = (
-    Flag("--out DIR", "write the report, plots, solution and saved result here"),
+    Flag("--out DIR", "write the report, plots, tables and saved result here"),
+    Flag("--verbose", "print all tables, not only the first screen", default=False),
     Flag("--json", "print only one JSON object"),
     Flag("--smc N|all", "check N leading candidates by SMC (default 1; 0 skips)", _checks),
     Flag("--nuts", "also sample the best candidate with NUTS", default=False),
-    *_WORKERS,
+    Flag("--jobs N", "local processes for SMC (default: one beside the fit; 1: no other)", int),
+    _SCHEDULER,
 )
 # Of `read_data`: these choose from the table, and the next find it.
 SELECTION_FLAGS = (
@@ -92,6 +91,7 @@ SELECTION_FLAGS = (
     Flag("--percent-errors", "the errors are per cent of y", default=False),
     Flag("--skip-bad-rows", "warn of unusable rows, and go on", default=False),
     Flag("--resolution-column COLUMN", "holds the resolution (default: one named like dQ)"),
+    Flag("--imaginary-column COLUMN", "holds that part of y (default: one named so)"),
 )
 LAYOUT_FLAGS = (
     Flag("--sheet NAME", "the sheet, array or data set, in a file with several"),
@@ -121,9 +121,9 @@ MODEL_FLAGS = (
     Flag(
         "--cutoff R|LOW:HIGH", "fixed, or a range to average over (default: from the data)", _cutoff
     ),
-    Flag("--interval LOW:HIGH", "where the function lives, for laplace and curve", parse_pair),
+    Flag("--interval LOW:HIGH", "where the function lives, for decays and curves", parse_pair),
     Flag("--outskirts {yes,no}", "weigh a tail or a broad part (default: unless R is fixed)"),
-    Flag("--positive {yes,no,function,coefficients}", "default: yes for saxs and laplace"),
+    Flag("--positive {yes,no,function,coefficients}", "default: yes for saxs and for decays"),
     Flag("--noise-prior PRIOR", f"of the noise precision φ: {_PRIORS}"),
     Flag("--coefficient-prior PRIOR", "of the coefficients' precision ψ, likewise"),
     Flag("--order-prior NAME", "p(k): uniform, triangular or quadratic"),
@@ -169,7 +169,8 @@ def build_parser() -> argparse.ArgumentParser:
     table = Flag("--out TABLE", "a .csv or .xlsx file; run again to resume")
     _add(batch, _KERNEL, table, required=True)
     _add(batch, _UNIT, Flag("--matrix", "FILE holds x, then a column for each curve"))
-    _add(batch, Flag("--errors FILE", "the errors of a matrix, laid out like it"), *_WORKERS)
+    _add(batch, Flag("--errors FILE", "the errors of a matrix, laid out like it"))
+    _add(batch, Flag("--jobs N", "local processes (default 1)", int, default=1), _SCHEDULER)
     _add_problem(batch, columns=False)
 
     report = commands.add_parser("report", help="rebuild the HTML report from a saved result")

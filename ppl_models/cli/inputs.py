@@ -116,10 +116,11 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
         reading = given(arguments, (*_SELECTION, *LAYOUT_FLAGS))
         return list_entries(paths, read_options=reading, convert=convert), []
     refused = arguments.columns, arguments.percent_errors, arguments.skip_bad_rows
-    if len(arguments.files) != 1 or any(refused) or arguments.resolution_column:
+    others = arguments.resolution_column, arguments.imaginary_column
+    if len(arguments.files) != 1 or any(refused) or any(others):
         raise InputError(
-            "--matrix takes one file, and not --columns, --percent-errors, --skip-bad-rows or "
-            "--resolution-column"
+            "--matrix takes one file, and not --columns, --percent-errors, --skip-bad-rows, "
+            "--resolution-column or --imaginary-column"
         )
     require_replaceable({Path(arguments.out): "table"}, (arguments.files[0], arguments.errors))
     layout = given(arguments, ("x_range", *LAYOUT_FLAGS))

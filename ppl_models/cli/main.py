@@ -1,15 +1,21 @@
 """The entry point: every failure ends in one line, not a traceback."""
 
+import os
 import sys
 from collections.abc import Sequence
 
 from ..support.errors import InputError, WorkerLost
+from ..support.process import ONE_THREAD, collect_rarely
 from .arguments import build_parser
 from .status import BAD_INPUT, INTERRUPTED, SYSTEM_FAILURE
 from .streams import guarded_streams
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    collect_rarely()
+    # Before NumPy loads: on matrices this small, more threads only burn time.
+    if "numpy" not in sys.modules and not os.environ.keys() & ONE_THREAD:
+        os.environ.update(ONE_THREAD)
     with guarded_streams() as require_delivered:
         try:
             arguments = build_parser().parse_args(argv)

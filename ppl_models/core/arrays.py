@@ -1,7 +1,7 @@
 """Small array helpers. Importing SciPy for them would take longer than a default fit."""
 
 from collections.abc import Iterator
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, replace
 from functools import cache
 from typing import Any, TypeVar
 
@@ -72,7 +72,7 @@ def take(stack: Stacked, index: Array | slice | int) -> Stacked:
         value = values[name] = getattr(stack, name)
         if isinstance(value, np.ndarray):
             values[name] = value[index]
-        elif not shared and _members(type(value)):
+        elif not shared and hasattr(value, "__dataclass_fields__"):
             values[name] = take(value, index)
     selected: Stacked = kind(**values)
     return selected
@@ -80,12 +80,11 @@ def take(stack: Stacked, index: Array | slice | int) -> Stacked:
 
 @cache
 def _members(kind: Any) -> list[tuple[str, bool]]:
-    found = fields(kind) if is_dataclass(kind) else ()
-    return [(field.name, bool(field.metadata.get("shared"))) for field in found]
+    return [(field.name, bool(field.metadata.get("shared"))) for field in fields(kind)]
 
 
 def arrays_of(record: Any) -> dict[str, Array]:
-    values = {name: getattr(record, name) for name, _ in _members(type(record))}
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 

@@ -8,6 +8,7 @@ FIELD_FLAGS: dict[str, tuple[Flag, ...]] = {
     "form-factor": electrons.FLAGS,
     "saxs": (),
     "laplace": (),
+    "recovery": (),
     "dls": dls.FLAGS,
     "abel": (
         Flag(

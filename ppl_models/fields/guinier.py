@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.data import Data
 
-_REACH = 1.3  # q · Rg
+REACH = 1.3  # q · Rg
 _FEWEST_POINTS = 5
 
 
@@ -31,7 +31,7 @@ def guinier(data: Data) -> Guinier | None:
         rg = np.sqrt(-3 * tilt / spread) / q[-1]
         misfit = (svv - sv**2 / total - tilt**2 / spread) / (count - 2)
         sd = 1.5 * np.sqrt(np.maximum(misfit, data.has_errors) / spread) / (rg * q[-1] ** 2)
-        within = np.flatnonzero((q * rg <= _REACH) & (count >= _FEWEST_POINTS))
+        within = np.flatnonzero((q * rg <= REACH) & (count >= _FEWEST_POINTS))
     if not len(within):
         return None
     return Guinier(float(rg[within[-1]]), float(sd[within[-1]]), float(q[within[-1]]))

@@ -1,8 +1,8 @@
-"""Relaxation decays."""
+"""Relaxation: decays, and recoveries after an inversion or a saturation."""
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from ..model.data import Data
 from ..model.families import SPECTRAL_FAMILIES
 from ..model.field import BuiltIn
 from ..model.kernel import log_mean, total
-from ..model.settings import AUTO
+from ..model.settings import AUTO, Settings
+from ..support.errors import InputError
+from .phasing import ends, leads, phased
 
 _UNSEEN_SHARE = 0.15
 _CORRELATION = r"(?<![a-z])(g[\W_]*[2₂²]|acf)|correlat"
@@ -28,6 +30,7 @@ class Laplace(BuiltIn):
     quantities = {"total": (total, "y"), "log_mean": (log_mean, "r")}
     defaults = {"families": SPECTRAL_FAMILIES, "positive": True, "background": AUTO}
     negative_x = False
+    phases = True
 
     def axis(self, x: Array) -> Axis:
         # Faster components have died before the first point; slower ones look like a constant.
@@ -36,6 +39,16 @@ class Laplace(BuiltIn):
     def response(self, x: Array, r: Array) -> Array:
         # Nothing decays before the start, which a resolution may reach.
         return np.exp(-np.abs(x) / r) * (x >= 0)
+
+    def prepared(self, data: Data, settings: Settings) -> Data:
+        data = phased(data)
+        # With a free sign or further terms, a rise can be fitted.
+        if settings.positive and not settings.components and _all_rise(data):
+            raise InputError(
+                "the curve rises, and laplace fits decays; for an inversion or saturation "
+                "recovery use --kernel recovery, or allow negative amplitudes with --positive no"
+            )
+        return data
 
     def cautions(self, data: Data) -> Iterable[str]:
         x_name, y_name = (name.lower() for name in data.names)
@@ -55,3 +68,45 @@ class Laplace(BuiltIn):
                 f"({first:.3g} to {last:.3g}), so total and log_mean rest on the prior there. "
                 "Measure over more times; or, if you know where the spectrum lies, give --interval."
             )
+
+
+@dataclass
+class Recovery(Laplace):
+    """y(t) = background + ∫ (1 − exp(−t/T)) f(T) d ln T, where the background is y(0)."""
+
+    name = "recovery"
+    defaults = Laplace.defaults | {"background": True}
+
+    def response(self, x: Array, r: Array) -> Array:
+        return -np.expm1(-np.maximum(x, 0) / r)
+
+    def prepared(self, data: Data, settings: Settings) -> Data:
+        data = phased(data)
+        y, notes = data.y.copy(), list(data.notes)
+        for lead, rows in zip(leads(data), data.set_rows, strict=True):
+            (start, end), low = ends(y[rows]), y[rows].min()
+            if low >= 0 and min(start, end) - low > max(end / 3, 2 * _clear_change(y[rows])):
+                raise InputError(
+                    f"{lead}the curve falls to about zero and rises again, as magnitudes do; give "
+                    "the real and imaginary parts, or make the points before the minimum negative"
+                )
+            if settings.positive and start - end > _clear_change(y[rows]):
+                y[rows] *= -1
+                notes.append(f"{lead}The curve falls, so its sign was reversed.")
+        return replace(data, y=y, notes=tuple(notes))
+
+    def cautions(self, data: Data) -> Iterable[str]:
+        return ()
+
+
+def _clear_change(y: Array) -> float:
+    """Five times the noise, as second differences show it."""
+    return 5 * float(np.median(np.abs(np.diff(y, 2)))) / 1.65 if len(y) > 2 else np.inf
+
+
+def _all_rise(data: Data) -> bool:
+    for y in (data.y[rows] for rows in data.set_rows):
+        start, end = ends(y)
+        if not end - start > max(_clear_change(y), (np.quantile(y, 0.9) - start) / 2):
+            return False
+    return True

@@ -12,10 +12,11 @@ from .dls.field import Dls
 from .electrons.conversion import converter
 from .electrons.density import ChargeDensity as ChargeDensity
 from .electrons.form_factor import FormFactor
-from .laplace import Laplace
+from .laplace import Laplace, Recovery
 from .saxs import Saxs
 
-FIELDS: dict[str, Any] = {kind.name: kind for kind in (FormFactor, Saxs, Laplace, Dls, Abel, Curve)}
+_KINDS = FormFactor, Saxs, Laplace, Recovery, Dls, Abel, Curve
+FIELDS: dict[str, Any] = {kind.name: kind for kind in _KINDS}
 # Each turns options into a function from what was measured to the data that the field fits.
 CONVERTERS = {FormFactor.name: converter}
 FIELD_OPTIONS = dict.fromkeys(option.name for kind in FIELDS.values() for option in fields(kind))

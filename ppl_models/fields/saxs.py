@@ -1,6 +1,7 @@
 """Small-angle scattering from particles in solution."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,12 @@ from ..core.arrays import Array
 from ..model.curves import Curves
 from ..model.data import Data
 from ..model.families import j0
+from ..model.field import Outcome, View
 from ..model.settings import AUTO
 from ..support.wording import with_error
 from .fourier import Fourier
-from .guinier import guinier
+from .gnom import gnom_file
+from .guinier import REACH, guinier
 
 # ⟨r⁴⟩/⟨r²⟩² of p(r) is 1.5 for a sphere, 2.4 for a thin rod and 2.5 for a random coil.
 _LONGEST_TAIL = 2.5
@@ -20,6 +23,8 @@ _LONGEST_TAIL = 2.5
 _FADED = 3 * np.pi
 # Of Guinier's approximation itself, for the most elongated bodies.
 _GUINIER_BIAS = 0.08
+# The q Rg up to which the plots go, and the fewest points in them.
+_GUINIER_SHOWN, _KRATKY_SHOWN, _FEWEST_SHOWN = 2.0, 10.0, 8
 
 
 @dataclass
@@ -40,6 +45,7 @@ class Saxs(Fourier):
         "The usual cause is a low-q downturn from repulsion between the particles, which lowers rg "
         "and goes with dilution; or else contrasts of both signs in the particle."
     )
+    files = {"guinier.png": "plot", "kratky.png": "plot", "solution.out": "GNOM file"}
 
     def response(self, x: Array, r: Array) -> Array:
         return 4 * np.pi * j0(x * r)
@@ -56,6 +62,28 @@ class Saxs(Fourier):
             "Such a low-q downturn comes from the beamstop's shadow, or from repulsion between the "
             "particles, which reaches further and goes with dilution."
         )
+
+    def views(self, outcome: Callable[[], Outcome]) -> Iterator[View]:
+        """Both need a real Rg."""
+        data, found = outcome().data, outcome().quantities
+        if np.isnan(found["rg"]).mean() > 0.5 or found["i0"].mean() <= 0:
+            return
+        rg, i0, unit = np.nanmean(found["rg"]), found["i0"].mean(), self.units(data)[0]
+        q, classic = np.array([0, REACH / rg]), guinier(data)
+        label = f"Guinier's law with this Rg, up to q Rg = {REACH}"
+        label += f"\n(a classic fit gives {with_error(classic.rg, classic.sd)})" if classic else ""
+        law = label, q**2, i0 * np.exp(-((q * rg) ** 2) / 3)
+        end = max(_GUINIER_SHOWN / rg, np.sort(data.x)[:_FEWEST_SHOWN][-1])
+        labels = f"q² (({unit})²)", "I(q)"
+        yield View("guinier", "Guinier plot", labels, end, np.square, np.ones_like, True, law)
+        peak = "peak of a compact globule", np.array([np.sqrt(3)]), np.array([3 / np.e])
+        labels, title = ("q Rg", "(q Rg)² I(q) / I(0)"), "Dimensionless Kratky plot"
+        forms = (lambda q: q * rg), (lambda q: (q * rg) ** 2 / i0)
+        yield View("kratky", title, labels, _KRATKY_SHOWN / rg, *forms, False, peak)
+
+    def exports(self, outcome: Callable[[], Outcome]) -> dict[str, bytes]:
+        unit = self.units(outcome().data)[1].replace("Å", "A")
+        return {"solution.out": gnom_file(outcome(), re.sub(r"[^\w/()^-]", "_", unit, flags=re.A))}
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         yield from super().advice(data, f)

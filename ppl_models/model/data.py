@@ -1,7 +1,7 @@
 """Measurements, checked once, with what is known of their errors and where they came from."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,8 @@ from ..core.arrays import Array, groups, slices
 from ..core.triangles import BLOCK_ROWS
 from ..support import limits
 from ..support.errors import InputError, require_finite
+
+IMAGINARY = "imaginary"  # the condition that holds that part of complex data
 
 
 def as_numbers(values: Any, what: str, dimensions: int = 1, copy: bool = True) -> Array:
@@ -102,7 +104,7 @@ class Data:
             object.__setattr__(self, "lines", None)
         if sum(count for _, count in self.sets) != len(arrays["y"]):
             object.__setattr__(self, "sets", ())
-        if not arrays["y"].any():
+        if not (arrays["y"].any() or np.any(conditions.get(IMAGINARY, 0))):
             raise InputError("every y is zero, so there is nothing to fit; check the y column")
         for name, array in arrays.items():
             array.flags.writeable = False
@@ -134,6 +136,10 @@ class Data:
         """The rows of each data set, in order of x."""
         members = (rows for _, rows in groups(self.set_index))
         return [rows[np.argsort(self.x[rows], kind="stable")] for rows in members]
+
+    def real_part(self) -> "Data":
+        rest = {name: values for name, values in self.conditions.items() if name != IMAGINARY}
+        return replace(self, conditions=rest)
 
     def names_by_set(self, name: str) -> list[str]:
         """For a quantity that each data set has."""

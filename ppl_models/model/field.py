@@ -15,6 +15,7 @@ from .constraints import Constraint
 from .curves import Basis, Curves, Functional, basis_edges
 from .data import Data
 from .outskirts import Outskirts
+from .settings import Settings
 
 Quantities = Mapping[str, Functional | tuple[Functional, str]]
 
@@ -99,6 +100,31 @@ class Unknown:
     unit: str = "r"
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """What a field's own plots and files are made from."""
+
+    data: Data  # corrected for the flaws that the fit found, and without its bad points
+    errors: Array  # the stated ones, or else the noise found
+    f: Curves
+    quantities: Mapping[str, Array]
+    signal: Callable[[Array], Array]  # the mean of flawless data at any x
+
+
+@dataclass(frozen=True)
+class View:
+    """A plot of the data and the fit, up to some x and in other coordinates."""
+
+    name: str
+    description: str
+    labels: tuple[str, str]
+    end: float
+    across: Callable[[Array], Array]  # of x
+    factor: Callable[[Array], Array]  # on y, at x
+    logarithmic: bool
+    guide: tuple[str, Array, Array] | None  # a labelled line, or a single point
+
+
 class BuiltIn(Field):
     """One of ours: saved by its name and options, and trusted to change steadily with x."""
 
@@ -109,6 +135,13 @@ class BuiltIn(Field):
     scale_error: float | None = None
     # Whether its own `design` is smooth in x, but for a few kinks, on the scale of the cut-off.
     piecewise = False
+    # Whether it takes complex data, and the files that it adds to a report's folder, with kinds.
+    phases = False
+    files: Mapping[str, str] = MappingProxyType({})
+
+    def prepared(self, data: Data, settings: Settings) -> Data:
+        """The data as they are to be fitted. Raises `InputError` if another kernel is meant."""
+        return data
 
     def given(self, data: Data) -> "BuiltIn":
         """The field that fits these data, if it depends on their conditions."""
@@ -127,6 +160,13 @@ class BuiltIn(Field):
 
     def unknown(self, data: Data) -> Unknown | None:
         return None
+
+    def views(self, outcome: Callable[[], Outcome]) -> Iterable[View]:
+        return ()
+
+    def exports(self, outcome: Callable[[], Outcome]) -> dict[str, bytes]:
+        """Its `files` other than the views."""
+        return {}
 
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         """What bad points at an end of the data, above or below the fit, usually come from."""

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model.data import Data
+from ..model.data import IMAGINARY, Data
 from ..model.pooling import pooled
 from ..support.errors import InputError
 from .columns import choose_columns
+from .complex_columns import complex_pair, position, without
 from .names import canonical_unit, stated_unit
 from .rows import assemble
 from .table import Table
@@ -18,7 +19,12 @@ from .uncertainty import Errors, combined_errors
 
 
 def as_data(
-    x: Any, y: Any = None, sigma: Any = None, covariance: Any = None, unit: str | None = None
+    x: Any,
+    y: Any = None,
+    sigma: Any = None,
+    covariance: Any = None,
+    unit: str | None = None,
+    may_be_complex: bool = False,
 ) -> Data:
     if isinstance(x, str | PathLike):
         raise InputError("to fit a file, read it first: fit(read_data(path), kernel=...)")
@@ -36,7 +42,13 @@ def as_data(
     elif y is not None:
         _require_aligned(x, y, sigma)
         stated = _unit(getattr(x, "attrs", {}).get("units"), str(getattr(x, "name", "")))
-        data = Data(x, y, sigma, covariance, stated)
+        if may_be_complex and np.asarray(y, object).ndim == 1 and np.iscomplexobj(y):
+            parts = np.asanyarray(y)
+            data = Data(
+                x, parts.real, sigma, covariance, stated, conditions={IMAGINARY: parts.imag}
+            )
+        else:
+            data = Data(x, y, sigma, covariance, stated)
     elif hasattr(x, "dims") and len(x.dims) == 1 and x.dims[0] in x.coords:
         position, names = x.coords[x.dims[0]], (str(x.dims[0]), str(x.name or ""))
         stated = _unit(position.attrs.get("units"), names[0])
@@ -86,14 +98,15 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
     cells = Table.of(list(map(str, table.columns)), [_plain(c) for _, c in table.items()])
     in_table = isinstance(sigma, str) or (sigma is None and covariance is None)
     named = [sigma] if isinstance(sigma, str) else None if in_table else ()
+    real, imaginary = complex_pair(cells, None) if y is None else (None, None)
     try:
-        choice = choose_columns(cells, None, y, named)
+        choice = choose_columns(without(cells, imaginary), None, y or position(real), named)
     except InputError as error:
         error.add_note("In Python, choose by passing the columns as x, y and sigma.")
         raise
     given = Errors(None, "errors as given")
     errors = combined_errors(cells, choice.y, choice.errors) if in_table else given
-    data = assemble(cells, choice, errors)
+    data = assemble(cells, replace(choice, imaginary=imaginary), errors)
     unit = _unit(units.get(cells.names[choice.x]), cells.names[choice.x])
     return replace(data, unit=unit, sigma=data.sigma if in_table else sigma, covariance=covariance)
 

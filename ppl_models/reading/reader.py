@@ -46,6 +46,7 @@ def read_data(
     decimal: str | None = None,
     resolution_column: Column | None = None,
     angle: float | None = None,
+    imaginary_column: Column | None = None,
 ) -> Data:
     """Read x, y and their errors from a text table, or an xlsx, NumPy, canSAS, GNOM or ALV file.
 
@@ -63,11 +64,12 @@ def read_data(
         resolution_column: That of the Gaussian SDs in x, or of negative slit lengths. By default
             one named like dQ.
         angle: Of light scattering, in degrees. It picks the curve, in a file with one for each.
+        imaginary_column: That part of y. By default one named so, beside one named real.
     """
     with naming(path):
         table = read_curve(path, sheet, lines, decimal)
         selection = columns, x_range, percent_errors, skip_bad_rows, resolution_column, angle
-        return select_data(table, source_name(path), *selection)[0]
+        return select_data(table, source_name(path), *selection, imaginary_column)[0]
 
 
 def source_name(path: str | PathLike[str]) -> str:

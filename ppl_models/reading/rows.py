@@ -3,14 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..model.data import Data
+from ..model.data import IMAGINARY, Data
 from ..support.errors import InputError, require_finite
 from ..support.wording import numbered
 from .columns import choose_columns
+from .complex_columns import complex_pair, position, without
 from .correlators import SAME_ANGLE, columns_at
 from .names import stated_unit
 from .resolution import find_resolution
@@ -30,6 +32,7 @@ def select_data(
     skip_bad_rows: bool = False,
     resolution_column: Column | None = None,
     angle: float | None = None,
+    imaginary_column: Column | None = None,
 ) -> tuple[Data, Array]:
     """The data, and the rows of the table that they came from."""
     if columns is not None and (isinstance(columns, str) or len(columns) < 2):
@@ -38,13 +41,22 @@ def select_data(
     angle = None if angle is None else require_finite(angle, "angle")
     if columns is None:
         columns = columns_at(table, angle) or table.usual or None
-    given = (None, None, None) if columns is None else (columns[0], columns[1], columns[2:])
-    choice = choose_columns(table, given[0], given[1], given[2], percent_errors)
+    real = imaginary = None
+    if columns is None or imaginary_column is not None:
+        real, imaginary = complex_pair(table, imaginary_column)
+    given = (None, position(real), None) if columns is None else (columns[0], columns[1], columns[2:])
+    chosen_from = without(table, imaginary) if columns is None else table
+    choice = choose_columns(chosen_from, given[0], given[1], given[2], percent_errors)
+    if imaginary in (choice.x, choice.y, *choice.errors):
+        raise InputError("one column is chosen twice; the imaginary part needs its own")
+    choice = replace(choice, imaginary=imaginary)
     errors = combined_errors(table, choice.y, choice.errors, percent_errors)
     x = choice.x_values(table)
     wanted, usable = in_range(x, x_range), np.isfinite(x) & np.isfinite(table.values[:, choice.y])
     if errors.sigma is not None:
         usable &= np.isfinite(errors.sigma) & (errors.sigma > 0)
+    if imaginary is not None:
+        usable &= np.isfinite(table.values[:, imaginary])
     left_out = _bad_rows(table, choice, np.flatnonzero(wanted & ~usable), skip_bad_rows)
     if not len(rows := np.flatnonzero(wanted & usable)):
         raise InputError("has no usable row; check the columns")
@@ -68,6 +80,10 @@ def assemble(
     x, y, numbers = choice.x, choice.y, table.line_numbers
     where = f" (lines {numbers[0]}–{numbers[-1]})" * (table.noun == "line")
     used = f"Used {len(numbers)} rows{where}: x from {table.label(x)}, y from {table.label(y)}"
+    conditions: dict[str, Any] = dict(table.conditions)
+    if choice.imaginary is not None:
+        used += f" and {table.label(choice.imaginary)}"
+        conditions[IMAGINARY] = table.values[:, choice.imaginary]
     resolution = find_resolution(table, (x, y, *choice.errors), smearing)
     x_name, y_name = ("" if table.names[i].isdigit() else table.names[i] for i in (x, y))
     return Data(
@@ -81,7 +97,7 @@ def assemble(
         warnings=(*table.warnings, *choice.warnings, *errors.warnings, *resolution.warnings),
         resolution=resolution.widths,
         lines=numbers if source else None,
-        conditions=table.conditions,
+        conditions=conditions,
     )
 
 
@@ -127,8 +143,8 @@ def _fault(table: Table, choice: Choice, row: int) -> str:
     if np.isnan(values).all() and len(cells) != len(values):
         return f"the row has {len(cells)} cells where the table has {len(values)}"
     cells += [""] * len(values)
-    for i in (choice.x, choice.upper or choice.x, choice.y, *choice.errors):
-        if not np.isfinite(values[i]):
+    for i in (choice.x, choice.upper, choice.y, choice.imaginary, *choice.errors):
+        if i is not None and not np.isfinite(values[i]):
             held = f"holds {cells[i][:40]!r}, which is not a finite number"
             return f"{table.label(i)} {held if cells[i] else 'is empty'}"
     if not choice.errors:

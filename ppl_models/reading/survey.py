@@ -27,6 +27,7 @@ class Choice:
     fault: str | None = None
     agreement: int = 0  # with the names
     merit: float = 0  # in the numbers
+    imaginary: int | None = None  # that part of y
 
     def x_values(self, table: Table) -> Array:
         x = table.values[:, self.x]

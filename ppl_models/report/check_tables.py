@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..record import Record
-from ..sampling.checks import overall
+from ..sampling.checks import overall, worst
 from ..support.wording import measured
 from .tables import TextTable, chance, number
 
@@ -12,6 +12,26 @@ _SUMMARY_COLUMNS = ("mean", "sd", "eti95_lb", "eti95_ub", "ess_bulk", "ess_tail"
 
 def _percent(share: float) -> str:
     return f"{100 * share:.0f} %" if share >= 0.095 else f"{100 * share:.1f} %"
+
+
+def verdict(record: Record) -> str:
+    """All checks in a sentence or two."""
+    if not (checks := record.checks):
+        return "SMC check: not run."
+    first, average = checks[0], [row["verdict"] for row in record.average_check]
+    overall_verdict = worst([check.verdict for check in checks])
+    text = (
+        f"SMC check: {'DISAGREES' if overall(checks)['biased'] else overall_verdict}. For "
+        f"{first.candidate}, ln evidence is {first.exact:.2f} exactly and "
+        f"{first.smc.log_evidence:.2f} ± {first.combined_error:.2f} by SMC."
+    )
+    if len(checks) > 1:
+        text += f" {sum(check.smc_agrees for check in checks)} of {len(checks)} candidates agree."
+    if average:
+        found = worst(average).replace("INC", "is INC")
+        text += f" The check of the average, over {_percent(record.checked_share)} of the "
+        text += f"posterior, {found}."
+    return text
 
 
 def smc(record: Record) -> TextTable:
@@ -90,7 +110,7 @@ def by_evidence(record: Record) -> TextTable:
         "The posterior probability goes as the prior times the Bayes factor, which is against the "
         "first row. The last two columns are for each candidate's most probable variant."
     )
-    return TextTable("Comparison by evidence", rows, caption)
+    return TextTable("Comparison by evidence", rows * (len(rows) > 1), caption)
 
 
 def by_prediction(record: Record) -> TextTable:
@@ -113,7 +133,7 @@ def by_prediction(record: Record) -> TextTable:
     )
     if any(row["pareto_k_high"] > row["refitted"] for row in record.comparison):
         caption += " ! marks an unreliable row: this method or prior allows no refit."
-    return TextTable("Comparison by prediction", rows, caption)
+    return TextTable("Comparison by prediction", rows * (len(rows) > 1), caption)
 
 
 def posterior_summary(frame: Any, title: str) -> TextTable:

@@ -1,38 +1,74 @@
 """Everything that `--out` writes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 
+from ..fields.registry import FIELDS
+from ..model.field import BuiltIn
 from ..record import Record
+from ..search.findings import bad_probabilities
 from ..storage.atomic import write_files
 from ..storage.guard import Target, kind_at, require_replaceable
 from ..storage.netcdf import encode
-from ..storage.spreadsheet import as_csv
+from ..storage.spreadsheet import Cell, as_csv
 from .page import pictures, report_page
-from .plots import Truth
 
-_KINDS = {"report.html": "report", "result.nc": "result", "solution.csv": "solution"} | {
-    f"{name}.png": "plot" for name in ("evidence", "solution", "fit", "predictive")
-}
+_KINDS = {"report.html": "report", "result.nc": "result", "solution.csv": "solution"}
+_KINDS |= {"fit.csv": "fitted curve"}
+_KINDS |= {f"{name}.png": "plot" for name in ("evidence", "solution", "fit", "predictive")}
+_OF_CHECKS = {"smc.png": "plot"}
 
 
-def require_room(directory: Target, inputs: Iterable[Target | None], several_checks: bool) -> None:
-    kinds = _KINDS | ({"smc.png": "plot"} if several_checks else {})
+def require_room(
+    directory: Target, inputs: Iterable[Target | None], kernel: str, several_checks: bool
+) -> None:
+    kinds = _KINDS | dict(FIELDS[kernel].files if kernel in FIELDS else {})
+    kinds |= _OF_CHECKS if several_checks else {}
     require_replaceable({Path(directory, name): kind for name, kind in kinds.items()}, inputs)
 
 
-def write_folder(record: Record, directory: Target, truth: Truth = None) -> None:
-    band, unit = record.solution, record.units["r"]
-    header = [f"r ({unit})" if unit else "r", "mean", "lower", "upper"]
-    rows = np.column_stack([band.at, band.mean, band.lower, band.upper]).tolist()
-    images = pictures(record, truth)
+def write_folder(
+    record: Record, directory: Target, drawn: Mapping[str, bytes] | None = None
+) -> None:
+    field, images = record.posterior.problem.field, pictures(record, drawn=drawn)
     # The report comes before the saved result, which then holds the report's tables.
     contents = {"report.html": report_page(record, images), "result.nc": encode(record)}
-    contents["solution.csv"] = as_csv([header, *rows])
+    contents |= {"solution.csv": _solution(record), "fit.csv": _fit(record)}
     contents |= {f"{name}.png": image for name, image in images.items()}
+    contents |= field.exports(lambda: record.outcome) if isinstance(field, BuiltIn) else {}
     write_files({Path(directory, name): content for name, content in contents.items()})
-    if "smc" not in images and kind_at(Path(directory, "smc.png")) == "plot":
-        # An earlier run's plot would pass for this one's.
-        Path(directory, "smc.png").unlink(missing_ok=True)
+    # An earlier run's file would pass for this one's.
+    for optional in (_OF_CHECKS, *(kind.files for kind in FIELDS.values())):
+        for name in set(optional) - set(contents):
+            if kind_at(Path(directory, name)) == optional[name]:
+                Path(directory, name).unlink(missing_ok=True)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _solution(record: Record) -> bytes:
+    band, header = record.solution, [_with_unit("r", record.units["r"]), "mean", "lower", "upper"]
+    return as_csv([header, *np.column_stack([band.at, band.mean, band.lower, band.upper]).tolist()])
+
+
+def _fit(record: Record) -> bytes:
+    data, (sd, standardised) = record.data, record.residuals
+    columns = {
+        _with_unit("x", record.units["x"]): data.x,
+        "y": data.y,
+        "sigma": data.marginal_sd if data.has_errors else np.full(len(data), np.nan),
+        "fit": record.fitted_values,
+        "fit_sd": sd,
+        "residual": data.y - record.fitted_values,
+        "standardised_residual": standardised,
+        "bad_probability": bad_probabilities(record.scores),
+    }
+    rows: list[list[Cell]] = [[*columns], *np.column_stack([*columns.values()]).tolist()]
+    if data.sets:
+        names = ["set", *(data.sets[i][0] for i in data.set_index.tolist())]
+        rows = [[*row, name] for row, name in zip(rows, names, strict=True)]
+    return as_csv(rows)

@@ -2,10 +2,11 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from ..model.field import BuiltIn, View
 from ..record import COMPARED, Record
 from ..support.progress import doing
 from . import check_tables, plots, tables
@@ -29,25 +30,45 @@ def _picture(
     return content.getvalue()
 
 
-def pictures(record: Record, truth: Truth = None) -> dict[str, bytes]:
+def views(record: Record) -> list[View]:
+    field = record.posterior.problem.field
+    return list(field.views(lambda: record.outcome)) if isinstance(field, BuiltIn) else []
+
+
+def pictures(
+    record: Record, truth: Truth = None, drawn: Mapping[str, bytes] | None = None
+) -> dict[str, bytes]:
+    """By name. Those in `drawn` are taken as they are."""
     doing("drawing the report")
     sources = (True, False) if record.posterior.settings.priors.proper else (False,)
     predictive = [partial(plots.draw_predictive, prior=prior) for prior in sources]
     map_height = 2.2 + 0.17 * len(record.scores.family_probabilities)
-    found = {
-        "evidence": _picture(record, plots.draw_evidence, heights=[map_height]),
-        "solution": _picture(record, partial(plots.draw_solution, truth=truth)),
-        "fit": _picture(record, plots.draw_fit, plots.draw_residuals, heights=[3.5, 1.5]),
-        "predictive": _picture(record, *predictive, heights=[2.7] * len(predictive)),
+    picture = partial(partial, _picture, record)
+    wanted: dict[str, Callable[[], bytes]] = {
+        "evidence": picture(plots.draw_evidence, heights=[map_height]),
+        "solution": picture(partial(plots.draw_solution, truth=truth)),
+        "fit": picture(plots.draw_fit, plots.draw_residuals, heights=[3.5, 1.5]),
+        "predictive": picture(*predictive, heights=[2.7] * len(predictive)),
+        **{view.name: picture(partial(plots.draw_view, view=view)) for view in views(record)},
+        **({"smc": picture(plots.draw_smc)} if len(record.checks) > 1 else {}),
     }
-    return found | ({"smc": _picture(record, plots.draw_smc)} if len(record.checks) > 1 else {})
+    return {name: (drawn or {}).get(name) or draw() for name, draw in wanted.items()}
+
+
+def run_studies(record: Record) -> None:
+    """All that the report shows beside the fit and its checks."""
+    if len(record.scores.leading()) > 1:
+        record.compare(len(record.comparison) or COMPARED)
+    record.study("sensitivity")
+    record.study("predictive")
 
 
 def report_page(record: Record, images: dict[str, bytes]) -> bytes:
-    record.compare(len(record.comparison) or COMPARED)
+    run_studies(record)
     settings = {"kernel": record.posterior.problem.field.name, **plain(record.options)}
     shown = {name: "default" if value is None else value for name, value in settings.items()}
-    return _render("report.html", record, images, settings=shown).encode(errors="backslashreplace")
+    page = _render("report.html", record, images, settings=shown, views=views(record))
+    return page.encode(errors="backslashreplace")
 
 
 def notebook_view(record: Record) -> str:

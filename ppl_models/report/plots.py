@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, spread_indices
-from ..model.noise import whitened_residuals
+from ..model.field import View
 from ..record import Record
 from ..sampling.checks import overall
 from ..search.findings import NAMED, PROBABLE, bad_probabilities
 from ..search.predictive import predict_data, replicate
 from ..search.summaries import LEVEL, band_ends
+from .binning import binned
 from .lettering import letter
 
 if TYPE_CHECKING:
@@ -147,17 +148,29 @@ def _mark_bad(record: Record, ax: "Axes", values: Array, limit: float = np.inf) 
                 ax.plot(x[at], shown, marker, alpha=alpha, label=label, **ring)
 
 
-def _plot_data(record: Record, ax: "Axes") -> None:
-    data, shown = record.data, _shown_rows(record)
-    size, alpha, layer = (1.5, 0.4, 1) if len(shown) > 100 else (3.5, 1, 3)
+def _points(ax: "Axes", x: Array, y: Array, errors: Array | None, colour: str, label: str) -> None:
+    size, alpha, layer = (2, 0.55, 1) if len(x) > 100 else (3.5, 1, 3)
     style: Any = {"markersize": size, "alpha": alpha, "zorder": layer, "elinewidth": 0.6}
-    whole = "data" if len(shown) == len(data) else f"{len(shown):,} of the data"
-    # A label that starts with _ would be left out.
-    labels = [f" {name.removeprefix(f'{data.source} ')}" for name, _ in data.sets] or [whole]
-    for i, (label, colour) in enumerate(zip(labels, _set_colours(record), strict=True)):
-        rows = shown[data.set_index[shown] == i]
-        errors = data.marginal_sd[rows] if data.has_errors else None
-        ax.errorbar(data.x[rows], data.y[rows], errors, fmt="o", color=colour, label=label, **style)
+    ax.errorbar(x, y, errors, fmt="o", color=colour, label=label, **style)
+
+
+def _plot_data(record: Record, ax: "Axes", merge: bool = False) -> None:
+    """With `merge`, the noisy points of a scattering curve are binned."""
+    data, labels = record.data, []
+    merge = merge and record.posterior.problem.field.log_y and data.sigma is not None
+    doubted = bad_probabilities(record.scores) >= NAMED
+    for i, (rows, colour) in enumerate(zip(data.set_rows, _set_colours(record), strict=True)):
+        found = np.array([data.x, data.y, data.marginal_sd])[:, rows]
+        if merge and not any(np.ptp(each[rows]) for each in data.conditions.values()):
+            (x, y, errors), apart = found[:, ~doubted[rows]], found[:, doubted[rows]]
+            bins = binned(x, y, errors, record.fitted_values[rows[~doubted[rows]]])
+            found = np.column_stack([np.array(bins), apart])
+        x, y, errors = found[:, spread_indices(found.shape[1], _DRAWN_POINTS)]
+        label = f"{len(x):,} of the data" if len(x) < found.shape[1] else "data"
+        # A label that starts with _ would be left out.
+        label = f" {data.sets[i][0].removeprefix(f'{data.source} ')}" if data.sets else label
+        labels.append(label + ", binned where noisy" * (found.shape[1] < len(rows)))
+        _points(ax, x, y, errors if data.has_errors else None, colour, labels[-1])
     if len(data.masked):
         ax.plot(*data.masked.T, "x", color=_ALERT, markersize=5, label="masked")
     _mark_bad(record, ax, data.y)
@@ -190,16 +203,37 @@ def draw_fit(record: Record, ax: "Axes") -> None:
         if alike:
             _shade(ax, at, ends, label="" if i else "95 % band")
         ax.plot(at, mean, "-" if alike else "_", color=_MODEL, ms=12, label="" if i else "fit")
-    _plot_data(record, ax)
+    _plot_data(record, ax, merge=True)
+    if problem.field.log_y and record.fitted_values.min() > 0 and ax.get_yscale() != "linear":
+        # Noise below zero must not set the scale of a curve that stays above it.
+        ax.set_yscale("log")
+        ax.set_ylim(record.fitted_values.min() / 3, 1.5 * record.data.y.max())
+
+
+def draw_view(record: Record, ax: "Axes", view: View) -> None:
+    outcome, data = record.outcome, record.outcome.data
+    rows = np.argsort(data.x, kind="stable")[: max(np.sum(data.x <= view.end), 1)]
+    x, fitted = data.x[rows], outcome.signal(data.x[rows])
+    at, y, errors = binned(x, data.y[rows], outcome.errors[rows], fitted)
+    at, y, errors = (each[spread_indices(len(each), _DRAWN_POINTS)] for each in (at, y, errors))
+    label = "corrected data" + ", binned where noisy" * (len(at) < len(rows))
+    _points(ax, view.across(at), y * view.factor(at), errors * view.factor(at), _DATA, label)
+    at = np.linspace(0, x[-1], 200)
+    ax.plot(view.across(at), outcome.signal(at) * view.factor(at), color=_MODEL, label="fit")
+    if view.guide:
+        label, *line = view.guide
+        ax.plot(
+            *line, "--" if len(line[0]) > 1 else "+", color=_ALERT, ms=14, label=label, zorder=4
+        )
+    if view.logarithmic:
+        ax.set_yscale("log")
+    _label(ax, *view.labels)
+    ax.legend(frameon=False)
 
 
 def draw_residuals(record: Record, ax: "Axes") -> None:
     data, shown = record.data, _shown_rows(record)
-    scale = 1 if data.has_errors else record.noise_scale
-    bad = bad_probabilities(record.scores) > PROBABLE
-    residuals = whitened_residuals(record.scores.leading_system.data, record.fitted_values) / scale
-    doubted = record.scores.leading_system.hypothesis.bad_rows
-    residuals[doubted] = ((data.y - record.fitted_values) / data.marginal_sd / scale)[doubted]
+    bad, residuals = bad_probabilities(record.scores) > PROBABLE, record.residuals[1]
     # One gross point must not flatten all the others.
     limit = max(1.5 * np.abs(residuals[~bad]).max(), 6)
     shown = shown[np.abs(residuals[shown]) <= limit]
@@ -212,8 +246,8 @@ def draw_residuals(record: Record, ax: "Axes") -> None:
         )
     _mark_bad(record, ax, residuals, limit)
     _scale_x(record, ax)
-    kind = f"residual / {'σ' if data.has_errors else 'noise'}"
-    _label(ax, _data_labels(record)[0], kind if data.covariance is None else "whitened residual")
+    kind = "residual" if data.covariance is None else "whitened"
+    _label(ax, _data_labels(record)[0], f"{kind} /\npredictive SD")
 
 
 def draw_predictive(record: Record, ax: "Axes", prior: bool = False) -> None:

@@ -3,14 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 from ..record import Record
 from ..search.findings import NAMED
 from ..search.summaries import Summary
 from ..support.wording import measured, with_error
 
-_RANKED_ROWS = 10
+RANKED_ROWS = 10
 _FEATURES = {
     "tail": "an exponential tail goes on beyond the cut-off",
     "broad": "a faint part spreads over the range measured",
@@ -34,22 +33,35 @@ def chance(value: float) -> str:
     return f"{value:.3f}" if value >= 0.001 else f"{value:.0e}" if value > 1e-99 else "0"
 
 
-def headline(record: Record) -> list[str]:
+def grounds(record: Record) -> list[str]:
+    """What the answer takes for granted, and the noise that it found."""
+    unknown = "(SD, in the unit of y; no errors were stated)"
+    noise = "times the stated errors" if record.data.has_errors else unknown
+    positive = " The function is kept non-negative." * bool(record.posterior.settings.positive)
+    lines = [*record.notes, f"Noise scale: {record.noise_scale:.4g} {noise}.{positive}"]
+    if found := record.posterior.linearisation:
+        rounds = f"{found.rounds} round{'s' * (found.rounds > 1)}"
+        lines.append(
+            "The evidence and the PyMC model are those of the linearised problem, which "
+            f"{'converged' if found.converged else 'DID NOT CONVERGE'} in {rounds}. Under the true "
+            f"measurement {100 * found.effective_share:.0f} % of the draws stay effective"
+            f"{'; the answer is reweighted to it' * found.reweighted}."
+        )
+    return lines
+
+
+def search(record: Record) -> list[str]:
     scores, axis, settings = record.scores, record.posterior.problem.axis, record.posterior.settings
     best, unit, low, high = scores.best, record.units["r"], scores.cutoff.min(), scores.cutoff.max()
     degree = f" (degree {best.order - 1})" if best.family in ("legendre", "chebyshev") else ""
     reach = f"{low:.4g}" + (f" to {high:.4g}" if high > low else "")
     searched = f"cut-off {reach}" if axis.cutoffs else f"interval {axis.start:.4g} to {reach}"
-    unknown = "(SD, in the unit of y; no errors were stated)"
-    noise = "times the stated errors" if record.data.has_errors else unknown
     least, most = scores.space.order.min(), scores.space.order.max()
     orders = f"orders {least} to {most}" if least < most else f"order {most}"
     lines = [
         f"Best candidate: {best}{degree}, with probability {chance(best.probability)}.",
         f"Compared {len(scores):,} models of {len(record.data):,} points by the "
-        f"{settings.method} method: {orders}, "
-        f"{f'{searched} {unit}'.strip()}{', with positivity' if settings.positive else ''}.",
-        f"Noise scale: {record.noise_scale:.4g} {noise}.",
+        f"{settings.method} method: {orders}, {f'{searched} {unit}'.strip()}.",
     ]
     if record.log_evidence is not None:
         error = f" ± {scores.log_evidence_error:.2g}" if scores.log_evidence_error > 1e-3 else ""
@@ -61,14 +73,6 @@ def headline(record: Record) -> list[str]:
                 spread > 5e-3
             )
         lines.append(f"Evidence: {evidence}.")
-    if found := record.posterior.linearisation:
-        rounds = f"{found.rounds} round{'s' * (found.rounds > 1)}"
-        lines.append(
-            "The evidence and the PyMC model are those of the linearised problem, which "
-            f"{'converged' if found.converged else 'DID NOT CONVERGE'} in {rounds}. Under the true "
-            f"measurement {100 * found.effective_share:.0f} % of the draws stay effective"
-            f"{'; the answer is reweighted to it' * found.reweighted}."
-        )
     return lines
 
 
@@ -86,7 +90,7 @@ def quantities(record: Record) -> TextTable:
         for name, summary in found.items()
         if name in asked or chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED
     }
-    return TextTable("Derived quantities", [row(*entry) for entry in shown.items()])
+    return TextTable("Answer", [row(*entry) for entry in shown.items()])
 
 
 def coefficients(record: Record) -> TextTable:
@@ -120,7 +124,7 @@ def fourier_bessel(record: Record) -> TextTable:
 def hypotheses(record: Record) -> TextTable:
     offer = record.posterior.problem.offer
     meanings = {
-        "outliers": "some points are bad",
+        "outliers": "some points are bad" + _likeliest_row(record),
         "background": "a constant is added to the data",
         "normalisation": "the data's scale is not exact",
     }
@@ -142,6 +146,11 @@ def hypotheses(record: Record) -> TextTable:
         for name, value in record.features.items()
     ]
     return TextTable("The answer rests on", rows)
+
+
+def _likeliest_row(record: Record) -> str:
+    found = max(record.outliers, key=lambda point: point["probability"], default=None)
+    return f", most probably row {found['row']}" if found else ""
 
 
 def peaks(record: Record) -> TextTable:
@@ -198,9 +207,9 @@ def data_sets(record: Record) -> TextTable:
     return TextTable("Data sets", rows if record.data.sets else [])
 
 
-def ranking(record: Record) -> TextTable:
+def ranking(record: Record, count: int = RANKED_ROWS) -> TextTable:
     scores = record.scores
-    listed = dict.fromkeys([*scores.candidates[:_RANKED_ROWS], scores.best])
+    listed = dict.fromkeys([*scores.candidates[:count], scores.best])
     rows = [
         {
             "family": f"{c.family}{' *' * (c == scores.best)}",
@@ -215,38 +224,43 @@ def ranking(record: Record) -> TextTable:
     ]
     rule = "* is the best: the most probable family, then its most probable order. "
     sums = "Each row sums over its variants, and shows the likeliest."
-    return TextTable("Ranked candidates", rows, rule * scores.marginal + sums)
+    title = f"Ranked candidates, of {len(scores.candidates):,}"
+    return TextTable(title, rows, (rule * scores.marginal + sums) * (count == RANKED_ROWS))
 
 
 def families(record: Record) -> TextTable:
     found = record.scores.family_probabilities.items()
-    return TextTable("Families", [{"family": name, "p(l|y)": chance(p)} for name, p in found])
+    rows = [{"family": name, "p(l|y)": chance(p)} for name, p in found]
+    return TextTable("Families", rows * (len(rows) > 1))
 
 
 def orders(record: Record) -> TextTable:
     found = record.scores.order_probabilities().items()
     rows = [{"k": str(k), "p(k|y, best l)": chance(p)} for k, p in found if p >= 0.001]
-    return TextTable(f"Orders of {record.scores.best.family}", rows)
+    return TextTable(f"Orders of {record.scores.best.family}", rows * (len(found) > 1))
 
 
 def sensitivity(record: Record) -> TextTable:
-    def moved(row: dict[str, Any], name: str) -> str:
-        return f"{with_error(row[name], row[f'{name}_sd'])} ({row[f'{name}_shift']:+.1f})"
-
-    parts = set(record.quantities) - set(record.posterior.problem.asked_for(record.quantities))
+    found, asked = (
+        record.study("sensitivity"),
+        record.posterior.problem.asked_for(record.quantities),
+    )
+    parts, chosen = set(record.quantities) - set(asked), len(record.scores.candidates) > 1
+    names = [name for name in found[0] if f"{name}_shift" in found[0] and name not in parts]
     rows = [
-        {
-            "prior": row["prior"],
-            "best": row["best"],
-            "rank of the\nfit's best": str(row["rank_of_original"]),
-            "probability\nmoved": f"{row['probability_moved']:.2f}",
-            **{
-                name: moved(row, name)
-                for name in row
-                if f"{name}_shift" in row and name not in parts
-            },
+        {"prior": row["prior"]}
+        | (
+            {"best": row["best"], "rank of the\nfit's best": str(row["rank_of_original"])}
+            if chosen
+            else {}
+        )
+        | ({"probability\nmoved": f"{row['probability_moved']:.2f}"} if chosen else {})
+        | {
+            name: f"{with_error(row[name], row[f'{name}_sd'])} ({row[f'{name}_shift']:+z.1f})"
+            for name in names
         }
-        for row in record.study("sensitivity")
+        for row in found
+        if chosen or "p(k)" not in row["prior"]
     ]
     shifts = "One prior changes at a time. In brackets is the shift of the mean, in SDs of the fit."
     errors = " Scaling φ by 100 says that the stated errors are ten times too large or too small."

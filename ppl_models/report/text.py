@@ -7,9 +7,10 @@ from ..record import Record
 from . import check_tables, tables
 from .tables import TextTable
 
-_LISTED_POINTS = 12
+_COLUMNS, _LINES = 100, 40  # of one screen
+_SHORT_RANKING, _LISTED_POINTS = 5, 12
 _WRAPPER = textwrap.TextWrapper(
-    100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    _COLUMNS, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
 )
 
 
@@ -36,28 +37,60 @@ def layout(table: TextTable) -> str:
     cells = (*zip(*headings, strict=True), *(row.values() for row in table.rows))
     rows = [[*map(printable, row)] for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
+    lines = []
+    for block in _side_by_side(widths):
+        cells_of = (
+            [row[0].ljust(widths[0]), *(row[i].rjust(widths[i]) for i in block)] for row in rows
+        )
+        lines += [f"  {'  '.join(cells)}".rstrip() for cells in cells_of]
     caption = [paragraph(table.caption, "  ")] if table.caption else []
     return "\n".join([printable(table.title), *lines, *caption])
 
 
-def describe(record: Record) -> str:
-    """The answer and its warnings come last, where a terminal leaves them in view."""
-    parts = [
-        "\n".join(map(paragraph, record.notes)),
-        *(layout(table(record)) for table in (tables.ranking, tables.families, tables.orders)),
-        "\n".join(map(paragraph, tables.headline(record))),
-        layout(tables.hypotheses(record)),
-        layout(tables.outliers(record, _LISTED_POINTS)),
-        layout(tables.data_sets(record)),
-        layout(tables.peaks(record)),
-        layout(tables.coefficients(record)),
-        layout(tables.quantities(record)),
-        layout(check_tables.smc(record)),
-        layout(check_tables.average(record)),
-        warning_lines(record.warnings),
-    ]
+def _side_by_side(widths: list[int]) -> list[list[int]]:
+    """The columns after the first, in blocks that fit the screen beside it."""
+    blocks: list[list[int]] = [[]]
+    for i in range(1, len(widths)):
+        if blocks[-1] and sum(widths[j] + 2 for j in (0, *blocks[-1], i)) > _COLUMNS:
+            blocks.append([])
+        blocks[-1].append(i)
+    return blocks
+
+
+def joined(*parts: str) -> str:
     return "\n\n".join(part for part in parts if part)
+
+
+def answer(record: Record) -> str:
+    """The numbers, the warnings, and what both rest on."""
+    rests_on = layout(tables.hypotheses(record)) or tables.hypotheses(record).title
+    return joined(
+        *(
+            layout(table(record))
+            for table in (tables.quantities, tables.peaks, tables.coefficients)
+        ),
+        warning_lines(record.warnings),
+        "\n".join([rests_on, *(paragraph(line, "  ") for line in tables.grounds(record))]),
+        layout(tables.data_sets(record)),
+    )
+
+
+def short_ranking(record: Record, used: int) -> str:
+    """As long as the screen allows, after `used` lines of other text."""
+    return layout(tables.ranking(record, min(max(_LINES - used - 4, 1), _SHORT_RANKING)))
+
+
+def details(record: Record) -> str:
+    found = tables.ranking, tables.families, tables.orders
+    checks = check_tables.smc, check_tables.average
+    return joined(
+        *(layout(table(record)) for table in found),
+        "\n".join(map(paragraph, tables.search(record))),
+        layout(tables.outliers(record, _LISTED_POINTS)),
+        *(layout(table(record)) for table in checks),
+    )
+
+
+def describe(record: Record) -> str:
+    first = joined(answer(record), paragraph(check_tables.verdict(record)))
+    return joined(first, short_ranking(record, first.count("\n") + 1))

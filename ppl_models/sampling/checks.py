@@ -1,7 +1,7 @@
 """Holds candidates' analytic evidence to SMC on their PyMC models."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..search.scores import Candidate, Scores
 from ..search.variant import Variant
-from ..support.parallel import run_tasks
+from ..support.parallel import Jobs, run_tasks
 from ..support.wording import measured, with_error
 from .estimate import CONCLUSIVE_ERROR, SmcEstimate, thinned, tolerated_errors
 from .regression import Regression
@@ -17,6 +17,8 @@ from .samplers import PARTICLES, rerun_from_particles, run_smc
 
 # Particles kept for each chain, over all the checks of one call.
 _KEPT_PARTICLES = 10_000
+# A smaller run comes first, and stands if its standard error is this low.
+_FIRST_PARTICLES, _GOOD_ENOUGH = 300, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +71,16 @@ def run_checks(
     scores: Scores,
     candidates: Sequence[Candidate],
     comparisons: int,
-    jobs: int,
+    jobs: Jobs,
     scheduler: str | None,
+    meanwhile: Callable[[], object],
 ) -> Iterator[Check]:
     """Checks in the order in which they finish."""
     kept = int(np.clip(_KEPT_PARTICLES // comparisons, 100, PARTICLES))
     variants = (Variant(scores, candidate) for candidate in candidates)
     tasks = ((Regression.of(variant), variant.seed(7), kept) for variant in variants)
-    for index, estimate in run_tasks(_estimate, tasks, min(jobs, len(candidates)), scheduler):
+    jobs = min(jobs, len(candidates)) if isinstance(jobs, int) else jobs
+    for index, estimate in run_tasks(_estimate, tasks, jobs, scheduler, meanwhile):
         variant = Variant(scores, candidates[index])
         exact, error = variant.log_evidence(truncated=variant.has_pymc_model)
         agrees = estimate.agrees_with(exact, error=error, comparisons=comparisons)
@@ -85,7 +89,9 @@ def run_checks(
 
 def _estimate(task: tuple[Regression, list[int], int]) -> SmcEstimate:
     regression, seed, kept = task
-    estimate = run_smc(regression, seed)
+    estimate = run_smc(regression, seed, particles=_FIRST_PARTICLES)
+    if not estimate.standard_error < _GOOD_ENOUGH:
+        estimate = run_smc(regression, seed)
     if estimate.standard_error > CONCLUSIVE_ERROR:
         estimate = rerun_from_particles(regression, estimate, seed)
     return thinned(estimate, kept)

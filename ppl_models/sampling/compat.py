@@ -1,7 +1,8 @@
 """All that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import warnings
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,22 +15,29 @@ _SUMMARY_COLUMNS = [
 ]
 
 
-def import_arviz() -> Any:
+def import_quietly(name: str) -> Any:
     with warnings.catch_warnings():
-        # ArviZ 0.23 announces its successor on import.
+        # ArviZ 0.23 announces its successor on import, and PyMC 5 imports it.
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-    return arviz
+        return import_module(name)
 
 
+def _statistics() -> Any:
+    """ArviZ; of version 1 without the plots, which take as long again to load."""
+    return import_quietly("arviz" if is_legacy() else "arviz_stats")
+
+
+@cache
 def is_legacy() -> bool:
-    return bool(import_arviz().__version__.startswith("0."))
+    from importlib.metadata import version
+
+    return version("arviz").startswith("0.")
 
 
 def container(groups: dict[str, Any]) -> Any:
     """ArviZ's own container of xarray datasets: an InferenceData or a DataTree."""
     if is_legacy():
-        return import_arviz().InferenceData(**groups)
+        return _statistics().InferenceData(**groups)
     import xarray
 
     return xarray.DataTree.from_dict(groups)
@@ -37,7 +45,7 @@ def container(groups: dict[str, Any]) -> Any:
 
 def summary(data: Any, names: list[str]) -> Any:
     """`az.summary`, unrounded, with the same columns whatever the stack and its rcParams."""
-    az, options = import_arviz(), {"var_names": names, "round_to": "none"}
+    az, options = _statistics(), {"var_names": names, "round_to": "none"}
     if is_legacy():
         ends = {
             "eti95_lb": lambda v: np.quantile(v, 0.025),
@@ -56,7 +64,7 @@ def psis_loo(data: Any) -> tuple[Array, Array]:
         warnings.simplefilter("ignore")
         scale = {"scale": "log"} if is_legacy() else {}
         try:
-            loo = import_arviz().loo(data, pointwise=True, reff=1.0, **scale)
+            loo = _statistics().loo(data, pointwise=True, reff=1.0, **scale)
         except ValueError:
             values, shapes = np.full((2, data["log_likelihood"].sizes["datum"]), np.nan)
             return values, shapes
@@ -91,7 +99,7 @@ def compare(pointwise: dict[str, Array]) -> dict[str, dict[str, float]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         options = {"ic": "loo", "scale": "log"} if is_legacy() else {"round_to": "none"}
-        table = import_arviz().compare(padded, method="stacking", **options)
+        table = _statistics().compare(padded, method="stacking", **options)
     table = table.rename(columns={"elpd_loo": "elpd"})
     return {
         name: {

@@ -63,6 +63,7 @@ class Moves:
         self.to_latent, self.from_latent = rotation @ self.root.T, (rotation @ self.whitening).T
         self.seen = left.T @ self.target
         self.unreachable = float(np.sum((self.target - left @ self.seen) ** 2))
+        self._mapped = np.nan, np.zeros(0)  # β, and the heights of the map there
 
     def from_prior(self, count: int, rng: np.random.Generator) -> Particles:
         laws = self.noise, self.coefficients
@@ -88,10 +89,13 @@ class Moves:
         inside = np.maximum(np.abs(log_phi), np.abs(log_psi)) <= LOG_LIMIT
         return np.where(inside & ~np.isnan(value), value, -np.inf)
 
-    def mutate(self, particles: Particles, beta: float, rng: np.random.Generator) -> None:
+    def mutate(
+        self, particles: Particles, beta: float, rng: np.random.Generator, sweeps: int = 2
+    ) -> None:
+        """`sweeps` counts only under bounds, where one does not renew a particle."""
         with np.errstate(all="ignore"):
             if self.bounded.any():
-                self._mutate_truncated(particles, beta, rng)
+                self._mutate_truncated(particles, beta, rng, sweeps)
             else:
                 self._mutate_gaussian(particles, beta, rng)
 
@@ -125,7 +129,7 @@ class Moves:
         mean, variance = self._given(beta, point)
         v = mean + np.sqrt(variance) * standard
         density = self.log_density(beta, log_phi, log_psi, *self._rotated_sums(v))
-        return v, density + np.log(variance).sum(axis=1) / 2
+        return v, density + _log_product(variance) / 2
 
     def _rotated_sums(self, v: Array) -> tuple[Array, Array]:
         return self.unreachable + _squares(self.seen - self.gains * v), _squares(v)
@@ -164,9 +168,11 @@ class Moves:
         """An independent proposal from a coarse map of the target, with its Hastings ratio."""
         corner, step = self._map
         centres = corner + step * (np.indices((_MAP_CELLS,) * 2).reshape(2, -1) + 0.5)
-        # Bounds shift the balance of the modes, so the map is then trusted less.
-        trust = 0.3 if self.bounded.any() else 0.8
-        heights = trust * self._place(beta, centres, np.zeros(1))[1]
+        if self._mapped[0] != beta:
+            # Bounds shift the balance of the modes, so the map is then trusted less.
+            trust = 0.3 if self.bounded.any() else 0.8
+            self._mapped = beta, trust * self._place(beta, centres, np.zeros(1))[1]
+        heights = self._mapped[1]
         cells = rng.permutation(systematic_sample(normalised(heights), point.shape[1], rng))
         here = np.floor((point - corner) / step)
         inside = np.all((here >= 0) & (here < _MAP_CELLS), axis=0)
@@ -187,15 +193,14 @@ class Moves:
         return low - 5, (high - low + 6) / _MAP_CELLS
 
     def _mutate_truncated(
-        self, particles: Particles, beta: float, rng: np.random.Generator
+        self, particles: Particles, beta: float, rng: np.random.Generator, sweeps: int
     ) -> None:
         """Gibbs steps along lines through the orthant, in directions that suit the population."""
         count = len(particles.log_phi)
         for _ in range(_JUMPS_INSIDE if beta < _SETTLED_BETA else 1):
             self._jump_inside(particles, beta, rng)
-        for _ in range(2):
-            for direction in self._directions(particles, beta, rng):
-                self._slide(particles, beta, direction, rng)
+        for _ in range(sweeps):
+            self._sweep(particles, beta, rng)
             self._draw_precisions(particles, beta, self.sums(particles.latent), rng)
             # While the data still count for little, x and ψ can only change scale together.
             stretch = rng.standard_normal(count) * rng.choice(_JUMP_SIZES, count) / 3
@@ -212,10 +217,10 @@ class Moves:
 
         def weight(point: Array, x: Array) -> Array:
             mean, variance = self._given(beta, point)
-            squares = (x @ self.from_latent - mean) ** 2 / variance + np.log(variance)
+            squares = np.vecdot((x @ self.from_latent - mean) ** 2, 1 / variance)
             error, length = self.sums(x)
             prior = (self.dimension * point[1] - np.exp(point[1]) * length) / 2 - log_inside
-            proposed = np.logaddexp(-squares.sum(axis=1) / 2, prior)
+            proposed = np.logaddexp(-(squares + _log_product(variance)) / 2, prior)
             return self.log_density(beta, point[0], point[1], error, length) - proposed
 
         log_inside = (
@@ -237,39 +242,56 @@ class Moves:
 
     def _directions(self, particles: Particles, beta: float, rng: np.random.Generator) -> Array:
         """Axes that whiten a typical particle's target, with the orthant's walls as a prior."""
-        typical = np.median(np.abs(particles.latent), axis=0)
-        prior = np.exp(np.median(particles.log_psi) / 2) * self.whitening
-        walls = np.diag(self.bounded / typical)
-        data = np.sqrt(beta * np.exp(np.median(particles.log_phi))) * self.design
+        each = np.vstack([particles.log_phi, particles.log_psi, np.abs(particles.latent.T)])
+        typical = np.sort(each, axis=1)[:, each.shape[1] // 2]
+        prior = np.exp(typical[1] / 2) * self.whitening
+        walls = np.diag(self.bounded / typical[2:])
+        data = np.sqrt(beta * np.exp(typical[0])) * self.design
         # A new order each time; the triangular axes keep most coefficients still.
         order = rng.permutation(self.dimension)
         upper = np.linalg.qr(np.vstack([data, prior, walls])[:, order], mode="r")
         return np.triu(np.linalg.inv(upper)).T[:, np.argsort(order)]
 
-    def _slide(
-        self, particles: Particles, beta: float, direction: Array, rng: np.random.Generator
-    ) -> None:
-        x, image = particles.latent, self.design @ direction
+    def _sweep(self, particles: Particles, beta: float, rng: np.random.Generator) -> None:
+        """A Gibbs step along each direction. Few steps meet a wall, and only those pay for it."""
+        directions = self._directions(particles, beta, rng)
+        images, costs = directions @ self.design.T, directions @ self.whitening.T
         weight, psi = beta * np.exp(particles.log_phi), np.exp(particles.log_psi)
-        cost = self.whitening.T @ (self.whitening @ direction)
-        precision = weight * (image @ image) + psi * (direction @ cost)
-        pull = weight * (self.target @ image - x @ (image @ self.design)) - psi * (x @ cost)
-        mean, sd = pull / precision, precision**-0.5
-        rising, falling = self.bounded & (direction > 0), self.bounded & (direction < 0)
-        low = np.max(x.T[rising] / -direction[rising, None], axis=0, initial=-np.inf)
-        high = np.min(x.T[falling] / -direction[falling, None], axis=0, initial=np.inf)
-        step = mean + sd * _truncated_normal((low - mean) / sd, (high - mean) / sd, rng)
-        x += np.where(np.isfinite(step), np.clip(step, low, high), 0)[:, None] * direction
-        np.maximum(x, 0, out=x, where=self.bounded)
+        sds = (np.outer(_squares(images), weight) + np.outer(_squares(costs), psi)) ** -0.5
+        slopes = np.stack([images @ self.design, costs @ self.whitening], axis=1)
+        x, standard = particles.latent.T.copy(), rng.standard_normal(sds.shape)
+        aims, shares, noise = images @ self.target, np.array([weight, psi]), sds * standard
+        bounded = slice(None) if self.bounded.all() else self.bounded
+        for i, direction in enumerate(directions[:, :, None]):
+            mean = (weight * aims[i] - np.vecdot(shares.T, (slopes[i] @ x).T)) * sds[i] ** 2
+            moved = x + direction * (mean + noise[i])
+            if not (inside := moved[bounded].min(axis=0) > 0).all():
+                out, towards = np.flatnonzero(~inside), direction[bounded]
+                walls = x[:, out][bounded] / -towards
+                low = walls.max(axis=0, where=towards > 0, initial=-np.inf)
+                high = walls.min(axis=0, where=towards < 0, initial=np.inf)
+                step = _truncated_normal(mean[out], sds[i, out], low, high, rng)
+                moved[:, out] = x[:, out] + direction * step
+            x = moved
+        particles.latent = np.where(self.bounded, np.abs(x.T), x.T)
+
+
+def _log_product(rows: Array) -> Array:
+    """With one logarithm for each row, as those are slow."""
+    mantissas, exponents = np.frexp(rows)
+    return np.asarray(np.log(mantissas.prod(axis=1)) + _LOG_2 * exponents.sum(axis=1))
 
 
 def _squares(rows: Array) -> Array:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def _truncated_normal(low: Array, high: Array, rng: np.random.Generator) -> Array:
-    """As scipy.stats.truncnorm, which takes ten times longer for each call."""
-    sign = np.where(low + high > 0, -1.0, 1.0)
-    near = log_ndtr(np.maximum(sign * low, sign * high))
-    far = log_ndtr(np.minimum(sign * low, sign * high))
-    return sign * ndtri_exp(near + np.log1p(rng.random(len(low)) * np.expm1(far - near)))
+def _truncated_normal(
+    mean: Array, sd: Array, low: Array, high: Array, rng: np.random.Generator
+) -> Array:
+    """As scipy.stats.truncnorm, which takes ten times longer for each call; 0 where it fails."""
+    scale = np.where(low + high > 2 * mean, -sd, sd)
+    ends = (low - mean) / scale, (high - mean) / scale
+    near, far = log_ndtr(np.maximum(*ends)), log_ndtr(np.minimum(*ends))
+    found = mean + scale * ndtri_exp(near + np.log1p(rng.random(len(low)) * np.expm1(far - near)))
+    return np.where(np.isfinite(found), np.minimum(np.maximum(found, low), high), 0)

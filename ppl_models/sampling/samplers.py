@@ -10,9 +10,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.integration import integrate
-from ..core.priors import Hyperpriors
+from ..core.priors import Gamma, Hyperpriors
 from ..support.errors import InputError
-from .compat import import_arviz
+from .compat import import_quietly
 from .estimate import SmcEstimate, pool_chains
 from .regression import Regression
 
@@ -30,9 +30,7 @@ def _quiet_pymc(regression: Regression, sampler: str) -> Iterator[Any]:
         raise InputError(
             f"{sampler} here needs Gamma priors on both φ and ψ; choose those, or skip it"
         )
-    import_arviz()
-    import pymc as pm
-
+    pm = import_quietly("pymc")
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -74,6 +72,15 @@ def run_smc(
         beta=_padded([run.betas for run in runs]),
         running_log_evidence=_padded([run.log_evidences for run in runs]),
     )
+
+
+def rehearse(constrained: bool, positive: bool) -> None:
+    """Load PyMC and compile the densities of a usual model, so that a check finds them ready."""
+    prior, count, ones = Gamma(2, 2), int(constrained), np.ones(2)
+    bounded = np.full(2, positive and not constrained)
+    root = np.triu(np.ones((2, 2))) if bounded.any() else None
+    arrays = np.eye(2), ones, ones, prior, prior, np.ones((count, 2)), np.ones(count), bounded
+    run_smc(Regression(*arrays, root=root, scales=ones), [0], particles=10, chains=2)
 
 
 def rerun_from_particles(

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 from pymc.smc.kernels import SMC_KERNEL
-from scipy import stats
 
 from ..core.annealing import longest_stride
 from ..core.arrays import Array, log_sum_exp, systematic_sample, take
+from ..core.laws import Law
 from ..support.errors import InputError
 from .densities import Densities
 from .model import value_variables
@@ -19,6 +19,7 @@ from .regression import Regression
 _MAX_STAGES = 5000
 # The weights cannot see a mode that holds no particle yet; short steps let it fill in time.
 _LONGEST_STEP = 0.03
+_EVEN = 1.1  # particles for each effective one
 
 
 @dataclass
@@ -62,7 +63,7 @@ class ConjugateKernel(SMC_KERNEL):
         psi, typical = law.shape / law.rate, take(self.chain.particles, np.zeros(1, int))
         typical.log_psi[:] = np.log(psi)
         self.log_start = float(self.densities.of(("psi",), self._points(typical), {})[0])
-        self.log_start -= stats.gamma.logpdf(psi, law.shape, scale=1 / law.rate)
+        self.log_start -= float(Law.of(law, 1).log_density(np.log([[psi]]))[0, 0])
 
     def update_beta_and_weights(self) -> None:
         """As PyMC's, but searching in ln Δβ: its fixed 1e-6 is too coarse for precise data."""
@@ -89,7 +90,9 @@ class ConjugateKernel(SMC_KERNEL):
         )
 
     def mutate(self) -> None:
-        self.moves.mutate(self.chain.particles, self.beta, self.rng)
+        # Even weights leave few copies to part.
+        even = self.draws * (self.weights @ self.weights) < _EVEN and self.beta < 1
+        self.moves.mutate(self.chain.particles, self.beta, self.rng, sweeps=1 if even else 2)
         self.likelihood_logp = self._log_likelihood(self.chain.particles)
         if self.beta == 1:
             # Resampling leaves relatives side by side, which ArviZ would read as autocorrelation.

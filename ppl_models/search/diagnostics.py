@@ -8,15 +8,14 @@ import numpy as np
 from ..core import estimators
 from ..core.arrays import Array, log_sum_exp, normalised
 from ..core.laws import SMALLEST_RELATIVE_NOISE
-from ..model.data import Data
 from ..model.field import BuiltIn
 from ..model.noise import neighbour_correlation, whitened_residuals
 from .draws import Draws, Signal, draw_prior
-from .findings import PROBABLE, bad_probabilities
 from .fixed_cutoff import against_fixed_cutoff
 from .flaw_warnings import flaw_warnings
 from .linearising import linearisation_warnings
 from .posterior import SETTLED_SHIFT, Posterior
+from .residuals import corrected, good_rows
 
 _PRIOR_DRAWS = 200
 # ln of a Bayes factor of about 150, conventionally "very strong".
@@ -27,7 +26,9 @@ _WORSE_FIT = 12.0
 
 def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
     data, field = posterior.problem.data, posterior.problem.field
-    advice = field.advice(_corrected(posterior, signal), posterior.draws.curves)
+    advice = field.advice(
+        corrected(posterior, signal, good_rows(posterior)), posterior.draws.curves
+    )
     return [
         *data.warnings,
         *(field.cautions(data) if isinstance(field, BuiltIn) else ()),
@@ -43,27 +44,8 @@ def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
     ]
 
 
-def _good_rows(posterior: Posterior) -> Array:
-    return np.flatnonzero(bad_probabilities(posterior.scores) < PROBABLE)
-
-
-def _corrected(posterior: Posterior, signal: Signal) -> Data:
-    """What a flawless instrument would have measured, with the same noise."""
-    problem, draws, good = posterior.problem, posterior.draws, _good_rows(posterior)
-    data, ideal = problem.data, signal.function
-    flawless = len(good) == len(data) and not (problem.components or problem.offer.normalisation)
-    if flawless and data.resolution is None:
-        return data
-    if data.resolution is not None:
-        ideal = draws.mean_function(data.x)
-    factors = signal.factors[data.set_index]
-    y, sigma = ideal + (data.y - signal.fitted) / factors, data.marginal_sd / np.abs(factors)
-    errors = sigma[good] if data.has_errors else None
-    return Data(data.x[good], y[good], errors, unit=data.unit, names=data.names)
-
-
 def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:
-    data, good = posterior.scores.leading_system.data, _good_rows(posterior)
+    data, good = posterior.scores.leading_system.data, good_rows(posterior)
     residuals, stated = whitened_residuals(data, signal)[good], posterior.problem.data.has_errors
     # Ties are ordered by a fixed shuffle: ordering them by y would fake a correlation.
     shuffle = np.random.default_rng(0).permutation(len(good))

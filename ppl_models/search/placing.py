@@ -16,6 +16,7 @@ from ..core.tempering import Tempered, temper
 from ..model.families import Peaks
 from ..model.peaks import FINE_SPLINES, SHAPES, Shaper
 from ..support.errors import InputError
+from ..support.progress import doing
 from .space import SearchSpace
 
 # Samples kept: of a candidate that holds all the probability, and of any.
@@ -47,6 +48,7 @@ def with_peaks_placed(
         key = index, order = int(space.family[series]), int(space.order[series])
         fewer = [run.log_evidence for (i, _), run in samples.items() if i == index]
         if not (fewer and fewer[-1] < max(fewer) - _LOST):
+            doing("placing peaks and lines")
             rng = np.random.default_rng([space.settings.seed, 12, index, order])
             size = order, _coordinates(space, index)
             leader = max([rival, *(r.log_evidence + space.log_prior[i] for i, r in runs.items())])

@@ -89,14 +89,17 @@ def _require_possible(scores: Scores) -> None:
         )
 
 
-def average(scores: Scores) -> Posterior:
-    """Draws from the average over variants; for the paper's estimators, from their choice."""
+def average(scores: Scores, effort: float = 1.0) -> Posterior:
+    """Draws from the average over variants; for the paper's estimators, from their choice.
+
+    `effort` scales the samples that positivity needs.
+    """
     _require_possible(scores)
     settings = scores.space.settings
     rng = np.random.default_rng([settings.seed, 1])
     if settings.positive:
         scores = take(scores, np.arange(len(scores)))  # a copy, as sampling replaces scores
-        draws = _draw_truncated(scores, rng)
+        draws = _draw_truncated(scores, rng, effort)
     elif settings.method == "exact":
         draws = draw_rows(scores, systematic_sample(scores.probability, settings.draws, rng), rng)
     else:
@@ -105,8 +108,8 @@ def average(scores: Scores) -> Posterior:
     return Posterior(scores, draws, quantities, _step_shift(scores, draws, quantities))
 
 
-def _draw_truncated(scores: Scores, rng: np.random.Generator) -> Draws:
-    pools = settle(scores, rng)
+def _draw_truncated(scores: Scores, rng: np.random.Generator, effort: float) -> Draws:
+    pools = settle(scores, rng, effort)
     _require_possible(scores)
     heights = np.where(np.isnan(scores.error), -np.inf, scores.score + scores.log_prior)
     if not np.isfinite(heights).any():

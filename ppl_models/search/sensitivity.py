@@ -7,33 +7,49 @@ import numpy as np
 
 from ..model.settings import ORDER_PRIORS
 from .posterior import Posterior, average
-from .scoring import Scorer
+from .scores import Scores
+from .scoring import in_order, score_stack
 from .space import SearchSpace
+from .stacks import stacks
 from .summaries import Summary, apart
 
 STRETCH = 100.0
+# Of the fit's own samples. The shifts are shown to 0.1 SD.
+_EFFORT = 0.4
 
 
 def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
     """The same variants, under one changed prior at a time."""
     scores, space, posterior = posterior.scores, posterior.scores.space, posterior.as_scored()
-
-    def rescored(other: SearchSpace) -> Posterior:
-        return average(Scorer(other)(scores.series, scores.cutoff))
-
     changes = {"as fitted": posterior}
     for index, name in enumerate(("noise prior (φ)", "coefficient prior (ψ)")):
         for sign, factor in (("×", STRETCH), ("÷", 1 / STRETCH)):
-            stretch = (factor, 1.0) if index == 0 else (1.0, factor)
-            changes[f"{name} {sign} {STRETCH:g}"] = rescored(replace(space, stretch=stretch))
+            other = replace(space, stretch=(factor, 1.0) if index == 0 else (1.0, factor))
+            changes[f"{name} {sign} {STRETCH:g}"] = _rescored(scores, other)
     for name in ORDER_PRIORS:
         if name != space.settings.order_prior:
             other = space.with_order_prior(name)
-            if space.settings.positive:  # the prior decides which variants are scored in full
-                changes[f"{name} p(k)"] = rescored(other)
-            else:
-                changes[f"{name} p(k)"] = average(replace(scores, space=other))
+            same = np.allclose(other.log_prior, space.log_prior)
+            changes[f"{name} p(k)"] = posterior if same else _rescored(scores, other)
     return [_row(name, changed, posterior) for name, changed in changes.items()]
+
+
+def _rescored(old: Scores, space: SearchSpace) -> Posterior:
+    """The old scores say what positivity costs, and those that then matter are sampled again."""
+    if space.stretch == old.space.stretch:
+        new = replace(old, space=space)
+    else:
+        scored = [(s.positions, score_stack(s)) for s in stacks(space, old.series, old.cutoff)]
+        new = in_order(scored)
+    if space.settings.positive:
+        # With more noise, the data lie fewer errors outside the cone.
+        easier = np.minimum(np.exp(new.log_phi - old.log_phi), 1)
+        possible, change = np.isfinite(old.score), np.full(len(old), -np.inf)
+        np.subtract(old.score, old.untruncated, out=change, where=possible)
+        guess = new.untruncated + np.maximum(change, change * easier)
+        unknown = np.full(len(old), np.nan)
+        new = replace(new, score=guess, error=unknown, converged=old.converged)
+    return average(new, _EFFORT)
 
 
 def _row(name: str, changed: Posterior, original: Posterior) -> dict[str, Any]:

@@ -74,7 +74,9 @@ def _locate(scores: Scores, stack: Stack, members: Array, gain: Array, level: Ar
     scores.log_psi[rows] = scores.log_phi[rows] + found.centre
 
 
-def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array, cone.Sampled]]:
+def settle(
+    scores: Scores, rng: np.random.Generator, effort: float
+) -> list[tuple[Stack, Array, cone.Sampled]]:
     """Sample the variants that matter, replacing their scores and errors.
 
     Returns each stack sampled, with its rows of the scores and its weighted samples.
@@ -88,7 +90,7 @@ def settle(scores: Scores, rng: np.random.Generator) -> list[tuple[Stack, Array,
         if left_out[-1] <= 3 * _UNSAMPLED_SHARE:
             break
         rows = np.sort(ranking[left_out > _UNSAMPLED_SHARE])
-        sets = _sets_for(share[rows])
+        sets = _sets_for(share[rows] * effort)
         for stack in stacks(scores.space, scores.series[rows], scores.cutoff[rows]):
             at = rows[stack.positions]
             centre = scores.log_psi[at] - scores.log_phi[at]

@@ -16,6 +16,8 @@ _SIGNATURES = {
     "report": rb"(?i:<!doctype html>).{,2000}\xc2\xb7 ppl-models</title>",
     "plot": rb"\x89PNG.{,60}Software\0ppl-models|\x89PNG.{12}\0\0\x03\xde.{17}pHYs\0\0\x17\x12",
     "solution": rb'(\xef\xbb\xbf)?"r[^\n]*","mean","lower","upper"\r\n',
+    "fitted curve": rb'(\xef\xbb\xbf)?"x.{,2000}","y","sigma","fit","fit_sd","residual",',
+    "GNOM file": rb"\n +#### +G N O M +Version 5.0 \(ppl-models\)",
     "table": rb'(\xef\xbb\xbf)?"name","status","reason","n_points"',
     "journal": rb'\{"key": "|\{("(k(e(y(":? ?)?)?)?)?)?(\n|$)',  # a kill can cut its first line
 }

@@ -8,20 +8,20 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
 from .errors import InputError, WorkerLost, require_count
+from .process import ONE_THREAD, collect_rarely
 from .progress import doing
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+Jobs = int | Executor  # how many processes, or a `spare_core`
+
 _CONNECT_SECONDS = 10
 # A nanny restarts its worker within seconds; a queue may take longer to start the first.
 _FIRST_WORKER_SECONDS, _NEXT_WORKER_SECONDS = 60, 20
@@ -36,16 +36,26 @@ def checked_jobs(jobs: int) -> int:
 
 
 def run_tasks(
-    function: Callable[[Task], Outcome], tasks: Iterable[Task], jobs: int, scheduler: str | None
+    function: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    jobs: Jobs,
+    scheduler: str | None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[tuple[int, Outcome]]:
-    """Each task's number and outcome, as they finish. Only a few tasks are held at a time."""
-    numbered = enumerate(tasks)
+    """Each task's number and outcome, as they finish. Only a few tasks are held at a time.
+
+    `meanwhile` is called once: while workers are busy with the first tasks, or else before those.
+    """
+    numbered, once = enumerate(tasks), cache(meanwhile)
     with _executor(jobs, scheduler) as (executor, depth, require_alive):
         running: dict[Future[Outcome], int] = {}
+        if isinstance(executor, _InProcess):
+            once()
         while True:
             for index, task in islice(numbered, depth - len(running)):
                 with _noticing_loss():
                     running[executor.submit(_on_one_thread, function, task)] = index
+            once()
             if not running:
                 return
             done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
@@ -94,7 +104,7 @@ class _InProcess(Executor):
 
 @contextmanager
 def _executor(
-    jobs: int, scheduler: str | None
+    jobs: Jobs, scheduler: str | None
 ) -> Iterator[tuple[Executor, int, Callable[[], object]]]:
     """An executor, how many tasks to keep in it, and a check that they can still be run."""
     if scheduler is not None:
@@ -103,22 +113,46 @@ def _executor(
             threads = _await_workers(client, scheduler, _FIRST_WORKER_SECONDS)
             check = partial(_await_workers, client, scheduler, _NEXT_WORKER_SECONDS)
             yield client.get_executor(pure=False), max(4 * threads, 64), check
+    elif isinstance(jobs, Executor):
+        yield jobs, 3, lambda: None
     elif jobs <= 1:
         yield _InProcess(), 1, lambda: None
     else:
-        # Unlike multiprocessing, loky neither forks nor re-runs the user's script.
-        from loky import ProcessPoolExecutor
-
-        executor = ProcessPoolExecutor(jobs, env=_ONE_THREAD, initializer=_follow_parent)
-        try:
+        with _processes(jobs) as executor:
             yield executor, 3 * jobs, lambda: None
-        finally:
-            executor.shutdown(wait=True, kill_workers=True)
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    # Unlike multiprocessing, loky neither forks nor re-runs the user's script.
+    from loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(count, env=ONE_THREAD, initializer=_follow_parent)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(wait=True, kill_workers=True)
+
+
+@contextmanager
+def spare_core(prepare: Callable[[], object]) -> Iterator[Jobs]:
+    """A worker that starts to `prepare` at once; or this process, if there can be no other."""
+    from loky import cpu_count
+
+    with ExitStack() as stack:
+        found: Jobs = 1
+        with suppress(OSError, NotImplementedError):
+            if cpu_count() > 1:
+                executor = stack.enter_context(_processes(1))
+                executor.submit(prepare)
+                found = executor
+        yield found
 
 
 def _follow_parent() -> None:
     """Leave interrupts to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_rarely()
     parent = os.getppid()
 
     def watch() -> None:

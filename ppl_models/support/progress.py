@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _activity = ("", 0)
 
@@ -30,7 +31,9 @@ def progress_bar(task: str, total: int, shown: bool) -> Iterator[Callable[[], No
 
     console = Console(stderr=True)
     columns = task, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, redirect_stdout=False) as progress:
+    # On a terminal, a finished bar would take a line from the answer.
+    options: Any = {"redirect_stdout": False, "transient": console.is_terminal}
+    with Progress(*columns, console=console, **options) as progress:
         bar, done = progress.add_task(task, total=total), 0
 
         def advance() -> None:

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from scipy.special import logsumexp
 
 import ppl_models as ppl
-from ppl_models.sampling.compat import import_arviz
+from ppl_models.sampling.compat import import_quietly
 
 from examples import QUICK, nucleus, sphere
 
@@ -17,7 +17,7 @@ Y = 2 * COLUMN + SIGMA * np.array([0.3, -1, 0.8, 0.1, 6, -0.4, 1.2, -0.7, 0.2, -
 
 @pytest.fixture(scope="module")
 def pm():
-    import_arviz()
+    import_quietly("arviz")
     import pymc
 
     return pymc

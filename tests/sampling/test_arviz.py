@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import ppl_models as ppl
-from ppl_models.sampling.compat import import_arviz, is_legacy
+from ppl_models.sampling.compat import import_quietly, is_legacy
 
 from examples import QUICK, nucleus, parabola, regression
 
@@ -17,7 +17,7 @@ GROUPS = ("posterior", "prior", "posterior_predictive", "log_likelihood", "obser
 
 @pytest.fixture(scope="module")
 def az():
-    return import_arviz()
+    return import_quietly("arviz")
 
 
 def test_arviz_takes_any_candidate_unchanged(az, fitted):

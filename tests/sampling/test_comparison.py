@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
-from ppl_models.sampling.compat import import_arviz, is_legacy
+from ppl_models.sampling.compat import import_quietly, is_legacy
 
 from examples import parabola, regression
 
@@ -50,12 +50,12 @@ def test_under_positivity_an_influential_point_is_refitted():
     row = whole.compare(1).iloc[0]
     assert 1 <= row["refitted"] < 7 and row["elpd_psis"] == pytest.approx(sum(each), abs=0.4)
     with pytest.warns(UserWarning, match="Pareto"):
-        plain = import_arviz().loo(whole.to_arviz(whole.best))
+        plain = import_quietly("arviz").loo(whole.to_arviz(whole.best))
     assert abs((plain.elpd_loo if is_legacy() else plain.elpd) - sum(each)) > 1
 
 
 def test_arvizs_settings_change_nothing():
-    az, options = import_arviz(), {"positive": "function", "draws": 400, **CURVE}
+    az, options = import_quietly("arviz"), {"positive": "function", "draws": 400, **CURVE}
     x, y, sigma = parabola()
     usual = ppl.fit(x, y + 3, sigma, **options).compare(2)
     settings = {"stats.ic_scale": "deviance"} if is_legacy() else {"stats.round_to": 0}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
-from ppl_models.sampling.compat import import_arviz
+from ppl_models.sampling.compat import import_quietly
 from ppl_models.sampling.densities import numpy_backend
 
 from examples import nucleus, parabola, sphere
@@ -61,7 +61,7 @@ def fitted(kind):
 
 @pytest.fixture
 def pm():
-    import_arviz()
+    import_quietly("arviz")
     import pymc
 
     with numpy_backend(), warnings.catch_warnings():
@@ -121,7 +121,7 @@ def test_the_model_moves_to_new_points(pm, kind):
 def test_pymc_samples_at_its_defaults_and_arviz_takes_the_result(kind):
     import pymc as pm
 
-    az, result = import_arviz(), fitted(kind)
+    az, result = import_quietly("arviz"), fitted(kind)
     with result.pymc_model() as model:
         sampled = pm.sample(chains=2, cores=1, random_seed=1, **QUIETLY)
         pm.compute_log_likelihood(sampled, **QUIETLY)

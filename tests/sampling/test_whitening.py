@@ -13,9 +13,11 @@ def ridge(size, seed):
 
 def evaluate(method, value):
     import pytensor.tensor as pt
-    from pytensor.compile import Mode
 
-    return method(pt.as_tensor(value)).eval(mode=Mode("py", None))
+    from ppl_models.sampling.densities import numpy_backend
+
+    with numpy_backend():
+        return method(pt.as_tensor(value)).eval()
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 12])

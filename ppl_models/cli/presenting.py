@@ -1,0 +1,142 @@
+"""Shows one fit, runs its checks and writes its folder. The answer comes before all of those."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..api.options import configure
+from ..api.result import Result
+from ..record import Record
+from ..report import check_tables, tables, text
+from ..report.folder import require_room, write_folder
+from ..report.page import pictures, run_studies
+from ..report.plain import as_dict, plain
+from ..report.plots import Truth
+from ..sampling.samplers import rehearse
+from ..support.errors import InputError, WorkerLost
+from ..support.parallel import Jobs, checked_jobs, spare_core
+from ..support.progress import doing
+from .inputs import given
+from .status import INTERRUPTED, PARTLY_FAILED
+
+
+def check_output_options(arguments: Namespace, kernel: str, options: dict[str, Any]) -> None:
+    if arguments.out:
+        inputs = [*getattr(arguments, "files", ()), *given(arguments, ["covariance"]).values()]
+        require_room(arguments.out, inputs, kernel, arguments.smc not in (None, 0, 1))
+    if arguments.jobs is not None and arguments.jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
+    if not options["priors"].conjugate and (arguments.smc or arguments.nuts):
+        raise InputError(
+            "--smc and --nuts need Gamma priors on both φ and ψ; choose those, or leave them out"
+        )
+    if arguments.smc is None:
+        arguments.smc = int(options["priors"].conjugate)
+
+
+def workers(
+    arguments: Namespace, kernel: str, options: dict[str, Any]
+) -> AbstractContextManager[Jobs]:
+    """By default a second process loads PyMC during the fit, and then runs SMC."""
+    if arguments.jobs or arguments.scheduler or not arguments.smc:
+        return nullcontext(checked_jobs(arguments.jobs or 1))
+    field, settings = configure(kernel, options)
+    return spare_core(partial(rehearse, bool(field.constraints), bool(settings.positive)))
+
+
+def present(
+    record: Record,
+    arguments: Namespace,
+    jobs: Jobs,
+    extra_text: str = "",
+    extra_keys: dict[str, Any] | None = None,
+    truth: Truth = None,
+) -> int:
+    lines, drawn, keys = 0, dict[str, bytes](), dict(extra_keys or {})
+
+    def show(*parts: str) -> None:
+        nonlocal lines
+        if (shown := text.joined(*parts)) and not arguments.json:
+            print("\n" * bool(lines) + shown, flush=True)
+            lines += shown.count("\n") + 2
+
+    def prepare_report() -> None:
+        if arguments.out:
+            drawn.update(pictures(record, truth, drawn))
+            run_studies(record)
+
+    show(text.answer(record), extra_text)
+    status, failure, summaries, known = 0, None, list[str](), record.warnings
+    try:
+        _check(record, arguments, jobs, prepare_report)
+        keys |= _summarise(record, arguments, summaries)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+        record.fit_warnings.append(
+            f"Interrupted after {len(record.checks)} SMC checks; the exact results are complete."
+        )
+        print(text.warning_lines(record.fit_warnings[-1:]), file=sys.stderr)
+    except InputError as error:
+        failure = error
+        record.fit_warnings.append(f"The sampling failed: {error}.")
+    told = *known, *record.alarms, *record.fit_warnings
+    gaps = text.warning_lines([warning for warning in record.warnings if warning not in told])
+    show(text.paragraph(check_tables.verdict(record)), gaps)
+    if arguments.verbose:
+        show(text.details(record))
+    else:
+        show(text.short_ranking(record, lines + 2))
+    show(*summaries)
+    if arguments.out:
+        prepare_report()
+        write_folder(record, arguments.out, drawn)
+    if arguments.verbose and not arguments.json:
+        studies = [check_tables.by_evidence, check_tables.by_prediction]
+        studies += [tables.sensitivity] * bool(arguments.out)
+        show(*(text.layout(table(record)) for table in studies))
+    if arguments.out:
+        page = Path(arguments.out, "report.html")
+        show(text.paragraph(f"Wrote {page}, with its plots, tables and result.nc."))
+    elif not arguments.verbose:
+        show("--verbose shows all tables. --out DIR writes a report with plots.")
+    if arguments.json:
+        print(json.dumps(as_dict(record) | keys, allow_nan=False))
+    if failure:
+        raise failure
+    if alarms := record.alarms:
+        print(text.warning_lines(alarms), file=sys.stderr)
+    return status or (PARTLY_FAILED if alarms else 0)
+
+
+def _check(record: Record, arguments: Namespace, jobs: Jobs, meanwhile: Callable[[], None]) -> None:
+    wanted = record.scores.leading()[: None if arguments.smc == "all" else arguments.smc]
+    if not wanted:
+        return
+    try:
+        record.check(wanted, jobs, arguments.scheduler, True, meanwhile)
+    except WorkerLost:
+        if isinstance(jobs, int):
+            raise
+        record.check(wanted, progress=True)  # nobody asked for the second process
+
+
+def _summarise(record: Record, arguments: Namespace, tables: list[str]) -> dict[str, Any]:
+    """Adds ArviZ's tables, where they are wanted; returns the diagnostics for the JSON."""
+    result, diagnostics = Result(record), {}
+    whole = bool(record.checks and (arguments.json or arguments.verbose))
+    samplers = ["smc"] * (whole and record.checks[0].covers_positivity) + ["nuts"] * arguments.nuts
+    for sampler in samplers:
+        doing(f"summarising the {sampler.upper()} posterior")
+        summary = result.summary(result.best, sampler)
+        title = f"ArviZ summary of the {sampler.upper()} posterior of {result.best}"
+        tables.append(text.layout(check_tables.posterior_summary(summary, title)))
+        found = {"r_hat": summary["r_hat"].max(), "ess_bulk": summary["ess_bulk"].min()}
+        diagnostics[sampler] = found | summary.attrs
+    if whole or (arguments.json and arguments.out):
+        record.compare()
+    return {"diagnostics": plain(diagnostics)} if diagnostics else {}

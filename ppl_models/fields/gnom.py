@@ -1,0 +1,75 @@
+"""p(r) and the fit in the layout of GNOM's output, which programs for shape reconstruction read."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..model.field import Outcome
+from ..support.version import __version__
+
+_POINTS = 101
+_MOST_EXTRAPOLATED = 50
+
+
+def gnom_file(outcome: Outcome, unit: str) -> bytes:
+    """The data are corrected for smearing and all flaws, so J REG and I REG are the same."""
+    data, found = outcome.data, outcome.quantities
+    rows = np.argsort(data.x, kind="stable")
+    q, size = data.x[rows], float(np.quantile(found["dmax"], 0.975))
+    count = min(round(q[0] / (np.ptp(q) or q[0]) * len(q)), _MOST_EXTRAPOLATED)
+    start = np.linspace(0, q[0], max(count, q[0] > 0), endpoint=False)
+    fit, r = outcome.signal(q), np.linspace(0, size, _POINTS)
+    p = outcome.f(r) * (r < size)
+    rg, i0 = (_mean_and_sd(found[name]) for name in ("rg", "i0"))
+    lines = [
+        "",
+        _heading("G N O M             Version 5.0 (ppl-models)"),
+        f"           Written by ppl-models {__version__}, not by GNOM. Lengths are in {unit}.",
+        "",
+        _heading("Configuration"),
+        "",
+        "    System Type:                   arbitrary monodisperse (job = 0)",
+        f"    Minimum characteristic size: {0:14.4f}",
+        f"    Maximum characteristic size: {size:14.6g}",
+        f"    Points in real space:        {_POINTS:14}",
+        "",
+        _heading("Results"),
+        "",
+        f"    Angular range:               {q[0]:14.6g} to {q[-1]:12.6g}",
+        f"    Reciprocal space Rg:         {rg[0]:14.4E}",
+        f"    Reciprocal space I(0):       {i0[0]:14.4E}",
+        "",
+        f"    Real space range:            {0:14.4f} to {size:12.6g}",
+        f"    Real space Rg:               {rg[0]:14.4E} +- {rg[1]:12.4E}",
+        f"    Real space I(0):             {i0[0]:14.4E} +- {i0[1]:12.4E}",
+        "",
+        _heading("Experimental Data and Fit"),
+        "",
+        "      S          J EXP       ERROR       J REG       I REG",
+        "",
+        *(f"{s:15.6E}{y:60.6E}" for s, y in zip(start, outcome.signal(start), strict=True)),
+        *_table(q, data.y[rows], outcome.errors[rows], fit, fit),
+        "",
+        _heading("Real Space Data"),
+        "",
+        "           Distance distribution  function of particle",
+        "",
+        "",
+        "      R          P(R)      ERROR",
+        "",
+        *_table(r, p.mean(axis=0), p.std(axis=0)),
+    ]
+    return "\n".join([*lines, ""]).encode("ascii")
+
+
+def _heading(text: str) -> str:
+    return f"           ####      {text:<46}####"
+
+
+def _mean_and_sd(draws: np.ndarray) -> tuple[float, float]:
+    defined = draws[np.isfinite(draws)]
+    return (defined.mean(), defined.std()) if len(defined) else (np.nan, np.nan)
+
+
+def _table(*columns: np.ndarray) -> Iterable[str]:
+    return ("".join(f"{value:15.6E}" for value in row) for row in zip(*columns, strict=True))
