@@ -107,4 +107,9 @@ def saxs() -> Iterator[Row]:
         data = ppl.read_data(measured_file(f"saxs/{name}.dat"))
         # One round only: a second fit would find its kernel matrices ready.
         ours, bift = fastest(partial(ppl.fit, data, kernel="saxs"), partial(_bift, data), rounds=1)
-        yield f"`{name}.dat`: FreeSAS BIFT", against(ours, bift), f"{bift / ours:.1f}× faster", "3×"
+        yield (
+            f"`{name}.dat`: FreeSAS BIFT",
+            against(ours, bift),
+            f"{bift / ours:.1f}× faster",
+            "10×",
+        )

@@ -68,13 +68,13 @@ class Saxs(Fourier):
         data, found = outcome().data, outcome().quantities
         if np.isnan(found["rg"]).mean() > 0.5 or found["i0"].mean() <= 0:
             return
-        rg, i0, unit = np.nanmean(found["rg"]), found["i0"].mean(), self.units(data)[0]
+        rg, i0, unit = np.nanmean(found["rg"]), found["i0"].mean(), self.units(data)[1]
         q, classic = np.array([0, REACH / rg]), guinier(data)
         label = f"Guinier's law with this Rg, up to q Rg = {REACH}"
         label += f"\n(a classic fit gives {with_error(classic.rg, classic.sd)})" if classic else ""
         law = label, q**2, i0 * np.exp(-((q * rg) ** 2) / 3)
         end = max(_GUINIER_SHOWN / rg, np.sort(data.x)[:_FEWEST_SHOWN][-1])
-        labels = f"q² (({unit})²)", "I(q)"
+        labels = f"q² (1/{unit}²)" if unit.isalpha() else "q²", "I(q)"
         yield View("guinier", "Guinier plot", labels, end, np.square, np.ones_like, True, law)
         peak = "peak of a compact globule", np.array([np.sqrt(3)]), np.array([3 / np.e])
         labels, title = ("q Rg", "(q Rg)² I(q) / I(0)"), "Dimensionless Kratky plot"

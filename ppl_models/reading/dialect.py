@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..support.errors import InputError
@@ -56,26 +57,31 @@ class Dialect:
         return cells
 
     def read(self, text: str) -> Cell | None:
-        if self.decimal == "." and _PLAIN.fullmatch(text):
-            return Cell(float(text))
-        if not text.isascii():
-            text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip(" \u200b")
-        percent = text.endswith("%") and not PLUS_MINUS.search(text[1:])
-        text = text[: len(text) - percent].strip().lower().replace("d", "e").removeprefix("±")
-        if negative := _SPREADSHEET_NEGATIVE.fullmatch(text):
-            text = f"-{negative[1] or negative[2]}"
-        if _GROUPED[self.decimal].fullmatch(text):
-            text = re.sub(rf"[^-+\d{self.decimal}]", "", text)
-        if self.decimal == ",":
-            if "." in text or text.endswith(","):
-                return None
-            text = text.replace(",", ".")
-        if _PLAIN.fullmatch(text):
-            return Cell(float(text) / (100 if percent else 1), percent=percent)
-        return None if percent or len(text) > 200 else _with_error(text)
+        return _read(self.decimal, text)
 
     def count_numbers(self, cells: list[str]) -> int:
         return sum(self.read(cell) is not None for cell in cells)
+
+
+@lru_cache(maxsize=8192)  # finding the dialect and the layout reads each cell several times
+def _read(decimal: str, text: str) -> Cell | None:
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return Cell(float(text))
+    if not text.isascii():
+        text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip(" \u200b")
+    percent = text.endswith("%") and not PLUS_MINUS.search(text[1:])
+    text = text[: len(text) - percent].strip().lower().replace("d", "e").removeprefix("±")
+    if negative := _SPREADSHEET_NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^-+\d{decimal}]", "", text)
+    if decimal == ",":
+        if "." in text or text.endswith(","):
+            return None
+        text = text.replace(",", ".")
+    if _PLAIN.fullmatch(text):
+        return Cell(float(text) / (100 if percent else 1), percent=percent)
+    return None if percent or len(text) > 200 else _with_error(text)
 
 
 def _with_error(text: str) -> Cell | None:

@@ -4,7 +4,10 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.text import Text
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def letter(text: "Text", *stand_ins: str) -> str:
@@ -22,6 +25,25 @@ def letter(text: "Text", *stand_ins: str) -> str:
                 text.set_fontfamily([*text.get_fontfamily(), family])
             break
     return text.get_text()
+
+
+def plain_powers(ax: "Axes") -> None:
+    """Labels logarithmic axes in plain text. Typesetting them would double a report's drawing."""
+    from matplotlib.ticker import LogFormatter
+
+    class Plain(LogFormatter):
+        def __call__(self, value: float, position: int | None = None) -> str:
+            if not value or not super().__call__(value, position):
+                return "" if value else "0"
+            digits, power = f"{abs(value):.3e}".split("e")
+            factor = "" if float(digits) == 1 else f"{float(digits):g} × "
+            return f"{'−' * bool(value < 0)}{factor}10{str(int(power)).translate(_RAISED)}"
+
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() != "linear":
+            axis.set_major_formatter(Plain())
+        if axis.get_scale() == "log":
+            axis.set_minor_formatter(Plain())
 
 
 @cache

@@ -10,6 +10,7 @@ from ..model.field import BuiltIn, View
 from ..record import COMPARED, Record
 from ..support.progress import doing
 from . import check_tables, plots, tables
+from .lettering import plain_powers
 from .plain import plain
 from .plots import Truth
 
@@ -25,6 +26,8 @@ def _picture(
     for panel, ax in zip(panels, axes, strict=True):
         panel(record, ax)
         ax.label_outer()
+    for ax in figure.axes:
+        plain_powers(ax)
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=150, metadata={"Software": "ppl-models"})
     return content.getvalue()

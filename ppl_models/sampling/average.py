@@ -57,7 +57,7 @@ class _Weighted:
 def check_average(posterior: Posterior) -> list[dict[str, Any]]:
     """One row for each figure of the fit: that figure, its estimate here, and the verdict."""
     with np.errstate(all="ignore"):
-        figures = list(_figures(posterior.as_scored(), _settled_sample(posterior.scores)))
+        figures = list(_figures(posterior.as_scored, _settled_sample(posterior.scores)))
         figures.append(
             ("largest shortfall of a score", 0.0, _shortfall(posterior.scores), 0.0, _SHORT)
         )

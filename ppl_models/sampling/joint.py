@@ -34,10 +34,12 @@ def sample_joint(
     pairs = _PAIRS if cones is None else _PAIRS_IN_CONE
     member = np.repeat(np.arange(len(stack.series)), pairs)
     whole = evidence.integrate(stack.models)
-    log_phi, log_psi, log_proposal = _precisions(stack, cones, whole, pairs, rng)
+    located = None if cones is None else cone.locate(stack.models, cones, whole.mean)
+    log_phi, log_psi, log_proposal = _precisions(stack, located, whole, pairs, rng)
+    inside = None if cones is None or located is None else (cones, located.x)
     x, log_weights = np.empty((len(member), stack.factor.shape[2] - 1)), -log_proposal
     for s in slices(len(member), _BLOCK_VALUES // (8 * stack.factor[0].size)):
-        x[s], weights = _coefficients(stack, cones, member[s], log_phi[s], log_psi[s], rng)
+        x[s], weights = _coefficients(stack, inside, member[s], log_phi[s], log_psi[s], rng)
         log_weights[s] += weights
     for law, values in zip(stack.laws, (log_phi, log_psi), strict=True):
         log_weights += law.log_density(values.reshape(-1, pairs)).ravel() + values
@@ -54,7 +56,7 @@ def sample_joint(
 
 def _precisions(
     stack: Stack,
-    cones: Array | None,
+    located: cone.Located | None,
     whole: evidence.Integral,
     pairs: int,
     rng: np.random.Generator,
@@ -65,14 +67,11 @@ def _precisions(
     models = stack.models
     levels = np.arange(pairs) + rng.random((2, len(models), pairs))
     standard = stdtrit(4, np.clip(rng.permuted(levels, axis=2) / pairs, 1e-7, 1 - 1e-7))
-    centre, width, misfit = whole.mean, whole.sd, None
-    if cones is not None:
-        found = cone.locate(models, cones, whole.mean)
-        centre, width = found.centre, found.width
-    t = centre[:, None] + width[:, None] * standard[0]
-    if cones is not None:
-        length = np.sum((found.x - models.offset) ** 2, axis=1, keepdims=True)
-        misfit = _misfit(stack, slice(None), found.x)[:, None] + np.exp(t) * length
+    centre, width = (located.centre, located.width) if located else (whole.mean, whole.sd)
+    t, misfit = centre[:, None] + width[:, None] * standard[0], None
+    if located:
+        length = np.sum((located.x - models.offset) ** 2, axis=1, keepdims=True)
+        misfit = _misfit(stack, slice(None), located.x)[:, None] + np.exp(t) * length
     spread = models.phi_shape**-0.5
     log_phi = np.log(models.phi_shape / models.phi_rate(t, misfit)) + spread * standard[1]
     density = np.sum(math.log(3 / 8) - 2.5 * np.log1p(standard**2 / 4), axis=0)
@@ -82,13 +81,16 @@ def _precisions(
 
 def _coefficients(
     stack: Stack,
-    cones: Array | None,
+    inside: tuple[Array, Array] | None,
     member: Array,
     log_phi: Array,
     log_psi: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """x, and ln of p(y, x, constraints | φ, ψ) over the density of its proposal."""
+    """x, and ln of p(y, x, constraints | φ, ψ) over the density of its proposal.
+
+    `inside` holds the cones, and about the mean of x in each.
+    """
     problem, factor, rows = stack.space.problem, stack.factor[member], stack.constraint_rows[member]
     space = Subspace.of(rows, np.tile(problem.constraint_values, (len(member), 1)))
     size, (count, free) = factor.shape[2] - 1, space.null.shape[::2]
@@ -103,9 +105,10 @@ def _coefficients(
     root = space.null @ np.linalg.inv(upper[:, :free, :free])
     centre = space.offset + matvec(root, upper[:, :free, free])
     u, log_inside = rng.standard_normal((count, free)), np.zeros(count)
-    if cones is not None:
-        walls = cones[member]
-        u, log_inside = _inside(Tilted.of(walls @ root, matvec(walls, centre), 1e6), rng)
+    if inside:
+        walls, near = (each[member] for each in inside)
+        guess = matvec(upper[:, :free, :free] @ space.null.mT, near - centre)
+        u, log_inside = _inside(Tilted.of(walls @ root, matvec(walls, centre), 1e6, guess), rng)
     x = centre + matvec(root, u)
     log_proposal = np.log(np.abs(np.diagonal(upper, 0, 1, 2)[:, :free])).sum(axis=1)
     log_proposal -= (free * LOG_2PI + np.sum(u**2, axis=1)) / 2

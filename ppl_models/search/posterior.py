@@ -1,6 +1,7 @@
 """The average over all variants and hypotheses, refined until the answer has settled."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..model.problem import Problem
 from ..model.settings import Settings
 from ..support.errors import InputError
 from . import cutoffs, estimates
-from .draws import Draws, draw_rows, shuffled
+from .draws import Draws, draw_prior, draw_rows, shuffled
 from .scores import Scores, log_cell_weights
 from .scoring import Scorer
 from .scouting import Scouting
@@ -19,6 +20,7 @@ from .weighing import Weighing
 # Halving the step of the cut-off grid may move a quantity by this much of its SD.
 SETTLED_SHIFT = 0.1
 _LINEARISATIONS = 4
+_PRIOR_DRAWS = 1000
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,15 @@ class Posterior:
     complete: bool = True  # whether the search for hypotheses came to its end
     linearisation: Linearisation | None = None
 
+    @cached_property
     def as_scored(self) -> "Posterior":
         """With draws of the linear problem that the scores belong to."""
         reweighted = self.linearisation and self.linearisation.reweighted
         return average(self.scores) if reweighted else self
+
+    @cached_property
+    def prior_draws(self) -> Draws:
+        return draw_prior(self.scores, _PRIOR_DRAWS)
 
     @property
     def problem(self) -> Problem:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Array, slices, spread_indices, take
 from ..model.data import Data
 from ..model.noise import neighbour_correlation
-from .draws import Draws, draw_prior
+from .draws import Draws
 from .posterior import Posterior
 from .summaries import Band, band_ends
 
@@ -35,8 +35,7 @@ def checked_rows(data: Data) -> Array:
 
 def replicate(posterior: Posterior, prior: bool, rows: Array) -> tuple[Draws, Array, Array]:
     """Draws, their noise-free data, and data with noise."""
-    draws = draw_prior(posterior.scores, _CHECKED_DRAWS) if prior else posterior.draws
-    draws = take(draws, slice(_CHECKED_DRAWS))
+    draws = take(posterior.prior_draws if prior else posterior.draws, slice(_CHECKED_DRAWS))
     draws = take(draws, np.isfinite(draws.psi))
     signal, rng = draws.signal(rows), np.random.default_rng([posterior.settings.seed, 5])
     return draws, signal, with_noise(draws, signal, rows, rng)

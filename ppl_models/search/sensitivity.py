@@ -20,7 +20,7 @@ _EFFORT = 0.4
 
 def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
     """The same variants, under one changed prior at a time."""
-    scores, space, posterior = posterior.scores, posterior.scores.space, posterior.as_scored()
+    scores, space, posterior = posterior.scores, posterior.scores.space, posterior.as_scored
     changes = {"as fitted": posterior}
     for index, name in enumerate(("noise prior (φ)", "coefficient prior (ψ)")):
         for sign, factor in (("×", STRETCH), ("÷", 1 / STRETCH)):
