@@ -107,9 +107,5 @@ def saxs() -> Iterator[Row]:
         data = ppl.read_data(measured_file(f"saxs/{name}.dat"))
         # One round only: a second fit would find its kernel matrices ready.
         ours, bift = fastest(partial(ppl.fit, data, kernel="saxs"), partial(_bift, data), rounds=1)
-        yield (
-            f"`{name}.dat`: FreeSAS BIFT",
-            against(ours, bift),
-            f"{bift / ours:.1f}× faster",
-            "10×",
-        )
+        what = f"`{name}.dat`: FreeSAS BIFT"
+        yield what, against(ours, bift), f"{bift / ours:.1f}× faster", "10×"

@@ -22,7 +22,7 @@ def _made_up(folder: str, name: str, x: np.ndarray, y: np.ndarray, sigma: float)
 def _cases(folder: str) -> dict[str, tuple[tuple[object, ...], float]]:
     carbon = measured_file("nuclear/carbon12_form_factor.csv"), "--kernel=form-factor", "--charge=1"
     protein = measured_file("saxs/glucose_isomerase.dat"), "--kernel=saxs"
-    decay, exact, t = ("--kernel=laplace", "--smc=0"), "--smc=0", np.geomspace(1, 500, 200)
+    decay, exact, t = ("--kernel=laplace", "--smc=0"), "--smc=0", np.linspace(1, 500, 200)
 
     def profile(rows: int) -> tuple[object, ...]:
         x = np.linspace(0, 3, rows)

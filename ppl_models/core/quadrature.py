@@ -50,12 +50,15 @@ def rule_pair() -> tuple[Array, Array]:
     return np.concatenate([nodes, np.clip((points + 1) / 2, 1e-13, 1 - 1e-13)]), both
 
 
-def integrate_rows(integrand: Callable[[Array, Array], Array], edges: Array, what: str) -> Array:
+def integrate_rows(
+    integrand: Callable[[Array, Array], Array], edges: Array, what: str, beside: Array | float = 0.0
+) -> Array:
     """Integrals (rows, k) over the panels `edges` (rows, n), split until two rules agree.
 
     `integrand(rows, points)` maps row numbers (p,) and points (p, nodes) to values (p, nodes, k).
+    `beside` is the size of what each will be added to.
     """
-    return _subdivide(integrand, edges, what)[0]
+    return _subdivide(integrand, edges, what, beside)[0]
 
 
 def resolving_edges(functions: Callable[[Array], Array], edges: Array, what: str) -> Array:
@@ -93,7 +96,7 @@ def interpolant(functions: Callable[[Array], Array], edges: Array) -> Callable[[
 
 
 def _subdivide(
-    integrand: Callable[[Array, Array], Array], edges: Array, what: str
+    integrand: Callable[[Array, Array], Array], edges: Array, what: str, beside: Array | float = 0.0
 ) -> tuple[Array, Array]:
     count = len(edges)
     cuts: list[Array] = []
@@ -111,7 +114,7 @@ def _subdivide(
                 break
         known = size.copy()
         np.add.at(known, rows, magnitude)
-        scale = known.max(axis=1)
+        scale = known.max(axis=1) + beside
         done = error <= TOLERANCE * scale[rows]
         exhausted = depth == _MAX_DEPTH or len(rows) > _MAX_PANELS_PER_ROW * count
         stuck = ~done & (exhausted | (width < 2e-14 * np.abs(start)))

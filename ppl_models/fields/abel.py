@@ -116,6 +116,7 @@ def _chord_means(basis: Basis) -> Callable[[Array], Array]:
         def along_chord(rows: Array, s: Array) -> Array:
             return basis(np.minimum(np.hypot(s * half[rows], height[rows]), 1))
 
-        return np.asarray(far + integrate_rows(along_chord, edges, "the Abel transform"))
+        near = integrate_rows(along_chord, edges, "the Abel transform", np.abs(far).max(axis=1))
+        return np.asarray(far + near)
 
     return interpolant(means, breaks)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, groups
-from ..core.quadrature import TOLERANCE, integrate_rows, resolving_edges, rule_pair
+from ..core.quadrature import NODES, TOLERANCE, integrate_rows, resolving_edges, rule_pair
 from ..support.errors import InputError
 from .axis import Axis
 from .families import Family, is_built_in
@@ -38,13 +38,16 @@ def basis_edges(basis: Basis) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _weighted_basis(basis: Basis) -> tuple[Array, Array]:
-    """Nodes, and the basis there times the weights of a rule and of its check: (2, nodes, size)."""
-    edges = basis_edges(basis)
-    nodes, weights = rule_pair()
+def _weighted_basis(basis: Basis) -> tuple[Array, Array, Array]:
+    """On each panel: nodes, the basis there times the weights of a rule, and of that less a check.
+
+    The nodes that only the check has are left out of the first.
+    """
+    edges, (nodes, (rule, check)) = basis_edges(basis), rule_pair()
     widths = np.diff(edges)[:, None]
-    u = (edges[:-1, None] + widths * nodes).ravel()
-    return u, (weights[:, None] * widths).reshape(2, -1, 1) * basis(u)
+    u = edges[:-1, None] + widths * nodes
+    values = widths[:, :, None] * basis(u)
+    return u, values[:, :NODES] * rule[:NODES, None], values * (rule - check)[:, None]
 
 
 @lru_cache(maxsize=1024)
@@ -90,18 +93,20 @@ def _moments(axis: Axis, basis: Basis, cutoffs: Array, weight: Weight) -> Array:
         r = axis.place(u, cutoff[:, None])
         return np.broadcast_to(weight(r), r.shape)
 
-    u, weighted = _weighted_basis(basis)
+    (u, weighted, difference), edges = _weighted_basis(basis), basis_edges(basis)
     with np.errstate(all="ignore"):
-        values = weight_at(u, cutoffs)
-        moments, check = values @ weighted
-        size = (np.abs(values) @ np.abs(weighted[0])).max(axis=1, keepdims=True)
-        if np.all(np.abs(moments - check) <= 10 * TOLERANCE * size):
-            return moments
-    return integrate_rows(
-        lambda rows, u: weight_at(u, cutoffs[rows])[..., None] * basis(u),
-        np.tile(basis_edges(basis), (len(cutoffs), 1)),
-        "the weight",
-    )
+        values = weight_at(u.ravel(), cutoffs).reshape(-1, *u.shape).swapaxes(0, 1)
+        moments, errors = values[:, :, :NODES] @ weighted, np.abs(values @ difference).max(axis=2)
+        size = np.abs(np.nan_to_num(moments, posinf=0, neginf=0)).sum(axis=0).max(axis=1)
+        panels, rows = np.nonzero(~(errors <= 10 * TOLERANCE * size))
+    if len(rows):  # where the weight has a jump
+        moments[panels, rows] = integrate_rows(
+            lambda at, u: weight_at(u, cutoffs[rows[at]])[..., None] * basis(u),
+            np.column_stack([edges[panels], edges[panels + 1]]),
+            "the weight",
+            size[rows],
+        )
+    return np.asarray(moments.sum(axis=0))
 
 
 @dataclass(frozen=True)

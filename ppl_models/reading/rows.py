@@ -44,11 +44,11 @@ def select_data(
     real = imaginary = None
     if columns is None or imaginary_column is not None:
         real, imaginary = complex_pair(table, imaginary_column)
-    given = (
-        (None, position(real), None) if columns is None else (columns[0], columns[1], columns[2:])
-    )
-    chosen_from = without(table, imaginary) if columns is None else table
-    choice = choose_columns(chosen_from, given[0], given[1], given[2], percent_errors)
+    if columns is None:
+        rest = without(table, imaginary)
+        choice = choose_columns(rest, None, position(real), None, percent_errors)
+    else:
+        choice = choose_columns(table, columns[0], columns[1], columns[2:], percent_errors)
     if imaginary in (choice.x, choice.y, *choice.errors):
         raise InputError("one column is chosen twice; the imaginary part needs its own")
     choice = replace(choice, imaginary=imaginary)

@@ -19,19 +19,26 @@ def verdict(record: Record) -> str:
     if not (checks := record.checks):
         return "SMC check: not run."
     first, average = checks[0], [row["verdict"] for row in record.average_check]
-    overall_verdict = worst([check.verdict for check in checks])
+    outcome = "DISAGREES" if overall(checks)["biased"] else worst([c.verdict for c in checks])
     text = (
-        f"SMC check: {'DISAGREES' if overall(checks)['biased'] else overall_verdict}. For "
-        f"{first.candidate}, ln evidence is {first.exact:.2f} exactly and "
-        f"{first.smc.log_evidence:.2f} ± {first.combined_error:.2f} by SMC."
+        f"SMC check: {outcome}. The likeliest variant of {first.candidate} has ln evidence "
+        f"{first.exact:.2f}, and {first.smc.log_evidence:.2f} ± {first.combined_error:.2f} by SMC."
     )
     if len(checks) > 1:
         text += f" {sum(check.smc_agrees for check in checks)} of {len(checks)} candidates agree."
     if average:
-        found = worst(average).replace("INC", "is INC")
         text += f" The check of the average, over {_percent(record.checked_share)} of the "
-        text += f"posterior, {found}."
-    return text
+        text += f"posterior, {worst(average).replace('INC', 'is INC')}."
+    return text + _unchecked(record)
+
+
+def _unchecked(record: Record) -> str:
+    own_scores = record.posterior.settings.method != "exact"
+    untruncated = not all(check.covers_positivity for check in record.checks)
+    return (
+        " The method ranks by its own scores, which are not checked." * own_scores
+        + " PyMC has no model for this positivity, so both figures leave it out." * untruncated
+    )
 
 
 def smc(record: Record) -> TextTable:
@@ -48,13 +55,10 @@ def smc(record: Record) -> TextTable:
         for c in checks
     ]
     problem = ", in the linearised problem" * bool(record.linearisation)
-    caption = f"ln evidence of each candidate's most probable variant{problem}. "
+    caption = f"ln evidence of each candidate's most probable variant{problem}."
     if record.posterior.settings.method == "exact":
-        caption += f"That is {_percent(record.smc_share)} of the posterior."
-    else:
-        caption += "The method ranks by its own scores, which are not checked."
-    if not all(c.covers_positivity for c in checks):
-        caption += " PyMC has no model for this positivity, so both columns leave it out."
+        caption += f" That is {_percent(record.smc_share)} of the posterior."
+    caption += _unchecked(record)
     if assumed := dict.fromkeys(filter(None, (c.candidate.assumes for c in checks))):
         caption += f" They assume {' or '.join(f'({text})' for text in assumed)}."
     if len(rows) > 1:

@@ -20,8 +20,8 @@ def peak_table(f: Curves, solution: Band) -> list[dict[str, Any]]:
     ends = [0, *solution.at[_valleys(solution.mean)], np.inf]
     total, rows = np.median(f.integral()), []
     for start, end in pairwise(ends):
-        area, first, second = (_moment(f, start, end, power) for power in range(3))
-        if np.median(area) > _LEAST_SHARE * total > 0:
+        if np.median(area := _moment(f, start, end, 0)) > _LEAST_SHARE * total > 0:
+            first, second = (_moment(f, start, end, power) for power in (1, 2))
             # Where a draw has next to nothing here, the peak has no position.
             held = np.where(area > _LEAST_SHARE * total / 10, area, np.nan)
             width = np.sqrt(np.maximum(second / held - (first / held) ** 2, 0).round(12))
