@@ -2,14 +2,15 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..record import Record
 from ..search.findings import NAMED
+from ..search.scores import Candidate
 from ..search.summaries import Summary
 from ..support.wording import measured, with_error
 
-RANKED_ROWS = 10
+_RANKED_ROWS = 10
 _FEATURES = {
     "tail": "an exponential tail goes on beyond the cut-off",
     "broad": "a faint part spreads over the range measured",
@@ -207,9 +208,8 @@ def data_sets(record: Record) -> TextTable:
     return TextTable("Data sets", rows if record.data.sets else [])
 
 
-def ranking(record: Record, count: int = RANKED_ROWS) -> TextTable:
+def ranking(record: Record, count: int = _RANKED_ROWS) -> TextTable:
     scores = record.scores
-    listed = dict.fromkeys([*scores.candidates[:count], scores.best])
     rows = [
         {
             "family": f"{c.family}{' *' * (c == scores.best)}",
@@ -217,15 +217,23 @@ def ranking(record: Record, count: int = RANKED_ROWS) -> TextTable:
             "p(k,l|y)": chance(c.probability),
             "ln evidence" if scores.marginal else "ln height": number(c.log_evidence, ".2f"),
         }
-        | ({} if record.posterior.problem.axis.log else {"cut-off": number(c.cutoff)})
-        | {"decay": c.decay}
-        | ({"form": c.form or "–"} if any(other.form for other in listed) else {})
-        for c in listed
+        for c in _ranked(record, count)
     ]
-    rule = "* is the best: the most probable family, then its most probable order. "
+    return TextTable(f"Ranked candidates, of {len(scores.candidates):,} (* is the best)", rows)
+
+
+def ranking_with_variants(record: Record) -> TextTable:
+    table, listed = ranking(record), _ranked(record, _RANKED_ROWS)
+    for row, c in zip(table.rows, listed, strict=True):
+        row |= {} if record.posterior.problem.axis.log else {"cut-off": number(c.cutoff)}
+        row |= {"decay": c.decay} | ({"form": c.form or "–"} if any(o.form for o in listed) else {})
+    rule = "The best is the most probable family, then its most probable order. "
     sums = "Each row sums over its variants, and shows the likeliest."
-    title = f"Ranked candidates, of {len(scores.candidates):,}"
-    return TextTable(title, rows, (rule * scores.marginal + sums) * (count == RANKED_ROWS))
+    return replace(table, caption=rule * record.scores.marginal + sums)
+
+
+def _ranked(record: Record, count: int) -> list[Candidate]:
+    return list(dict.fromkeys([*record.scores.candidates[:count], record.scores.best]))
 
 
 def families(record: Record) -> TextTable:

@@ -81,7 +81,7 @@ def short_ranking(record: Record, used: int) -> str:
 
 
 def details(record: Record) -> str:
-    found = tables.ranking, tables.families, tables.orders
+    found = tables.ranking_with_variants, tables.families, tables.orders
     checks = check_tables.smc, check_tables.average
     return joined(
         *(layout(table(record)) for table in found),

@@ -22,6 +22,7 @@ def test_the_demo_recovers_the_density_and_smc_agrees(run, tmp_path):
         and smc["standard_error"] < 0.15
     )
     assert found["n_points"] == 15 and not found["warnings"]
+    assert np.abs(np.loadtxt("demo/fit.csv", delimiter=",", skiprows=1, usecols=6)).max() < 2
     assert {
         "report.html",
         "result.nc",
@@ -30,14 +31,6 @@ def test_the_demo_recovers_the_density_and_smc_agrees(run, tmp_path):
         "solution.png",
         "fit.png",
     } <= {path.name for path in (tmp_path / "demo").iterdir()}
-
-
-@pytest.mark.usefixtures("quick_smc")
-def test_the_exact_answer_comes_first_and_then_its_check(run, nucleus_file):
-    outcome = run("fit", nucleus_file, *QUICK_FLAGS, "--charge", 1)
-    parts = ["Used 30 rows", "p(k,l|y)", "p(l|y)", "p(k|y, best l)", "Noise scale", "rms_radius"]
-    places = [outcome.out.index(part) for part in (*parts, "SMC check", "R-hat", "Comparison")]
-    assert outcome.status == 0 and places == sorted(places)
 
 
 def test_json_is_what_python_returns_and_keeps_the_fixed_keys(run, nucleus_file):

@@ -68,3 +68,26 @@ def test_a_silence_is_broken_with_what_is_going_on(monkeypatch):
         doing("counting", 500)
         spoken.wait()
     assert " so far)" in heard.getvalue() and current_activity() == "counting (1,500 so far)"
+
+
+def test_on_a_terminal_progress_is_erased_before_the_answer(monkeypatch):
+    spoken = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def flush(self):
+            if "counting" in self.getvalue():
+                spoken.set()
+
+    monkeypatch.setattr("ppl_models.cli.streams.QUIET_SECONDS", 0.01)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    monkeypatch.setattr(sys, "stdout", screen)
+    with guarded_streams():
+        doing("counting")
+        spoken.wait()
+        sys.stdout.write("answer\n")
+    left = [line.split("\r\x1b[K")[-1] for line in screen.getvalue().split("\n")]
+    assert left == ["answer", ""]

@@ -9,10 +9,16 @@ import warnings
 from html import escape, unescape
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import ppl_models as ppl
+from ppl_models.api.result import record_of
+from ppl_models.report.binning import binned
+from ppl_models.report.lettering import plain_powers
 
 from examples import parabola
 
@@ -32,15 +38,14 @@ def test_the_page_is_whole_and_in_order(folder):
     assert re.findall("<h2>(.*?)</h2>", page) == [
         "Answer",
         "Evidence",
-        "Function",
-        "Fit and residuals",
         "Comparison",
-        "SMC check",
         "Prior sensitivity",
         "Predictive checks",
         "Settings, seed and versions",
     ]
     assert set(re.findall('(?:src|href)="(.{5})', page)) == {"data:"}
+    assert page.index('alt="The function') < page.index('alt="The data') < page.index("<table")
+    assert "p(l|y)" not in page and "p(k|y, best l)" in page  # there is one family
     assert "Stacking weights are not probabilities" in page
 
 
@@ -64,6 +69,59 @@ def test_the_solution_csv_holds_the_band(folder):
     band = ppl.load(folder / "result.nc").solution
     assert header == ["r (=1+1)", "mean", "lower", "upper"]
     assert np.array_equal(np.array(rows, float).T, [band.at, band.mean, band.lower, band.upper])
+
+
+def test_the_fit_csv_holds_the_curve_and_residuals(folder):
+    table, result = pd.read_csv(folder / "fit.csv"), ppl.load(folder / "result.nc")
+    x, y, sigma = parabola()
+    assert table["x (=1+1)"].to_numpy() == pytest.approx(x)
+    assert (table["fit"] + table["residual"]).to_numpy() == pytest.approx(y)
+    assert table["fit"].to_numpy() == pytest.approx(result.fitted_values)
+    # The 95 % interval of new data is a second route to their SD, good to about 8 % from 400 draws.
+    band = result.predict_data(x, sigma)
+    ratios = table["standardised_residual"] * (band.upper - band.lower) / 3.92 / table["residual"]
+    assert abs(ratios.mean() - 1) < 0.08
+
+
+def test_a_residual_allows_for_the_doubt_of_the_fit():
+    """With φ = 1 and a flat prior, a line has the variance of its leverage at each point."""
+    x, y = np.array([0.0, 0.1, 0.2, 0.3, 3]), np.array([0.5, -1, 1, 0, 4])
+    A, priors = np.vander(x, 2), ppl.Hyperpriors(ppl.Fixed(1), ppl.Fixed(1e-8))
+    hat = A @ np.linalg.pinv(A)
+    for errors in ({"sigma": 1}, {"covariance": np.eye(5)}):
+        result = ppl.fit_designs({"line": A}, y, priors=priors, method="fixed", **errors)
+        expected = (y - hat @ y) / np.sqrt(1 + np.diagonal(hat))
+        assert record_of(result).residuals[1] == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_names_of_data_sets_stay_text_in_the_fit_csv(tmp_path):
+    x = np.linspace(0, 1, 8)
+    sets = [ppl.Data(x, x + i, 0.1, source=name) for i, name in ((1, "=1+1"), (1.1, "b"))]
+    ppl.fit(sets, kernel="curve", max_order=1, draws=100, outliers=False).write(tmp_path)
+    assert pd.read_csv(tmp_path / "fit.csv")["set"].tolist() == ["'=1+1"] * 8 + ["b"] * 8
+
+
+@given(st.integers(1, 400), st.floats(0.1, 30), st.integers(0, 99))
+def test_binning_keeps_the_weighted_sums(count, rate, seed):
+    rng = np.random.default_rng(seed)
+    x, errors = np.sort(rng.integers(0, 300, count) / 300), rng.uniform(0.001, 0.01, count)
+    fitted = np.exp(-rate * x)
+    y = rng.normal(fitted, errors)
+    at, means, combined = binned(x, y, errors, fitted)
+    for merged, each in ((1, 1), (at, x), (means, y)):
+        assert np.sum(merged / combined**2) == pytest.approx(np.sum(each / errors**2))
+    clear = np.cumprod(fitted > 12 * errors).sum()
+    assert means[:clear] == pytest.approx(y[:clear])
+
+
+def test_logarithmic_axes_are_labelled_with_their_values():
+    ax = Figure().subplots()
+    ax.set(xscale="log", xlim=(0.02, 0.07), yscale="symlog", ylim=(-100, 1000))
+    plain_powers(ax)
+    ax.figure.draw_without_rendering()
+    assert {"3 × 10⁻²", "6 × 10⁻²"} <= {t.get_text() for t in ax.get_xticklabels(minor=True)}
+    assert {"−10²", "0", "10³"} <= {t.get_text() for t in ax.get_yticklabels()}
 
 
 def test_the_report_command_rebuilds_the_same_page(folder, run, tmp_path):

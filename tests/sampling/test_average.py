@@ -161,7 +161,7 @@ def test_a_result_without_the_users_code_is_still_checked_by_smc(tmp_path):
     ppl.fit(*nucleus(), constraints=[centre], **NUCLEUS).save(tmp_path / "r.nc")
     loaded = ppl.load(tmp_path / "r.nc")
     assert loaded.check()[0].agrees and 0 < loaded.checked_share < 0.9
-    assert "ln p(y, constraints)" in str(loaded)
+    assert np.isfinite(loaded.log_evidence_given_constraints)
 
 
 @given(

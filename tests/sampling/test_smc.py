@@ -74,7 +74,7 @@ def test_a_charge_a_background_and_a_covariance_reach_the_pymc_model():
 
 @pytest.mark.usefixtures("quick_smc", "no_pictures")
 def test_all_candidates_are_checked_with_one_verdict(run, nucleus_file, tmp_path):
-    flags = [*QUICK_FLAGS, "--max-order", 2, "--smc", "all", "--out", "out"]
+    flags = [*QUICK_FLAGS, "--max-order", 2, "--smc", "all", "--out", "out", "--verbose"]
     outcome = run("fit", nucleus_file, *flags)
     assert outcome.status == 0 and "2/2" in outcome.err
     text = " ".join(outcome.out.split())
@@ -111,17 +111,31 @@ def test_an_interrupt_keeps_the_exact_results_and_the_finished_checks(
 ):
     real, calls = checks.run_smc, []
 
-    def interrupted_at_the_second(*arguments):
-        calls.append(arguments)
-        if len(calls) == 2:
+    def interrupted_at_the_second(regression, seed, **options):
+        calls.append(seed)
+        if seed != calls[0]:
             raise KeyboardInterrupt
-        return real(*arguments)
+        return real(regression, seed, **options)
 
     monkeypatch.setattr(checks, "run_smc", interrupted_at_the_second)
     outcome = run("fit", nucleus_file, *QUICK_FLAGS, "--smc", 3, "--out", "out")
     saved = ppl.load("out/result.nc")
     assert outcome.status == 130 and len(saved.checks) == 1
     assert saved.log_evidence == ppl.fit(*nucleus(), kernel="form-factor", **QUICK).log_evidence
+
+
+def test_a_check_is_repeated_with_more_particles_only_if_it_is_rough(monkeypatch):
+    def counts(error):
+        def fake(regression, seed, particles=1000):
+            asked.append(particles)
+            return checks.SmcEstimate(0.0, error, *[np.zeros((8, 1))] * 5)
+
+        asked = []
+        monkeypatch.setattr(checks, "run_smc", fake)
+        ppl.fit(*parabola(), kernel="curve", max_order=3, draws=100).check()
+        return asked
+
+    assert counts(0.05) == [300] and counts(0.2) == [300, 1000]
 
 
 def test_smc_refuses_priors_that_it_cannot_move_under():

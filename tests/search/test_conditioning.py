@@ -6,6 +6,7 @@ from scipy import stats
 
 import ppl_models as ppl
 from ppl_models.api.result import record_of
+from ppl_models.report.text import details
 from ppl_models.search.conditioning import log_constraint_density
 
 from examples import QUICK, nucleus, parabola
@@ -24,7 +25,8 @@ def test_the_constraints_density_is_averaged_over_the_candidates():
     result = ppl.fit(*parabola(), constraints=AT_END, max_order=4, **LINE)
     expected = stats.t.pdf(1.5, 6, scale=np.sqrt(2 * np.arange(1, 5))).mean()
     assert log_density(result) == pytest.approx(np.log(expected))
-    assert "ln p(y, constraints) =" in str(result) and "ln p(y | constraints) =" in str(result)
+    text = details(record_of(result))
+    assert "ln p(y, constraints) =" in text and "ln p(y | constraints) =" in text
 
 
 def test_positivity_changes_it():

@@ -35,6 +35,20 @@ class Blobs:
         return -np.exp(level) * np.sum(gaps**2, axis=(1, 2)) / (2 * self.sd**2)
 
 
+def test_a_like_run_lends_only_the_stages_that_suit():
+    class Moved(Blobs):
+        def measure(self, shapes):
+            return super().measure(shapes - 0.05)
+
+    rng = np.random.default_rng(0)
+    first = temper(Blobs(), (2, 2), rng)
+    same, moved = (temper(target, (2, 2), rng, first) for target in (Blobs(), Moved()))
+    assert same.earlier is first and same.log_evidence == pytest.approx(first.log_evidence)
+    assert moved.earlier is not first
+    assert moved.shapes.mean(axis=0) == pytest.approx(first.shapes.mean(axis=0) + 0.05, abs=0.01)
+    assert abs(moved.log_evidence - first.log_evidence) < 6 * moved.error
+
+
 def test_tempering_finds_a_known_evidence_and_posterior():
     run = temper(Blobs(), (2, 2), np.random.default_rng(0))
     # Either item could be the first, hence the 2.
