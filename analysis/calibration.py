@@ -117,7 +117,7 @@ def verdict_table(trials: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100, help="from each population")
-    parser.add_argument("--seed", type=int, default=1, help="defaults were chosen on seed 0")
+    parser.add_argument("--seed", type=int, default=1, help="seed 0 is for trying out defaults")
     parser.add_argument("--populations", nargs="+", default=list(POPULATIONS), choices=POPULATIONS)
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--paper", action="store_true", help="fit with the paper's families alone")

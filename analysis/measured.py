@@ -1,6 +1,7 @@
 """Measured data, beside published values and other programs' estimates."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -60,11 +61,8 @@ def solutions() -> Iterator[Case]:
 
 
 def relaxation() -> Iterator[Case]:
-    recovery = ppl.Kernel(
-        lambda t, T: 2 * np.exp(-t / T) - 1, (0.01, 1e4), log_axis=True, positive=True
-    )
-    result = ppl.fit(read("nmr/bunter_t1.csv"), kernel=recovery)
-    yield "sandstone T1 (ms)", result, {"log_mean": "17.435 instrument, 16.5 NNLS"}
+    result = ppl.fit(read("nmr/bunter_t1_complex.txt"), kernel="recovery")
+    yield "sandstone T1 (ms)", result, {"log_mean": "17.435, the instrument's"}
     yield (
         "graphene T2",
         ppl.fit(read("nmr/CPMG_graphene.csv"), kernel="laplace"),
@@ -75,6 +73,16 @@ def relaxation() -> Iterator[Case]:
 def light() -> Iterator[Case]:
     result = ppl.fit(read("dls/alv_eight_angles.ASC", angle=90), kernel="dls")
     yield "particles at 90°", result, {"rh": "64.07(101), cumulants", "pdi": "0.072, cumulants"}
+
+
+def impedance() -> Iterator[Case]:
+    """By the field that the docs show."""
+    page, names = (Path(__file__).parents[1] / "docs/impedance.md").read_text("utf-8"), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    f, real, imaginary = np.loadtxt(measured_file("impedance/dummy_cell.txt"), skiprows=1).T
+    result = ppl.fit(np.r_[f, -f], np.r_[real, imaginary], kernel=names["Impedance"]())
+    circuit = {"resistance": "29.14", "total": "46.65", "log_mean": "0.0004865"}
+    yield "dummy cell", result, {name: f"{value}, one RC pair" for name, value in circuit.items()}
 
 
 def filip() -> dict[str, str]:
@@ -88,7 +96,7 @@ def filip() -> dict[str, str]:
 
 def main() -> None:
     rows = []
-    for cases in (nuclei, solutions, relaxation, light):
+    for cases in (nuclei, solutions, relaxation, light, impedance):
         for name, result, references in cases():
             result.write(output_path(name.replace(",", "").replace(" ", "-")))
             print(name, *result.warnings, sep="\n  ")

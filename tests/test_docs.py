@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import ppl_models as ppl
@@ -14,7 +15,14 @@ ROOT = Path(__file__).parents[1]
 PAGES = {
     path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
 }
-FULL_FITS = ("README", "tutorial", "nonlinear")
+FULL_FITS = "README tutorial nonlinear nuclei saxs relaxation dls abel impedance".split()
+# Those that the example files state.
+TRUTHS = {
+    "README": {"rms_radius": 2.327},
+    "saxs": {"rg": 23.77, "i0": 100},
+    "relaxation": {"log_mean": 101.6, "total": 1900},
+    "abel": {"total": 452.4, "centre": 41.3},
+}
 RUNNABLE = re.compile(
     r"^```python\n(.*?)^```|^```sh\n(ppl-models .*?)^```", re.MULTILINE | re.DOTALL
 )
@@ -31,7 +39,7 @@ RUNNABLE = re.compile(
 @pytest.mark.usefixtures("quick_smc", "no_pictures")
 def test_the_code_shown_runs(page, run, tmp_path, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    namespace = {}
+    namespace, printed = {}, ""
     for python, shell in RUNNABLE.findall(PAGES[page]):
         exec(compile(python, page.name, "exec"), namespace)
         if "$PPL_MODELS_DATA" in shell:
@@ -39,7 +47,39 @@ def test_the_code_shown_runs(page, run, tmp_path, request):
         for line in shell.replace("\\\n", "").splitlines():
             outcome = run(*shlex.split(line)[1:])
             assert outcome.status == 0, outcome.err
+            printed += outcome.out
     plt.close("all")
+    for name, truth in TRUTHS.get(page.stem, {}).items():
+        mean, sd = map(float, re.search(rf"  {name} +(\S+) +(\S+)", printed).groups())
+        assert abs(mean - truth) < 4 * sd < 0.2 * truth
+    if page.stem == "README":
+        shown = re.search("```text\n(.*?)```", PAGES[page], re.DOTALL)[1]
+        (words, numbers), (real_words, real_numbers) = map(answer_of, (shown, printed))
+        assert words == real_words and numbers == pytest.approx(real_numbers, abs=0.02)
+
+
+def answer_of(text):
+    """Its words and its numbers, up to the check."""
+    parts = re.split(r"(\d+\.\d+)", " ".join(text.split("SMC check")[0].split()))
+    return parts[::2], [*map(float, parts[1::2])]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cell", ["zarc", "measured"])
+def test_the_impedance_example_gets_circuits_right(cell, request):
+    names = {}
+    exec(RUNNABLE.search(PAGES[ROOT / "docs" / "impedance.md"])[1], names)
+    if cell == "zarc":
+        f, expected = np.geomspace(0.01, 1e5, 57), {"resistance": 10, "total": 50, "log_mean": 0.01}
+        z = 10 + 50 / (1 + (2j * np.pi * f * 0.01) ** 0.8)
+        real, imaginary = np.random.default_rng(0).normal([z.real, z.imag], 0.1)
+    else:
+        path = request.getfixturevalue("measured") / "impedance/dummy_cell.txt"
+        f, real, imaginary = np.loadtxt(path, skiprows=1).T
+        expected = {"resistance": 29.14, "total": 46.65, "log_mean": 4.865e-4}
+    found = ppl.fit(np.r_[f, -f], np.r_[real, imaginary], kernel=names["Impedance"]()).quantities
+    for name, value in expected.items():
+        assert abs(found[name].mean - value) < 4 * found[name].sd + 0.005 * value < 0.08 * value
 
 
 def test_links_lead_somewhere():

@@ -12,6 +12,7 @@ ROW_COUNTS = {
     "nuclear/proton_mainz.dat": 77,
     "saxs/glucose_isomerase.dat": 474,
     "saxs/glucose_isomerase.out": 474,
+    "nmr/bunter_t1_complex.txt": 32,
     "saxs/lys_saxs.dat": 474,
     "saxs/X4_Xyl-SS-Gt_clean.dat": 682,
     "saxs/apoferritin.txt": 395,
