@@ -21,6 +21,7 @@ POPULATIONS: dict[str, Callable[[Rng], Case]] = {
     "bodies": particles.bodies,
     "spectra": spectra.continuous,
     "lines": spectra.lines,
+    "recoveries": spectra.recoveries,
     "smooth profiles": profiles.smooth,
     "edges": profiles.edges,
     "rings": profiles.rings,

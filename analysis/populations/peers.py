@@ -86,5 +86,6 @@ PEERS: dict[str, dict[str, Callable[[Case, np.ndarray], Estimate | None]]] = {
     "form-factor": {"BayesianRidge": bayesian_ridge},
     "saxs": {"FreeSAS BIFT": bift},
     "laplace": {"NNLS": regularised_nnls},
+    "recovery": {},
     "abel": {"PyAbel basex": basex, "PyAbel daun": daun},
 }

@@ -1,4 +1,6 @@
-"""Decays from continuous spectra of several shapes, and from sharp lines."""
+"""Decays from continuous spectra of several shapes, and from sharp lines; and recoveries."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -46,3 +48,9 @@ def lines(rng: Rng) -> Case:
     signal, log_mean = np.exp(-t[:, None] / places) @ areas, float(np.exp(areas @ np.log(places)))
     r, found = np.geomspace(1, t[-1], 201), tuple(zip(places, areas, strict=True))
     return Case("laplace", t, signal, sigma, r, None, "log_mean", log_mean, lines=found)
+
+
+def recoveries(rng: Rng) -> Case:
+    """From a continuous spectrum, after a saturation or an inversion that may be incomplete."""
+    case, start = continuous(rng), rng.choice([0, -rng.uniform(0.35, 0.5)])
+    return replace(case, kernel="recovery", signal=start + 1 - case.signal)

@@ -104,17 +104,12 @@ def fit(
 def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record:
     field, settings = configure(kernel, options)
     data = with_resolution(data, field, options)
+    doing(f"setting up the models of {len(data):,} points")
     data = field.prepared(data, settings) if isinstance(field, BuiltIn) else data
     if IMAGINARY in data.conditions:
         unused = f"The {field.name} kernel fits only the real part; the imaginary one is not used."
         data = replace(data.real_part(), warnings=(*data.warnings, unused))
-    doing(f"setting up the models of {len(data):,} points")
-    problem = Problem(data, field, settings)
-    # A prior on the noise belongs to the errors as the user has them.
-    if isinstance(field, BuiltIn) and settings.priors.noise is None:
-        better = field.with_errors(data)
-        problem = problem if better is data else Problem(better, field, settings)
-    posterior = solve(problem, settings)
+    posterior = solve(Problem(data, field, settings), settings)
     doing("summarising the posterior")
     return Record.of(posterior)
 

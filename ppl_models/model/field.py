@@ -147,10 +147,6 @@ class BuiltIn(Field):
         """The field that fits these data, if it depends on their conditions."""
         return self
 
-    def with_errors(self, data: Data) -> Data:
-        """The data with better errors, if the form of this instrument's noise is known."""
-        return data
-
     def units(self, data: Data) -> tuple[str, str, str]:
         return data.unit or "", data.unit or f"unit of {self.labels[0]}", ""
 

@@ -10,8 +10,7 @@ import numpy as np
 from ..model.data import IMAGINARY, Data
 from ..model.pooling import pooled
 from ..support.errors import InputError
-from .columns import choose_columns
-from .complex_columns import complex_pair, position, without
+from .complex_columns import choose_with_imaginary
 from .names import canonical_unit, stated_unit
 from .rows import assemble
 from .table import Table
@@ -98,15 +97,14 @@ def _from_table(table: Any, y: Any, sigma: Any, covariance: Any) -> Data:
     cells = Table.of(list(map(str, table.columns)), [_plain(c) for _, c in table.items()])
     in_table = isinstance(sigma, str) or (sigma is None and covariance is None)
     named = [sigma] if isinstance(sigma, str) else None if in_table else ()
-    real, imaginary = complex_pair(cells, None) if y is None else (None, None)
     try:
-        choice = choose_columns(without(cells, imaginary), None, y or position(real), named)
+        choice = choose_with_imaginary(cells, None, y, named)
     except InputError as error:
         error.add_note("In Python, choose by passing the columns as x, y and sigma.")
         raise
     given = Errors(None, "errors as given")
     errors = combined_errors(cells, choice.y, choice.errors) if in_table else given
-    data = assemble(cells, replace(choice, imaginary=imaginary), errors)
+    data = assemble(cells, choice, errors)
     unit = _unit(units.get(cells.names[choice.x]), cells.names[choice.x])
     return replace(data, unit=unit, sigma=data.sigma if in_table else sigma, covariance=covariance)
 

@@ -11,8 +11,7 @@ from ..core.arrays import Array
 from ..model.data import IMAGINARY, Data
 from ..support.errors import InputError, require_finite
 from ..support.wording import numbered
-from .columns import choose_columns
-from .complex_columns import complex_pair, position, without
+from .complex_columns import choose_with_imaginary
 from .correlators import SAME_ANGLE, columns_at
 from .names import stated_unit
 from .resolution import find_resolution
@@ -41,24 +40,17 @@ def select_data(
     angle = None if angle is None else require_finite(angle, "angle")
     if columns is None:
         columns = columns_at(table, angle) or table.usual or None
-    real = imaginary = None
-    if columns is None or imaginary_column is not None:
-        real, imaginary = complex_pair(table, imaginary_column)
-    if columns is None:
-        rest = without(table, imaginary)
-        choice = choose_columns(rest, None, position(real), None, percent_errors)
-    else:
-        choice = choose_columns(table, columns[0], columns[1], columns[2:], percent_errors)
-    if imaginary in (choice.x, choice.y, *choice.errors):
-        raise InputError("one column is chosen twice; the imaginary part needs its own")
-    choice = replace(choice, imaginary=imaginary)
+    given = (None, None, None) if columns is None else (columns[0], columns[1], columns[2:])
+    choice = choose_with_imaginary(
+        table, given[0], given[1], given[2], percent_errors, imaginary_column
+    )
     errors = combined_errors(table, choice.y, choice.errors, percent_errors)
     x = choice.x_values(table)
     wanted, usable = in_range(x, x_range), np.isfinite(x) & np.isfinite(table.values[:, choice.y])
     if errors.sigma is not None:
         usable &= np.isfinite(errors.sigma) & (errors.sigma > 0)
-    if imaginary is not None:
-        usable &= np.isfinite(table.values[:, imaginary])
+    if choice.imaginary is not None:
+        usable &= np.isfinite(table.values[:, choice.imaginary])
     left_out = _bad_rows(table, choice, np.flatnonzero(wanted & ~usable), skip_bad_rows)
     if not len(rows := np.flatnonzero(wanted & usable)):
         raise InputError("has no usable row; check the columns")

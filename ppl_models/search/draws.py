@@ -283,7 +283,13 @@ def _prior_draws(stack: Stack, members: Array, rng: np.random.Generator) -> Mode
     if stack.positivity == "coefficients" and plain:
         x = np.where(stack.bounded, np.abs(x), x)
     elif stack.positivity:
-        x, psi = draw_cone_prior(stack.models, stack.cones(), members, rng)
+        # Without constraints, the variants of a series differ only in the scale of their prior.
+        kinds = np.arange(len(stack.series)) if stack.space.problem.constraints else stack.series
+        _, firsts, kind = np.unique(kinds, return_index=True, return_inverse=True)
+        models = take(stack.models, firsts)
+        x, psi = draw_cone_prior(models, stack.cones(firsts), kind[members], rng)
+        stretch = part.coefficients.rate / models.coefficients.rate[kind[members]]
+        x, psi = x * np.sqrt(stretch)[:, None], psi / stretch
     factor = stack.factor[members]
     misses = matvec(factor[:, :, :-1], x) - factor[:, :, -1]
     return ModelDraws(members, phi, psi, x, x, np.sum(misses**2, axis=1))

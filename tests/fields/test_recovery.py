@@ -85,6 +85,24 @@ def test_other_kernels_say_that_they_leave_the_imaginary_part(tmp_path):
         ppl.fit(T, T + 1j, kernel="curve")
 
 
+@pytest.mark.parametrize(
+    ("header", "complex_y", "has_errors"),
+    [
+        ("t,real,imag,magnitude", True, False),
+        ("t,real,imag,error", True, True),
+        ("t,magnitude,real,imag", False, False),
+        ("t,signal,error,real,imag", False, True),
+    ],
+)
+def test_further_columns_keep_their_parts(tmp_path, header, complex_y, has_errors):
+    z = turned(DECAY, 40)
+    known = {"t": T, "real": z.real, "imag": z.imag, "error": 0.003 + 0 * T}
+    columns = [known.get(name, np.abs(z)) for name in header.split(",")]
+    data = ppl.read_data(write_table(tmp_path / "a.csv", *columns, header=header))
+    assert data.y == pytest.approx(columns[1]) and data.has_errors == has_errors
+    assert bool(data.conditions) == complex_y
+
+
 def test_a_missing_imaginary_part_is_named_by_its_line(tmp_path):
     (tmp_path / "a.csv").write_text("t,real,imag\n1,3,1\n2,2,\n3,1,0.3\n4,0.5,0.1\n")
     with pytest.raises(ppl.InputError, match=r"line 3.*'imag'"):

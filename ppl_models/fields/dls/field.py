@@ -12,10 +12,11 @@ from ...model.axis import Axis
 from ...model.curves import Curves
 from ...model.data import Data
 from ...model.families import SPECTRAL_FAMILIES
-from ...model.field import BuiltIn, Quantities
+from ...model.field import BuiltIn, Quantities, require_measurable
 from ...model.grid import Grid
 from ...model.kernel import log_mean
 from ...model.nonlinear import NonLinear
+from ...model.settings import Settings
 from ...support.errors import InputError, require_finite
 from .lines import levels, rough_lines
 from .noise import with_correlator_noise
@@ -124,8 +125,10 @@ class Dls(BuiltIn, NonLinear):
         kernel, sd = self._kernel(data.x[rows], rows, grid), data.marginal_sd[rows, None]
         return rough_lines(data.y[rows], kernel, lambda columns: columns / sd)
 
-    def with_errors(self, data: Data) -> Data:
-        return with_correlator_noise(data)
+    def prepared(self, data: Data, settings: Settings) -> Data:
+        require_measurable(self.given(data), data.x)
+        # A prior on the noise belongs to the errors as the user has them.
+        return with_correlator_noise(data) if settings.priors.noise is None else data
 
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         return "The shortest lags often suffer from afterpulsing or dead time." * at_start
