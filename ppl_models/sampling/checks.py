@@ -17,8 +17,9 @@ from .samplers import PARTICLES, rerun_from_particles, run_smc
 
 # Particles kept for each chain, over all the checks of one call.
 _KEPT_PARTICLES = 10_000
-# A smaller run comes first, and stands if its standard error is this low.
-_FIRST_PARTICLES, _GOOD_ENOUGH = 300, 0.1
+# A small run comes first. It stands if its standard error is this low, and it lies within so many.
+_FIRST_PARTICLES, _GOOD_ENOUGH, _CLOSE = 300, 0.1, 2.0
+_Task = tuple[Regression, list[int], int, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,20 +78,29 @@ def run_checks(
 ) -> Iterator[Check]:
     """Checks in the order in which they finish."""
     kept = int(np.clip(_KEPT_PARTICLES // comparisons, 100, PARTICLES))
-    variants = (Variant(scores, candidate) for candidate in candidates)
-    tasks = ((Regression.of(variant), variant.seed(7), kept) for variant in variants)
-    jobs = min(jobs, len(candidates)) if isinstance(jobs, int) else jobs
-    for index, estimate in run_tasks(_estimate, tasks, jobs, scheduler, meanwhile):
-        variant = Variant(scores, candidates[index])
+    ranked: list[tuple[float, float, bool]] = []
+
+    def task(candidate: Candidate) -> _Task:
+        variant = Variant(scores, candidate)
         exact, error = variant.log_evidence(truncated=variant.has_pymc_model)
+        ranked.append((exact, error, variant.has_pymc_model))
+        return Regression.of(variant), variant.seed(7), kept, exact, error
+
+    jobs = min(jobs, len(candidates)) if isinstance(jobs, int) else jobs
+    for index, estimate in run_tasks(_estimate, map(task, candidates), jobs, scheduler, meanwhile):
+        exact, error, covers_positivity = ranked[index]
         agrees = estimate.agrees_with(exact, error=error, comparisons=comparisons)
-        yield Check(candidates[index], exact, error, estimate, agrees, variant.has_pymc_model)
+        yield Check(candidates[index], exact, error, estimate, agrees, covers_positivity)
 
 
-def _estimate(task: tuple[Regression, list[int], int]) -> SmcEstimate:
-    regression, seed, kept = task
+def _estimate(task: _Task) -> SmcEstimate:
+    """The exact value decides only whether a small run is enough."""
+    regression, seed, kept, exact, error = task
     estimate = run_smc(regression, seed, particles=_FIRST_PARTICLES)
-    if not estimate.standard_error < _GOOD_ENOUGH:
+    close = abs(estimate.log_evidence - exact) <= _CLOSE * math.hypot(
+        estimate.standard_error, error
+    )
+    if not (close and estimate.standard_error < _GOOD_ENOUGH):
         estimate = run_smc(regression, seed)
     if estimate.standard_error > CONCLUSIVE_ERROR:
         estimate = rerun_from_particles(regression, estimate, seed)

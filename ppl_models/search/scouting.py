@@ -107,7 +107,9 @@ class Scouting:
         self._looked: dict[tuple[object, ...], Scout] = {}
 
     def look(self, hypothesis: Hypothesis) -> Scout:
-        same = hypothesis.background, hypothesis.flaws, hypothesis.scaling, hypothesis.value
+        if hypothesis.flaws or hypothesis.scaling:  # these rarely recur
+            return Scout.of(self.problem, self.settings, hypothesis)
+        same = hypothesis.background, hypothesis.value
         if same not in self._looked:
             self._looked[same] = Scout.of(self.problem, self.settings, hypothesis)
         return self._looked[same].under(hypothesis)
@@ -133,13 +135,13 @@ class Scouting:
         close = (s for s in apart if s.height > best.height - _HIDDEN)
         return [best, *close], replace(best.hypothesis, value=place.value, cell=place.cell)
 
-    def _with_flaws(self, start: Scout) -> Scout:
+    def _with_flaws(self, start: Scout, goal: float = -np.inf) -> Scout:
         """Its bad points, and then again whatever they had distorted."""
         scout = start
         if self._gross:
             apart = self._settled(replace(start.hypothesis, flaws=self._gross))
             scout = max(start, apart, key=lambda s: s.height)
-        scout = self._with_bad_points(scout)
+        scout = self._with_bad_points(scout, goal)
         if scout is start:
             return scout
         shares = self._background(scout.system.data)
@@ -150,7 +152,7 @@ class Scouting:
         split = estimates.runs_as_singles(scout.draws, scout.hypothesis)
         if split.key != scout.hypothesis.key:
             scout = max(scout, self._settled(split), key=lambda s: s.height)
-        return self._with_bad_points(scout)
+        return self._with_bad_points(scout, goal)
 
     def simplest(self, scout: Scout) -> Scout:
         """Without a background or normalisations, where those are weighed and not called for."""
@@ -178,11 +180,12 @@ class Scouting:
             return []
         smooth = [family for family in self.settings.families if not has_step(family)]
         plain = Scouting(self.problem, replace(self.settings, families=smooth, outskirts=False))
-        found = self.look(plain.with_other_flaws(scout.hypothesis))
+        found = self.look(plain.with_other_flaws(scout))
         return [found] if found.height > scout.height - _CLEAR else []
 
-    def with_other_flaws(self, hypothesis: Hypothesis) -> Hypothesis:
-        return self._with_flaws(self._settled(replace(hypothesis, flaws=()))).hypothesis
+    def with_other_flaws(self, rival: Scout) -> Hypothesis:
+        start = self._settled(replace(rival.hypothesis, flaws=()))
+        return self._with_flaws(start, rival.height - _CLEAR).hypothesis
 
     def _hidden_by_length(self, scout: Scout) -> list[Scout]:
         hidden = [p.hypothesis for p in scout.proposals if p.moves_cutoff and p.odds > -_HIDDEN]
@@ -204,7 +207,8 @@ class Scouting:
                 break
         return scout
 
-    def _with_bad_points(self, start: Scout) -> Scout:
+    def _with_bad_points(self, start: Scout, goal: float) -> Scout:
+        """It gives up once all its steps, at the present pace, would not reach the `goal`."""
         best, here, seen, losses = start, start, {start.hypothesis.key}, 0
         for _ in range(_MOST_STEPS * self.offer.outliers):
             found = here.proposals
@@ -216,10 +220,11 @@ class Scouting:
                 phi = np.exp(here.scores.log_phi[here.scores.score.argmax()])
                 if not found or (self.problem.data.has_errors and phi > _MASKING_PHI):
                     break
-            here = self._settled(found[0].hypothesis)
+            before, here = here, self._settled(found[0].hypothesis)
             seen |= {found[0].hypothesis.key, here.hypothesis.key}
             best, losses = (here, 0) if here.height > best.height else (best, losses + 1)
-            if losses == _LOSING_STEPS:
+            pace = max(here.height - before.height, _LOSS)
+            if losses == _LOSING_STEPS or here.height + _MOST_STEPS * pace < goal:
                 break
         return best
 

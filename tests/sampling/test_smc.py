@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -124,18 +125,21 @@ def test_an_interrupt_keeps_the_exact_results_and_the_finished_checks(
     assert saved.log_evidence == ppl.fit(*nucleus(), kernel="form-factor", **QUICK).log_evidence
 
 
-def test_a_check_is_repeated_with_more_particles_only_if_it_is_rough(monkeypatch):
-    def counts(error):
+def test_a_check_is_repeated_with_more_particles_only_if_it_is_rough_or_far():
+    def counts(miss, error):
         def fake(regression, seed, particles=1000):
             asked.append(particles)
-            return checks.SmcEstimate(0.0, error, *[np.zeros((8, 1))] * 5)
+            return checks.SmcEstimate(
+                result.best.log_evidence + miss, error, *[np.ones((8, 1))] * 5
+            )
 
         asked = []
-        monkeypatch.setattr(checks, "run_smc", fake)
-        ppl.fit(*parabola(), kernel="curve", max_order=3, draws=100).check()
+        result = ppl.fit(*parabola(), kernel="curve", max_order=3, decays="flat", outliers=False)
+        with mock.patch.object(checks, "run_smc", fake):
+            result.check()
         return asked
 
-    assert counts(0.05) == [300] and counts(0.2) == [300, 1000]
+    assert counts(0.05, 0.05) == [300] and counts(0, 0.2) == counts(0.15, 0.05) == [300, 1000]
 
 
 def test_smc_refuses_priors_that_it_cannot_move_under():
@@ -167,7 +171,9 @@ def test_the_kernel_refuses_a_model_that_is_not_ours():
 def test_chains_that_scatter_are_followed_by_runs_from_their_particles(monkeypatch):
     real = checks.run_smc
     monkeypatch.setattr(
-        checks, "run_smc", lambda *a: replace(real(*a), log_evidence=0.0, standard_error=2.0)
+        checks,
+        "run_smc",
+        lambda *a, **k: replace(real(*a, **k), log_evidence=0.0, standard_error=2.0),
     )
     (check,) = ppl.fit(*nucleus(), kernel="form-factor", charge=1, min_order=3, **QUICK).check()
     assert check.agrees and abs(check.smc.log_evidence - check.exact) < 0.1
