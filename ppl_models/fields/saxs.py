@@ -77,7 +77,7 @@ class Saxs(Fourier):
         labels = f"q² (1/{unit}²)" if unit.isalpha() else "q²", "I(q)"
         yield View("guinier", "Guinier plot", labels, end, np.square, np.ones_like, True, law)
         peak = "peak of a compact globule", np.array([np.sqrt(3)]), np.array([3 / np.e])
-        labels, title = ("q Rg", "(q Rg)² I(q) / I(0)"), "Dimensionless Kratky plot"
+        labels, title = ("q Rg", "(q Rg)² I(q) / I(0)"), "dimensionless Kratky plot"
         forms = (lambda q: q * rg), (lambda q: (q * rg) ** 2 / i0)
         yield View("kratky", title, labels, _KRATKY_SHOWN / rg, *forms, False, peak)
 

@@ -13,6 +13,7 @@ from ..storage.atomic import write_files
 from ..storage.guard import Target, kind_at, require_replaceable
 from ..storage.netcdf import encode
 from ..storage.spreadsheet import Cell, as_csv
+from ..support.wording import with_unit
 from .page import pictures, report_page
 
 _KINDS = {"report.html": "report", "result.nc": "result", "solution.csv": "solution"}
@@ -46,19 +47,15 @@ def write_folder(
                 Path(directory, name).unlink(missing_ok=True)
 
 
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
 def _solution(record: Record) -> bytes:
-    band, header = record.solution, [_with_unit("r", record.units["r"]), "mean", "lower", "upper"]
+    band, header = record.solution, [with_unit("r", record.units["r"]), "mean", "lower", "upper"]
     return as_csv([header, *np.column_stack([band.at, band.mean, band.lower, band.upper]).tolist()])
 
 
 def _fit(record: Record) -> bytes:
     data, (sd, standardised) = record.data, record.residuals
     columns = {
-        _with_unit("x", record.units["x"]): data.x,
+        with_unit("x", record.units["x"]): data.x,
         "y": data.y,
         "sigma": data.marginal_sd if data.has_errors else np.full(len(data), np.nan),
         "fit": record.fitted_values,

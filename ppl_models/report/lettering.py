@@ -35,6 +35,9 @@ def plain_powers(ax: "Axes") -> None:
         def __call__(self, value: float, position: int | None = None) -> str:
             if not value or not super().__call__(value, position):
                 return "" if value else "0"
+            low, high = sorted(self.axis.get_view_interval())
+            if low > 1e-4 and high < min(30 * low, 1e5):
+                return f"{value:g}"
             digits, power = f"{abs(value):.3e}".split("e")
             factor = "" if float(digits) == 1 else f"{float(digits):g} × "
             return f"{'−' * bool(value < 0)}{factor}10{str(int(power)).translate(_RAISED)}"

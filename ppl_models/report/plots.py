@@ -7,11 +7,13 @@ import numpy as np
 
 from ..core.arrays import Array, spread_indices
 from ..model.field import View
+from ..reading.names import stated_unit
 from ..record import Record
 from ..sampling.checks import overall
 from ..search.findings import NAMED, PROBABLE, bad_probabilities
 from ..search.predictive import predict_data, replicate
 from ..search.summaries import LEVEL, band_ends
+from ..support.wording import with_unit
 from .binning import binned
 from .lettering import letter
 
@@ -39,7 +41,7 @@ def _shade(ax: "Axes", at: Array, ends: Any, alpha: float = 0.25, label: str = "
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit and unit not in name else name
+    return name if unit in name or unit == stated_unit(name) else with_unit(name, unit)
 
 
 def _data_labels(record: Record) -> tuple[list[str], list[str]]:

@@ -8,7 +8,7 @@ from ..record import Record
 from ..search.findings import NAMED
 from ..search.scores import Candidate
 from ..search.summaries import Summary
-from ..support.wording import measured, with_error
+from ..support.wording import measured, with_error, with_unit
 
 _RANKED_ROWS = 10
 _FEATURES = {
@@ -161,7 +161,7 @@ def peaks(record: Record) -> TextTable:
         return {heading: f"{mean} ({lower} to {upper})"}
 
     label, unit = record.posterior.problem.field.labels[2], record.units["r"]
-    headings = {"position": f"position ({unit})" if unit else "position", "area": "area"}
+    headings = {"position": with_unit("position", unit), "area": "area"}
     headings["width"] = f"SD of ln {label}"
     rows = [
         {"peak": str(i)}
@@ -212,14 +212,15 @@ def ranking(record: Record, count: int = _RANKED_ROWS) -> TextTable:
     scores = record.scores
     rows = [
         {
-            "family": f"{c.family}{' *' * (c == scores.best)}",
+            "family": f"{c.family}{' *' * (c == scores.best and len(scores.candidates) > 1)}",
             "k": str(c.order),
             "p(k,l|y)": chance(c.probability),
             "ln evidence" if scores.marginal else "ln height": number(c.log_evidence, ".2f"),
         }
         for c in _ranked(record, count)
     ]
-    return TextTable(f"Ranked candidates, of {len(scores.candidates):,} (* is the best)", rows)
+    title = f"Ranked candidates, of {len(scores.candidates):,} (* is the best)"
+    return TextTable(title if len(scores.candidates) > 1 else "The only candidate", rows)
 
 
 def ranking_with_variants(record: Record) -> TextTable:
@@ -229,7 +230,7 @@ def ranking_with_variants(record: Record) -> TextTable:
         row |= {"decay": c.decay} | ({"form": c.form or "–"} if any(o.form for o in listed) else {})
     rule = "The best is the most probable family, then its most probable order. "
     sums = "Each row sums over its variants, and shows the likeliest."
-    return replace(table, caption=rule * record.scores.marginal + sums)
+    return replace(table, caption=rule * (record.scores.marginal and len(listed) > 1) + sums)
 
 
 def _ranked(record: Record, count: int) -> list[Candidate]:

@@ -77,6 +77,8 @@ def answer(record: Record) -> str:
 
 def short_ranking(record: Record, used: int) -> str:
     """As long as the screen allows, after `used` lines of other text."""
+    if len(record.scores.candidates) == 1:
+        return paragraph(f"All variants belong to one candidate, {record.scores.best}.")
     return layout(tables.ranking(record, min(max(_LINES - used - 4, 1), _SHORT_RANKING)))
 
 

@@ -23,5 +23,9 @@ def measured(value: float, error: float) -> str:
     return f"{value:#.{min(max(digits, 2), 15)}g}".rstrip(".").replace(".e", "e")
 
 
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
 def with_error(value: float, error: float) -> str:
     return f"{measured(value, error)} ± {error:.2g}"

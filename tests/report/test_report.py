@@ -117,10 +117,10 @@ def test_binning_keeps_the_weighted_sums(count, rate, seed):
 
 def test_logarithmic_axes_are_labelled_with_their_values():
     ax = Figure().subplots()
-    ax.set(xscale="log", xlim=(0.02, 0.07), yscale="symlog", ylim=(-100, 1000))
+    ax.set(xscale="log", xlim=(2e-6, 7e-6), yscale="symlog", ylim=(-100, 1000))
     plain_powers(ax)
     ax.figure.draw_without_rendering()
-    assert {"3 × 10⁻²", "6 × 10⁻²"} <= {t.get_text() for t in ax.get_xticklabels(minor=True)}
+    assert {"3 × 10⁻⁶", "6 × 10⁻⁶"} <= {t.get_text() for t in ax.get_xticklabels(minor=True)}
     assert {"−10²", "0", "10³"} <= {t.get_text() for t in ax.get_yticklabels()}
 
 
