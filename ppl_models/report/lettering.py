@@ -1,7 +1,7 @@
 """Keeps users' names legible in plots, whatever their script."""
 
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,8 @@ def plain_powers(ax: "Axes") -> None:
     from matplotlib.ticker import LogFormatter
 
     class Plain(LogFormatter):
+        axis: Any
+
         def __call__(self, value: float, position: int | None = None) -> str:
             if not value or not super().__call__(value, position):
                 return "" if value else "0"
