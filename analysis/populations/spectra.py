@@ -51,6 +51,6 @@ def lines(rng: Rng) -> Case:
 
 
 def recoveries(rng: Rng) -> Case:
-    """From a continuous spectrum, after a saturation or an inversion that may be incomplete."""
+    """From a continuous spectrum, after a saturation or an inversion. It rises by 1."""
     case, start = continuous(rng), rng.choice([0, -rng.uniform(0.35, 0.5)])
     return replace(case, kernel="recovery", signal=start + 1 - case.signal)

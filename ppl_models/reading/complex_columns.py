@@ -47,6 +47,5 @@ def _without(table: Table, imaginary: int) -> Table:
     """Without unused channels of zeros too. A magnitude or a phase must not pass for errors."""
     values = table.values.copy()
     values[:, imaginary] = values[:, (values == 0).all(axis=0)] = np.nan
-    filled = np.isfinite(values).any(axis=0)
-    names = [name * bool(kept) for name, kept in zip(table.names, filled, strict=True)]
+    names = [name if np.isfinite(values[:, i]).any() else "" for i, name in enumerate(table.names)]
     return replace(table, values=values, names=names, claimed=set(range(len(names))))
