@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import BSpline
@@ -12,6 +11,6 @@ def test_they_are_scipys_also_at_the_knots_and_beyond_the_ends(count, seed):
     rng, degree, breaks = np.random.default_rng(seed), min(3, count - 1), spline_breaks(count)
     u, table = np.append(rng.uniform(-0.05, 1.05, 30), breaks), rng.standard_normal((count, 2))
     expected = BSpline(np.pad(breaks, degree, mode="edge"), np.eye(count), degree)(u)
-    assert splines(u, count) == pytest.approx(expected, rel=1e-9, abs=1e-12)
-    assert sums_of_splines(table)(u) == pytest.approx(expected @ table, rel=1e-9, abs=1e-10)
+    assert np.allclose(splines(u, count), expected, rtol=1e-9, atol=1e-12)
+    assert np.allclose(sums_of_splines(table)(u), expected @ table, rtol=1e-9, atol=1e-10)
     assert splines(breaks, count).min() >= 0

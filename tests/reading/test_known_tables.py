@@ -207,6 +207,6 @@ def test_each_is_read_right_or_refused_and_few_are_refused(tmp_path, count):
 
 
 def test_control_the_first_columns_are_often_the_wrong_ones(tmp_path, monkeypatch):
-    monkeypatch.setattr(rows, "choose_columns", lambda *_: Choice(0, 1, ()))
+    monkeypatch.setattr(rows, "choose_with_imaginary", lambda *_: Choice(0, 1, ()))
     in_the_style_of_r = range(WRITERS.index(like_r), 80, len(WRITERS))
     assert {outcome(seed, tmp_path) for seed in in_the_style_of_r} == {"wrong"}
