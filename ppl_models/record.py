@@ -11,10 +11,11 @@ import numpy as np
 
 from .core.arrays import Array
 from .core.priors import format_prior
+from .core.summaries import Band, Summary
 from .fields.curve import Curve, Designs
 from .fields.registry import options_of
 from .model.data import Data
-from .model.field import Outcome, quantities_of
+from .model.field import BuiltIn, Outcome, View, quantities_of
 from .model.smearing import describe_resolution
 from .sampling.average import check_average
 from .sampling.checks import Check, alarms, gaps, run_checks, worst
@@ -30,9 +31,8 @@ from .search.predictive import predictive_checks
 from .search.residuals import corrected, good_rows, standardised_residuals
 from .search.scores import Candidate, Scores
 from .search.sensitivity import sensitivity
-from .search.summaries import Band, Summary
 from .search.variant import Variant
-from .support.errors import Unsaved
+from .support.errors import Unsaved, require_count
 from .support.parallel import Jobs
 from .support.progress import doing, progress_bar
 from .support.version import __version__
@@ -146,12 +146,27 @@ class Record:
         """The fit's SD at each point, and the residuals over the posterior predictive SD."""
         return standardised_residuals(self.posterior, self.fitted_values)
 
+    @property
+    def views(self) -> list[View]:
+        field = self._field_with_files
+        return list(field.views(self.outcome)) if field else []
+
+    @property
+    def exports(self) -> dict[str, bytes]:
+        field = self._field_with_files
+        return field.exports(self.outcome) if field else {}
+
+    @property
+    def _field_with_files(self) -> BuiltIn | None:
+        field = self.posterior.problem.field
+        return field if isinstance(field, BuiltIn) and field.files else None
+
     @cached_property
     def outcome(self) -> Outcome:
         posterior, draws = self.posterior, self.posterior.draws
         data = corrected(posterior, draws.mean_signal(), good_rows(posterior))
         errors = data.marginal_sd * (1 if data.has_errors else self.noise_scale)
-        return Outcome(data, errors, draws.curves, posterior.quantities, draws.mean_function)
+        return Outcome(data, errors, draws.curves, self.quantities, draws.mean_function)
 
     @property
     def outliers(self) -> Rows:
@@ -173,7 +188,11 @@ class Record:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.alarms, *gaps(self.checks, self.average_check), *self.fit_warnings]
+        return [*self.alarms, *self.gaps, *self.fit_warnings]
+
+    @property
+    def gaps(self) -> list[str]:
+        return gaps(self.checks, self.average_check)
 
     @property
     def alarms(self) -> list[str]:
@@ -255,13 +274,18 @@ class Record:
                     advance()
         return [self.checked[c] for c in wanted]
 
+    def leading(self, count: int | str) -> list[Candidate]:
+        """The best candidate and the next most probable, `count` in all, or "all"."""
+        most = None if count == "all" else require_count(count, 'count, if not "all",', 0)
+        return self.scores.leading()[:most]
+
     def add_check(self, check: Check) -> None:
         average = worst([row["verdict"] for row in self.average_check])
         same = average == check.average
         self.checked[check.candidate] = check if same else replace(check, average=average)
 
     def compare(self, count: int = COMPARED) -> None:
-        wanted, rows = self.scores.leading()[:count], self.studies.get("comparison", [])
+        wanted, rows = self.leading(count), self.studies.get("comparison", [])
         # Format 1 saved tables that kept unreliable leave-one-out values.
         if len(rows) != len(wanted) or "refitted" not in rows[0]:
             doing("comparing the candidates")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.summaries import LEVEL, Band, Summary
 from ..model.curves import Functional, evaluate
 from ..model.data import Data, as_numbers, one_or_each, require_same_length
 from ..record import Record, Rows
@@ -22,7 +23,6 @@ from ..search.coefficients import Coefficients, coefficients, polynomial
 from ..search.fourier_bessel import FourierBessel
 from ..search.predictive import predict_data
 from ..search.scores import Candidate
-from ..search.summaries import LEVEL, Band, Summary
 from ..search.variant import Variant
 from ..storage.atomic import write_files
 from ..storage.netcdf import encode
@@ -224,8 +224,7 @@ class Result:
         The average over all variants is checked first, and a candidate agrees only if that does.
         Each check is kept as it finishes, so an interrupt loses only those still running.
         """
-        most = None if count == "all" else require_count(count, 'count, if not "all",', 0)
-        wanted = self._scores.leading()[:most]
+        wanted = self._record.leading(count)
         return self._record.check(wanted, checked_jobs(jobs), scheduler, progress)
 
     def to_arviz(self, candidate: Candidate | None = None, sampler: str = "exact") -> Any:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from ..api.fitting import fit
 from ..api.options import Options, configure, shared_options, spelled_out
+from ..core.summaries import apart
 from ..fields.electrons.conversion import converter
 from ..fields.registry import options_of
 from ..model.data import Data
@@ -14,7 +15,6 @@ from ..model.field import Field
 from ..model.settings import Settings
 from ..report.plain import plain
 from ..search.findings import PROBABLE
-from ..search.summaries import apart
 from ..storage.atomic import write_files
 from ..storage.guard import require_replaceable
 from ..storage.journal import Journal, fingerprint, run_key

@@ -3,7 +3,7 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
@@ -49,6 +49,18 @@ def workers(
     return spare_core(partial(rehearse, bool(field.constraints), bool(settings.positive)))
 
 
+class _Screen:
+    """Prints blocks of text as they become known, and counts their lines."""
+
+    def __init__(self, silent: bool) -> None:
+        self.silent, self.lines = silent, 0
+
+    def show(self, *parts: str) -> None:
+        if (shown := text.joined(*parts)) and not self.silent:
+            print("\n" * bool(self.lines) + shown, flush=True)
+            self.lines += shown.count("\n") + 2
+
+
 def present(
     record: Record,
     arguments: Namespace,
@@ -57,21 +69,15 @@ def present(
     extra_keys: dict[str, Any] | None = None,
     truth: Truth = None,
 ) -> int:
-    lines, drawn, keys = 0, dict[str, bytes](), dict(extra_keys or {})
-
-    def show(*parts: str) -> None:
-        nonlocal lines
-        if (shown := text.joined(*parts)) and not arguments.json:
-            print("\n" * bool(lines) + shown, flush=True)
-            lines += shown.count("\n") + 2
+    screen, drawn, keys = _Screen(arguments.json), dict[str, bytes](), dict(extra_keys or {})
 
     def prepare_report() -> None:
         if arguments.out:
             drawn.update(pictures(record, truth, drawn))
             run_studies(record)
 
-    show(text.answer(record), extra_text)
-    status, failure, summaries, known = 0, None, list[str](), record.warnings
+    screen.show(text.answer(record), extra_text)
+    status, failure, summaries = 0, None, list[str]()
     try:
         _check(record, arguments, jobs, prepare_report)
         keys |= _summarise(record, arguments, summaries)
@@ -84,28 +90,18 @@ def present(
     except InputError as error:
         failure = error
         record.fit_warnings.append(f"The sampling failed: {error}.")
-    told = *known, *record.alarms, *record.fit_warnings
-    gaps = text.warning_lines([warning for warning in record.warnings if warning not in told])
-    show(text.paragraph(check_tables.verdict(record)), gaps)
+    screen.show(text.paragraph(check_tables.verdict(record)), text.warning_lines(record.gaps))
     if arguments.verbose:
-        show(text.details(record))
+        screen.show(text.details(record), *summaries)
     else:
-        show(text.short_ranking(record, lines + 2))
-    show(*summaries)
+        screen.show(text.short_ranking(record, screen.lines + 2), *summaries)
     if arguments.out:
         prepare_report()
         write_folder(record, arguments.out, drawn)
-    if arguments.verbose and not arguments.json:
-        studies = [check_tables.by_evidence, check_tables.by_prediction]
-        studies += [tables.sensitivity] * bool(arguments.out)
-        show(*(text.layout(table(record)) for table in studies))
-    if arguments.out:
-        page = Path(arguments.out, "report.html")
-        show(text.paragraph(f"Wrote {page}, with its plots, tables and result.nc."))
-    elif not arguments.verbose:
-        show("--verbose shows all tables. --out DIR writes a report with plots.")
     if arguments.json:
         print(json.dumps(as_dict(record) | keys, allow_nan=False))
+    else:
+        screen.show(*_last_words(record, arguments))
     if failure:
         raise failure
     if alarms := record.alarms:
@@ -113,8 +109,20 @@ def present(
     return status or (PARTLY_FAILED if alarms else 0)
 
 
+def _last_words(record: Record, arguments: Namespace) -> Iterator[str]:
+    if arguments.verbose:
+        studies = [check_tables.by_evidence, check_tables.by_prediction]
+        studies += [tables.sensitivity] * bool(arguments.out)
+        yield from (text.layout(table(record)) for table in studies)
+    if arguments.out:
+        page = Path(arguments.out, "report.html")
+        yield text.paragraph(f"Wrote {page}, with its plots, tables and result.nc.")
+    elif not arguments.verbose:
+        yield "--verbose shows all tables. --out DIR writes a report with plots."
+
+
 def _check(record: Record, arguments: Namespace, jobs: Jobs, meanwhile: Callable[[], None]) -> None:
-    wanted = record.scores.leading()[: None if arguments.smc == "all" else arguments.smc]
+    wanted = record.leading(arguments.smc)
     if not wanted:
         return
     try:

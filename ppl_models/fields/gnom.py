@@ -15,12 +15,12 @@ def gnom_file(outcome: Outcome, unit: str) -> bytes:
     """The data are corrected for smearing and all flaws, so J REG and I REG are the same."""
     data, found = outcome.data, outcome.quantities
     rows = np.argsort(data.x, kind="stable")
-    q, size = data.x[rows], float(np.quantile(found["dmax"], 0.975))
+    q, size = data.x[rows], found["dmax"].upper
     count = min(round(q[0] / (np.ptp(q) or q[0]) * len(q)), _MOST_EXTRAPOLATED)
     start = np.linspace(0, q[0], max(count, q[0] > 0), endpoint=False)
     fit, r = outcome.signal(q), np.linspace(0, size, _POINTS)
     p = outcome.f(r) * (r < size)
-    rg, i0 = (_mean_and_sd(found[name]) for name in ("rg", "i0"))
+    rg, i0 = found["rg"], found["i0"]
     lines = [
         "",
         _heading("G N O M             Version 5.0 (ppl-models)"),
@@ -36,12 +36,12 @@ def gnom_file(outcome: Outcome, unit: str) -> bytes:
         _heading("Results"),
         "",
         f"    Angular range:               {q[0]:14.6g} to {q[-1]:12.6g}",
-        f"    Reciprocal space Rg:         {rg[0]:14.4E}",
-        f"    Reciprocal space I(0):       {i0[0]:14.4E}",
+        f"    Reciprocal space Rg:         {rg.mean:14.4E}",
+        f"    Reciprocal space I(0):       {i0.mean:14.4E}",
         "",
         f"    Real space range:            {0:14.4f} to {size:12.6g}",
-        f"    Real space Rg:               {rg[0]:14.4E} +- {rg[1]:12.4E}",
-        f"    Real space I(0):             {i0[0]:14.4E} +- {i0[1]:12.4E}",
+        f"    Real space Rg:               {rg.mean:14.4E} +- {rg.sd:12.4E}",
+        f"    Real space I(0):             {i0.mean:14.4E} +- {i0.sd:12.4E}",
         "",
         _heading("Experimental Data and Fit"),
         "",
@@ -64,11 +64,6 @@ def gnom_file(outcome: Outcome, unit: str) -> bytes:
 
 def _heading(text: str) -> str:
     return f"           ####      {text:<46}####"
-
-
-def _mean_and_sd(draws: np.ndarray) -> tuple[float, float]:
-    defined = draws[np.isfinite(draws)]
-    return (defined.mean(), defined.std()) if len(defined) else (np.nan, np.nan)
 
 
 def _table(*columns: np.ndarray) -> Iterable[str]:

@@ -1,7 +1,7 @@
 """Small-angle scattering from particles in solution."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,12 +63,12 @@ class Saxs(Fourier):
             "particles, which reaches further and goes with dilution."
         )
 
-    def views(self, outcome: Callable[[], Outcome]) -> Iterator[View]:
+    def views(self, outcome: Outcome) -> Iterator[View]:
         """Both need a real Rg."""
-        data, found = outcome().data, outcome().quantities
-        if np.isnan(found["rg"]).mean() > 0.5 or found["i0"].mean() <= 0:
+        data, found = outcome.data, outcome.quantities
+        rg, i0, unit = found["rg"].mean, found["i0"].mean, self.units(data)[1]
+        if np.isnan(found["rg"].draws).mean() > 0.5 or i0 <= 0:
             return
-        rg, i0, unit = np.nanmean(found["rg"]), found["i0"].mean(), self.units(data)[1]
         q, classic = np.array([0, REACH / rg]), guinier(data)
         label = f"Guinier's law with this Rg, up to q Rg = {REACH}"
         label += f"\n(a classic fit gives {with_error(classic.rg, classic.sd)})" if classic else ""
@@ -81,9 +81,9 @@ class Saxs(Fourier):
         forms = (lambda q: q * rg), (lambda q: (q * rg) ** 2 / i0)
         yield View("kratky", title, labels, _KRATKY_SHOWN / rg, *forms, False, peak)
 
-    def exports(self, outcome: Callable[[], Outcome]) -> dict[str, bytes]:
-        unit = self.units(outcome().data)[1].replace("Å", "A")
-        return {"solution.out": gnom_file(outcome(), re.sub(r"[^\w/()^-]", "_", unit, flags=re.A))}
+    def exports(self, outcome: Outcome) -> dict[str, bytes]:
+        unit = self.units(outcome.data)[1].replace("Å", "A")
+        return {"solution.out": gnom_file(outcome, re.sub(r"[^\w/()^-]", "_", unit, flags=re.A))}
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         yield from super().advice(data, f)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.quadrature import integrate_rows
+from ..core.summaries import Summary
 from ..support.errors import InputError
 from .axis import Axis
 from .constraints import Constraint
@@ -107,7 +108,7 @@ class Outcome:
     data: Data  # corrected for the flaws that the fit found, and without its bad points
     errors: Array  # the stated ones, or else the noise found
     f: Curves
-    quantities: Mapping[str, Array]
+    quantities: Mapping[str, Summary]
     signal: Callable[[Array], Array]  # the mean of flawless data at any x
 
 
@@ -157,10 +158,10 @@ class BuiltIn(Field):
     def unknown(self, data: Data) -> Unknown | None:
         return None
 
-    def views(self, outcome: Callable[[], Outcome]) -> Iterable[View]:
+    def views(self, outcome: Outcome) -> Iterable[View]:
         return ()
 
-    def exports(self, outcome: Callable[[], Outcome]) -> dict[str, bytes]:
+    def exports(self, outcome: Outcome) -> dict[str, bytes]:
         """Its `files` other than the views."""
         return {}
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from ..fields.registry import FIELDS
-from ..model.field import BuiltIn
 from ..record import Record
 from ..search.findings import bad_probabilities
 from ..storage.atomic import write_files
@@ -33,12 +32,11 @@ def require_room(
 def write_folder(
     record: Record, directory: Target, drawn: Mapping[str, bytes] | None = None
 ) -> None:
-    field, images = record.posterior.problem.field, pictures(record, drawn=drawn)
+    images = pictures(record, drawn=drawn)
     # The report comes before the saved result, which then holds the report's tables.
     contents = {"report.html": report_page(record, images), "result.nc": encode(record)}
     contents |= {"solution.csv": _solution(record), "fit.csv": _fit(record)}
-    contents |= {f"{name}.png": image for name, image in images.items()}
-    contents |= field.exports(lambda: record.outcome) if isinstance(field, BuiltIn) else {}
+    contents |= {f"{name}.png": image for name, image in images.items()} | record.exports
     write_files({Path(directory, name): content for name, content in contents.items()})
     # An earlier run's file would pass for this one's.
     for optional in (_OF_CHECKS, *(kind.files for kind in FIELDS.values())):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ..model.field import BuiltIn, View
 from ..record import COMPARED, Record
 from ..support.progress import doing
 from . import check_tables, plots, tables
@@ -33,11 +32,6 @@ def _picture(
     return content.getvalue()
 
 
-def views(record: Record) -> list[View]:
-    field = record.posterior.problem.field
-    return list(field.views(lambda: record.outcome)) if isinstance(field, BuiltIn) else []
-
-
 def pictures(
     record: Record, truth: Truth = None, drawn: Mapping[str, bytes] | None = None
 ) -> dict[str, bytes]:
@@ -52,7 +46,7 @@ def pictures(
         "solution": picture(partial(plots.draw_solution, truth=truth)),
         "fit": picture(plots.draw_fit, plots.draw_residuals, heights=[3.5, 1.5]),
         "predictive": picture(*predictive, heights=[2.7] * len(predictive)),
-        **{view.name: picture(partial(plots.draw_view, view=view)) for view in views(record)},
+        **{view.name: picture(partial(plots.draw_view, view=view)) for view in record.views},
         **({"smc": picture(plots.draw_smc)} if len(record.checks) > 1 else {}),
     }
     return {name: (drawn or {}).get(name) or draw() for name, draw in wanted.items()}
@@ -70,7 +64,7 @@ def report_page(record: Record, images: dict[str, bytes]) -> bytes:
     run_studies(record)
     settings = {"kernel": record.posterior.problem.field.name, **plain(record.options)}
     shown = {name: "default" if value is None else value for name, value in settings.items()}
-    page = _render("report.html", record, images, settings=shown, views=views(record))
+    page = _render("report.html", record, images, settings=shown, views=record.views)
     return page.encode(errors="backslashreplace")
 
 

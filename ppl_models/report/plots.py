@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, spread_indices
+from ..core.summaries import LEVEL, band_ends
 from ..model.field import View
 from ..reading.names import stated_unit
 from ..record import Record
 from ..sampling.checks import overall
 from ..search.findings import NAMED, PROBABLE, bad_probabilities
 from ..search.predictive import predict_data, replicate
-from ..search.summaries import LEVEL, band_ends
 from ..support.wording import with_unit
 from .binning import binned
 from .lettering import letter

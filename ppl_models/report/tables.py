@@ -4,10 +4,10 @@ import math
 import re
 from dataclasses import dataclass, replace
 
+from ..core.summaries import Summary
 from ..record import Record
 from ..search.findings import NAMED
 from ..search.scores import Candidate
-from ..search.summaries import Summary
 from ..support.wording import measured, with_error, with_unit
 
 _RANKED_ROWS = 10

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.linear import LOG_2PI
+from ..core.summaries import apart
 from ..fields.curve import Curve
 from ..search.draws import Draws, draw_prior
 from ..search.findings import hypotheses
 from ..search.predictive import with_noise
 from ..search.scores import Scores
-from ..search.summaries import apart
 from ..search.variant import Variant
 from ..support import limits
 from ..support.errors import InputError

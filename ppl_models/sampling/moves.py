@@ -90,7 +90,7 @@ class Moves:
         return np.where(inside & ~np.isnan(value), value, -np.inf)
 
     def mutate(
-        self, particles: Particles, beta: float, rng: np.random.Generator, sweeps: int = 2
+        self, particles: Particles, beta: float, rng: np.random.Generator, sweeps: int
     ) -> None:
         """`sweeps` counts only under bounds, where one does not renew a particle."""
         with np.errstate(all="ignore"):

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, groups, join, matvec, slices, systematic_sample, take
 from ..core.cone import draw_cone_prior
 from ..core.posterior import ModelDraws, draw_given, draw_posterior
+from ..core.summaries import LEVEL, Band, band_ends
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.field import quantities_of
 from ..model.grid import Grid
@@ -21,7 +22,6 @@ from .placing import with_prior_shapes
 from .scores import Scores
 from .space import SearchSpace
 from .stacks import Stack, stacks
-from .summaries import LEVEL, Band, band_ends
 
 _BLOCK_VALUES = 4_000_000
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.summaries import Summary
 from ..model.noise import whitened_residuals
 from ..model.peaks import is_sharp
 from .draws import Draws
 from .posterior import Posterior
 from .scores import Scores
 from .steps import may_step
-from .summaries import Summary
 
 # Rows that are less likely than this to be bad are not named.
 NAMED = 0.05

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.summaries import Band, Summary
 from ..model.curves import Curves
-from .summaries import Band, Summary
 
 # A valley parts two peaks if it is below this much of the lower one.
 _VALLEY = 0.7

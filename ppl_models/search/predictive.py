@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, slices, spread_indices, take
+from ..core.summaries import Band, band_ends
 from ..model.data import Data
 from ..model.noise import neighbour_correlation
 from .draws import Draws
 from .posterior import Posterior
-from .summaries import Band, band_ends
 
 _CHECKED_DRAWS = 1000
 _CHECKED_ROWS = 2000

@@ -19,8 +19,7 @@ class Scorer:
 
     def __call__(self, series: Array, cutoffs: Array) -> Scores:
         """Rows in the order asked for."""
-        scored = [(s.positions, score_stack(s)) for s in stacks(self.space, series, cutoffs)]
-        scores = in_order(scored)
+        scores = without_positivity(self.space, series, cutoffs)
         if self.space.settings.positive:
             screen(scores, self._leader)
             self._leader = max(self._leader, scores.height.max())
@@ -28,6 +27,10 @@ class Scorer:
 
     def grid(self, series: Array, cutoffs: Array) -> Scores:
         return self(np.repeat(series, len(cutoffs)), np.tile(cutoffs, len(series)))
+
+
+def without_positivity(space: SearchSpace, series: Array, cutoffs: Array) -> Scores:
+    return in_order([(s.positions, score_stack(s)) for s in stacks(space, series, cutoffs)])
 
 
 def in_order(scored: list[tuple[Array, Scores]]) -> Scores:

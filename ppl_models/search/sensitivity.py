@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.summaries import Summary, apart
 from ..model.settings import ORDER_PRIORS
 from .posterior import Posterior, average
 from .scores import Scores
-from .scoring import in_order, score_stack
+from .scoring import without_positivity
 from .space import SearchSpace
-from .stacks import stacks
-from .summaries import Summary, apart
 
 STRETCH = 100.0
 # Of the fit's own samples. The shifts are shown to 0.1 SD.
@@ -39,8 +38,7 @@ def _rescored(old: Scores, space: SearchSpace) -> Posterior:
     if space.stretch == old.space.stretch:
         new = replace(old, space=space)
     else:
-        scored = [(s.positions, score_stack(s)) for s in stacks(space, old.series, old.cutoff)]
-        new = in_order(scored)
+        new = without_positivity(space, old.series, old.cutoff)
     if space.settings.positive:
         # With more noise, the data lie fewer errors outside the cone.
         easier = np.minimum(np.exp(new.log_phi - old.log_phi), 1)

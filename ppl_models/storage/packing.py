@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core.arrays import arrays_of
 from ..core.priors import Hyperpriors, parse_prior
+from ..core.summaries import Band
 from ..fields.registry import FIELD_OPTIONS
 from ..model.components import Component
 from ..model.data import Data
@@ -19,7 +20,6 @@ from ..search.fourier_bessel import FourierBessel
 from ..search.posterior import Posterior
 from ..search.scores import Scores
 from ..search.space import SearchSpace, unplaced
-from ..search.summaries import Band
 from . import user_bases
 from .hypotheses import pack_systems, unpack_systems
 from .tangent import pack_linearisation, unpack_linearisation, unpack_problem

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 import ppl_models as ppl
 from ppl_models.api.result import record_of
-from ppl_models.report.page import views
 from ppl_models.report.plots import draw_view
 
 from examples import SPHERE_RG, parabola, sphere, sphere_intensity, write_table
@@ -55,7 +54,7 @@ def test_its_distances_give_its_fit_and_we_read_it_too(result, tmp_path):
 
 def test_the_plots_have_their_fields_coordinates(result):
     curves = {}
-    for view in views(record_of(result)):
+    for view in record_of(result).views:
         draw_view(record_of(result), ax := Figure().subplots(), view)
         curves[view.name] = next(line for line in ax.lines if line.get_label() == "fit").get_data()
     squares, intensity = curves["guinier"]

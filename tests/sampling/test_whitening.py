@@ -33,13 +33,14 @@ def test_it_inverts_and_its_volume_is_that_of_finite_differences(size):
     assert evaluate(whitening.log_jac_det, u) == pytest.approx(volume, abs=1e-5)
 
 
-@pytest.mark.parametrize("leaders", [3, 0], ids=["as built", "control: no leaders"])
+@pytest.mark.parametrize("leaders", [True, False], ids=["as built", "control: no leaders"])
 def test_the_ridge_stays_straight_near_zero(leaders, monkeypatch):
     from ppl_models.sampling import whitening
 
-    monkeypatch.setattr(whitening, "_LEADERS", leaders)
+    if not leaders:
+        monkeypatch.setattr(whitening, "_LEADERS", 0)
     draws = ridge(2, 0)
     far = evaluate(whitening.Whitening(draws, positive=True).forward, draws)[:, 1]
     near_zero = draws[:, 0] < np.quantile(draws[:, 0], 0.02)
     # Over some 500 draws, the mean of a standard normal is within 0.05 of zero.
-    assert (abs(far[near_zero].mean()) < 0.5) == bool(leaders)
+    assert (abs(far[near_zero].mean()) < 0.5) == leaders

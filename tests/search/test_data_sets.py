@@ -65,7 +65,8 @@ def test_a_loose_factor_does_not_explain_the_data_in_the_densitys_place(stated, 
 
 def test_a_charge_fixes_the_scale_of_a_single_free_set():
     q, F, sigma = nucleus()
-    options = {"kernel": "form-factor", "normalisation": "free", **QUICK}
+    # A fixed cut-off would fix the first function's width, and so bias F(0).
+    options = {"kernel": "form-factor", "normalisation": "free", **QUICK, "cutoff": (7, 9)}
     found = ppl.fit(q, 3 * F, 3 * sigma, charge=1, **options).quantities
     assert holds(found["normalisation"], 3, 0.1)
     assert holds(found["rms_radius"], NUCLEUS_RADIUS, 0.05)
