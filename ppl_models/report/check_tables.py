@@ -20,16 +20,25 @@ def verdict(record: Record) -> str:
         return "SMC check: not run."
     first, average = checks[0], [row["verdict"] for row in record.average_check]
     outcome = "DISAGREES" if overall(checks)["biased"] else worst([c.verdict for c in checks])
+    exact = f"{first.exact:.2f}" + f" ± {first.exact_error:.2f}" * bool(first.exact_error > 5e-3)
     text = (
         f"SMC check: {outcome}. The likeliest variant of {first.candidate} has ln evidence "
-        f"{first.exact:.2f}, and {first.smc.log_evidence:.2f} ± {first.combined_error:.2f} by SMC."
+        f"{exact}, and {first.smc.log_evidence:.2f} ± {first.smc.standard_error:.2f} by SMC."
     )
     if len(checks) > 1:
         text += f" {sum(check.smc_agrees for check in checks)} of {len(checks)} candidates agree."
     if average:
-        text += f" The check of the average, over {_percent(record.checked_share)} of the "
-        text += f"posterior, {worst(average).replace('INC', 'is INC')}."
+        trusted = _on_trust(record)
+        extent = "" if trusted else f", over {_percent(record.checked_share)} of the posterior,"
+        text += f" The check of the average{extent} {worst(average).replace('INC', 'is INC')}."
+        text += trusted
     return text + _unchecked(record)
+
+
+def _on_trust(record: Record) -> str:
+    share = 1 - record.checked_share
+    text = f" It trusts the sampled places of peaks, which hold {_percent(share)} of the posterior."
+    return text * (share > 0.005)
 
 
 def _unchecked(record: Record) -> str:
@@ -83,14 +92,8 @@ def average(record: Record) -> TextTable:
         }
         for row in record.average_check
     ]
-    caption = (
-        f"This covers {_percent(record.checked_share)} of the posterior, by importance sampling "
-        "with the candidate and all its choices as unknowns"
-    )
-    peaks = ". For the rest, it takes the fit's integral over the places of peaks on trust"
-    return TextTable(
-        "Check of the average", rows, f"{caption}{peaks * (record.checked_share < 0.995)}."
-    )
+    caption = "This is importance sampling, with the candidate and all its choices as unknowns."
+    return TextTable("Check of the average", rows, caption + _on_trust(record))
 
 
 def _cell(value: float, error: float, form: str) -> str:

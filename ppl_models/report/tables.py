@@ -59,8 +59,9 @@ def search(record: Record) -> list[str]:
     searched = f"cut-off {reach}" if axis.cutoffs else f"interval {axis.start:.4g} to {reach}"
     least, most = scores.space.order.min(), scores.space.order.max()
     orders = f"orders {least} to {most}" if least < most else f"order {most}"
-    lines = [
-        f"Best candidate: {best}{degree}, with probability {chance(best.probability)}.",
+    lines = [f"Best candidate: {best}{degree}, with probability {chance(best.probability)}."]
+    lines *= len(scores.candidates) > 1
+    lines += [
         f"Compared {len(scores):,} models of {len(record.data):,} points by the "
         f"{settings.method} method: {orders}, {f'{searched} {unit}'.strip()}.",
     ]

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+_SPELT_OUT = 1e7  # below this, trailing zeros read better than an exponent
+
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
     """As in "lines 2, 7–14". Every number is named, however many there are."""
@@ -20,7 +22,8 @@ def measured(value: float, error: float) -> str:
     if not (math.isfinite(value) and error > 0 and value):
         return "–" if math.isnan(value) else f"{value:.6g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{value:#.{min(max(digits, 2), 15)}g}".rstrip(".").replace(".e", "e")
+    text = f"{value:#.{min(max(digits, 2), 15)}g}".rstrip(".").replace(".e", "e")
+    return f"{float(text):.0f}" if "e+" in text and abs(value) < _SPELT_OUT else text
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -28,4 +31,4 @@ def with_unit(name: str, unit: str) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    return f"{measured(value, error)} ± {error:.2g}"
+    return f"{measured(value, error)} ± {measured(error, error)}"

@@ -156,6 +156,16 @@ def test_the_share_that_was_checked_is_told():
     assert "its own scores, which are not checked" in " ".join(str(other).split())
 
 
+@pytest.mark.slow
+def test_the_verdict_says_what_it_took_on_trust():
+    t = np.linspace(1, 200, 30)
+    y = np.random.default_rng(0).normal(np.exp(-t / 50), 0.01)
+    result = ppl.fit(t, y, 0.01, kernel="laplace", families="lines", max_order=1)
+    result.check()
+    told = "It trusts the sampled places of peaks, which hold 100 % of the posterior"
+    assert result.checked_share < 0.005 and told in " ".join(str(result).split())
+
+
 def test_a_result_without_the_users_code_is_still_checked_by_smc(tmp_path):
     centre = ppl.Constraint(lambda f: f(0.0), 0.026)
     ppl.fit(*nucleus(), constraints=[centre], **NUCLEUS).save(tmp_path / "r.nc")
