@@ -53,9 +53,26 @@ def _shown_rows(record: Record, most: int = _DRAWN_POINTS) -> Array:
     return np.argsort(record.data.x, kind="stable")[spread_indices(len(record.data), most)]
 
 
+def _has_two_branches(record: Record) -> bool:
+    """Whether x runs over decades on both sides of zero, as for the parts of complex data."""
+    x, size = record.data.x, np.abs(record.data.x)
+    decades = size.min() > 0 and size.max() > 10 * np.median(size)
+    return bool(record.posterior.problem.axis.log and x.min() < 0 and decades)
+
+
+def _parted(record: Record, x: Array, *curves: Array) -> list[Array]:
+    """With a gap between two branches, which no line may join."""
+    gaps = [np.searchsorted(x, 0)] * _has_two_branches(record)
+    return [np.insert(each, np.array(gaps, int), np.nan, axis=-1) for each in (x, *curves)]
+
+
 def _scale_x(record: Record, ax: "Axes") -> None:
     x = record.data.x
-    if record.posterior.problem.axis.log and x.min() > 0 and x.max() > 100 * x.min():
+    if _has_two_branches(record):
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(np.abs(x).min())))
+        ax.set_xlim(2 * x.min(), max(2 * x.max(), 0))
+        ax.locator_params("x", numticks=8)
+    elif record.posterior.problem.axis.log and x.min() > 0 and x.max() > 100 * x.min():
         ax.set_xscale("log")
 
 
@@ -195,13 +212,14 @@ def draw_fit(record: Record, ax: "Axes") -> None:
     for i, rows in enumerate(_rows_by_set(record, 500)):
         # Between points that were measured in different ways there is no curve.
         alike = not any(np.ptp(each[rows]) for each in record.data.conditions.values())
-        if len(rows) < 100 and anywhere and alike:
+        if len(rows) < 100 and anywhere and alike and not _has_two_branches(record):
             at = spread(x[rows].min(), x[rows].max(), 200)
             band = predict_data(record.posterior, at, 0 * at, LEVEL, i)
             mean, ends = band.mean, np.array([band.lower, band.upper])
         else:
             at, mean = x[rows], record.fitted_values[rows]
             ends = band_ends(record.posterior.draws.signal(rows), LEVEL)
+        at, mean, ends = _parted(record, at, mean, ends)
         if alike:
             _shade(ax, at, ends, label="" if i else "95 % band")
         ax.plot(at, mean, "-" if alike else "_", color=_MODEL, ms=12, label="" if i else "fit")
@@ -259,7 +277,8 @@ def draw_predictive(record: Record, ax: "Axes", prior: bool = False) -> None:
     for level, alpha in ((LEVEL, 0.15), (0.5, 0.35)):
         label = f"{level * 100:.0f} % of {'prior' if prior else 'posterior'} simulations"
         for i, (rows, part) in enumerate(zip(sets, parts, strict=True)):
-            _shade(ax, record.data.x[rows], band_ends(part, level), alpha, "" if i else label)
+            at, ends = _parted(record, record.data.x[rows], band_ends(part, level))
+            _shade(ax, at, ends, alpha, "" if i else label)
     _plot_data(record, ax)
     if prior:
         reach = 3 * np.abs(record.data.y).max()

@@ -84,13 +84,13 @@ def quantities(record: Record) -> TextTable:
         ends = f"{lower} to {upper}"
         return {"quantity": name, "mean": mean, "SD": sd, "95 % interval": ends, "unit": s.unit}
 
-    # Those of a hypothesis that the answer hardly rests on would only be noise.
+    # Those of a hypothesis say nothing if the answer hardly rests on it, or if they are fixed.
     found, chances = record.quantities, record.hypotheses
     asked = record.posterior.problem.asked_for(found)
     shown = {
         name: summary
         for name, summary in found.items()
-        if name in asked or chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED
+        if name in asked or (summary.sd and chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED)
     }
     return TextTable("Answer", [row(*entry) for entry in shown.items()])
 

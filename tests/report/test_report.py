@@ -177,3 +177,15 @@ def test_labels_are_drawn_with_real_letters_in_any_script(name):
         ax.figure.savefig(io.BytesIO())
     # Matplotlib ships a font with の, though not as its default; one for 时间 may be installed.
     assert ax.get_xlabel() in {"时间": [name, "x"], "\U000f0000": ["x"]}.get(name, [name])
+
+
+@pytest.mark.parametrize(("spread", "scale"), [(np.geomspace, "symlog"), (np.linspace, "linear")])
+def test_decades_on_both_sides_of_zero_are_drawn_as_two_branches(spread, scale):
+    kernel = ppl.Kernel(lambda x, r: np.sign(x) / (1 + np.abs(x) * r), (0.01, 100), log_axis=True)
+    x = np.r_[spread(0.01, 100, 12), -spread(0.01, 100, 12)]
+    y = np.random.default_rng(0).normal(np.sign(x) / (1 + np.abs(x)), 0.01)
+    options = {"families": "b-spline", "max_order": 5, "draws": 100, "outliers": False}
+    ax = Figure().subplots()
+    ppl.plot_fit(ppl.fit(x, y, 0.01, kernel=kernel, **options), ax)
+    assert ax.get_xscale() == scale
+    assert np.isnan(ax.lines[0].get_ydata()).sum() == (scale == "symlog")
