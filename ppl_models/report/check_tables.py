@@ -20,7 +20,7 @@ def verdict(record: Record) -> str:
         return "SMC check: not run."
     first, average = checks[0], [row["verdict"] for row in record.average_check]
     outcome = "DISAGREES" if overall(checks)["biased"] else worst([c.verdict for c in checks])
-    exact = f"{first.exact:.2f}" + f" ± {first.exact_error:.2f}" * bool(first.exact_error > 5e-3)
+    exact = _cell(first.exact, first.exact_error, ".2f", negligible=5e-3)
     text = (
         f"SMC check: {outcome}. The likeliest variant of {first.candidate} has ln evidence "
         f"{exact}, and {first.smc.log_evidence:.2f} ± {first.smc.standard_error:.2f} by SMC."
@@ -55,7 +55,7 @@ def smc(record: Record) -> TextTable:
     rows = [
         {
             "candidate": str(c.candidate),
-            "exact": f"{c.exact:.3f}" + f" ± {c.exact_error:.3f}" * bool(c.exact_error > 5e-4),
+            "exact": _cell(c.exact, c.exact_error, ".3f", negligible=5e-4),
             "SMC estimate": f"{c.smc.log_evidence:.3f}",
             "standard error": f"{c.smc.standard_error:.3f}",
             "z": f"{c.standardised_difference:+.1f}",
@@ -96,8 +96,8 @@ def average(record: Record) -> TextTable:
     return TextTable("Check of the average", rows, caption + _on_trust(record))
 
 
-def _cell(value: float, error: float, form: str) -> str:
-    return number(value, form) + (f" ± {error:{form}}" if error > 0 else "")
+def _cell(value: float, error: float, form: str, negligible: float = 0) -> str:
+    return number(value, form) + (f" ± {error:{form}}" if error > negligible else "")
 
 
 def by_evidence(record: Record) -> TextTable:

@@ -208,11 +208,12 @@ def _rows_by_set(record: Record, most: int) -> list[Array]:
 def draw_fit(record: Record, ax: "Axes") -> None:
     x, problem = record.data.x, record.posterior.problem
     anywhere = problem.field.continuous and not any(c.is_listed for c in problem.components)
+    anywhere = anywhere and not _has_two_branches(record)
     spread = np.geomspace if problem.axis.log and x.min() > 0 else np.linspace
     for i, rows in enumerate(_rows_by_set(record, 500)):
         # Between points that were measured in different ways there is no curve.
         alike = not any(np.ptp(each[rows]) for each in record.data.conditions.values())
-        if len(rows) < 100 and anywhere and alike and not _has_two_branches(record):
+        if len(rows) < 100 and anywhere and alike:
             at = spread(x[rows].min(), x[rows].max(), 200)
             band = predict_data(record.posterior, at, 0 * at, LEVEL, i)
             mean, ends = band.mean, np.array([band.lower, band.upper])
