@@ -1,5 +1,6 @@
 """Runs the Python and the `ppl-models` commands that the README and the docs show."""
 
+import importlib
 import re
 import shlex
 import shutil
@@ -10,6 +11,9 @@ import numpy as np
 import pytest
 
 import ppl_models as ppl
+
+# PyMC's progress bars keep the stderr of its first import, and a test's own is closed after it.
+importlib.import_module("pymc")
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
