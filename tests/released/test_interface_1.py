@@ -3,7 +3,6 @@
 Programs rely on these, so nothing here may be removed or loosened.
 """
 
-import inspect
 import json
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from pinning import assert_takes, lacks, words_of_help
 
 import ppl_models as ppl
 
@@ -104,28 +104,14 @@ PRIORS = ppl.Hyperpriors(noise=ppl.Gamma(shape=2, rate=2), coefficients=ppl.Gamm
 SMALL = {"max_order": 4, "draws": 100}
 
 
-def lacks(thing, names):
-    """The names that are not keys, columns or attributes of `thing`."""
-    keyed = isinstance(thing, dict | pd.DataFrame)
-    return [n for n in names.split() if not (n in thing if keyed else hasattr(thing, n))]
-
-
 @pytest.mark.parametrize("name", ARGUMENTS)
 def test_arguments_keep_their_names_and_places(name):
-    owner, _, member = name.partition(".")
-    thing = getattr(getattr(ppl, owner), member) if member else getattr(ppl, owner)
-    by_place, by_name = (names.split() for names in ARGUMENTS[name].split("*"))
-    signature = inspect.signature(thing)
-    signature.bind(*by_place, **dict.fromkeys(by_name))
-    assert list(signature.parameters)[: len(by_place)] == by_place
-    assert set(by_name) <= set(signature.parameters)
+    assert_takes(name, ARGUMENTS[name])
 
 
 @pytest.mark.parametrize("command", FLAGS)
 def test_commands_keep_their_flags(command, run, capsys):
-    with pytest.raises(SystemExit):
-        run(command, "--help")
-    assert set(FLAGS[command].split()) <= set(capsys.readouterr().out.replace("]", " ").split())
+    assert set(FLAGS[command].split()) <= words_of_help(command, run, capsys)
 
 
 def test_every_option_reaches_the_fit_from_python_and_from_its_flag(run, nucleus_file):
