@@ -22,6 +22,7 @@ from ..storage.spreadsheet import as_csv, as_xlsx
 from ..support.errors import InputError
 from ..support.parallel import checked_jobs, run_tasks
 from ..support.progress import progress_bar
+from ..support.version import __version__
 from ..support.wording import numbered
 from .entries import Entry, list_entries
 
@@ -124,7 +125,11 @@ def _check_table_path(out: Path, curves: list[Entry]) -> None:
 
 
 def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
-    data, options = task
+    """The version is that of the process which fits, as a cluster's may differ from ours."""
+    return _outcome(*task) | {"version": __version__}
+
+
+def _outcome(data: Data | str, options: dict[str, Any]) -> Row:
     if isinstance(data, str):
         return {"status": "failed", "reason": data}
     try:
@@ -142,11 +147,12 @@ def _fit_one(task: tuple[Data | str, dict[str, Any]]) -> Row:
     last |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
     row: Row = {"status": "ok", "reason": "", "n_points": len(data)}
     for quantity, summary in result.quantities.items():
-        name = apart(quantity, (*_FIRST_COLUMNS, *last))
+        name = apart(quantity, (*_FIRST_COLUMNS, *last, "version"))
         row[name] = summary.mean
         row |= {f"{name}_{key}": getattr(summary, key) for key in ("sd", "lower", "upper", "unit")}
     return dict(plain(row | last))
 
 
 def _columns(rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys([*_FIRST_COLUMNS, *(name for row in rows for name in row)]))
+    names = (name for row in rows for name in row if name != "version")
+    return [*dict.fromkeys([*_FIRST_COLUMNS, *names]), "version"]

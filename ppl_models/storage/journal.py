@@ -15,9 +15,10 @@ import numpy as np
 from ..model.data import Data
 from ..model.field import Field
 from ..model.kernel import Kernel
-from ..support.version import __version__
 from .atomic import write_error
 
+# It made the rows that name no version, and stays in every key so that rows outlive an upgrade.
+_FIRST_VERSION = "0.1.0"
 _FIRST_OPTIONS = (
     "charge constraints families decays min_order max_order cutoff interval positive background "
     "priors order_prior family_prior method prior_samples draws seed"
@@ -44,7 +45,7 @@ class Journal:
                 # A kill can cut the last line short; that row is simply fitted again.
                 with suppress(ValueError, KeyError, TypeError):
                     entry = json.loads(line)
-                    self.rows[entry["key"]] = entry["row"]
+                    self.rows[entry["key"]] = _with_version(entry["row"])
             if lines[-1]:
                 self._append(b"\n")
         return self
@@ -67,6 +68,15 @@ class Journal:
                 raise write_error(self._path, error) from None
 
 
+def _with_version(row: dict[str, Any]) -> dict[str, Any]:
+    # A user's quantity, from before the table had a column of that name.
+    if not isinstance(row.get("version", ""), str):
+        ends = ("", "_sd", "_lower", "_upper", "_unit")
+        renamed = {f"version{end}": f"version_quantity{end}" for end in ends}
+        row = {renamed.get(name, name): value for name, value in row.items()}
+    return row if "version" in row else row | {"version": _FIRST_VERSION}
+
+
 def run_key(
     kernel: object, unit: str | None, options: Mapping[str, Any], given: Collection[str]
 ) -> str:
@@ -76,7 +86,7 @@ def run_key(
     later = [(name, options[name]) for name in sorted(given) if name not in names]
     # Left out, it is hashed as False, but now leaves the choice to the field.
     later += [("background", False)] if "background" in given and not options["background"] else []
-    return fingerprint([__version__, kernel, unit, first, *later])
+    return fingerprint([_FIRST_VERSION, kernel, unit, first, *later])
 
 
 def fingerprint(value: Any) -> str:

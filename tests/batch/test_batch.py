@@ -1,4 +1,5 @@
 import csv
+import json
 import subprocess
 import sys
 from functools import partial
@@ -82,6 +83,32 @@ def test_only_what_changed_is_fitted_again(tmp_path, fits):
     assert len(fits) == 5
     ppl.fit_batch(curves, seed=1, **options)
     assert len(fits) == 9
+
+
+def test_an_upgrade_keeps_rows_and_each_names_its_version(tmp_path, fits, monkeypatch):
+    curves, options = matrix(3), {"x": Q, "sigma": SIGMA, "out": tmp_path / "t.xlsx", **OPTIONS}
+    curves[0, 0] = np.nan
+    ppl.fit_batch(curves[:2], **options)
+    monkeypatch.setattr(running, "__version__", "9.0.0")
+    table = ppl.fit_batch(curves, **options)
+    assert len(fits) == 2 and list(table["status"]) == ["failed", "ok", "ok"]
+    for found in (table, pd.read_excel(options["out"])):
+        assert (
+            list(found.iloc[:, -1]) == list(found["version"]) == [ppl.__version__] * 2 + ["9.0.0"]
+        )
+
+
+def test_a_quantity_named_version_stays_apart_in_new_rows_and_in_old(tmp_path, fits):
+    kernel = ppl.Kernel(np.hypot, (0, 1), quantities={"version": lambda f: f.cutoff})
+    options = {"x": Q, "kernel": kernel, "out": tmp_path / "t.csv", "max_order": 2, "draws": 100}
+    ppl.fit_batch(matrix(1), **options)
+    journal = tmp_path / "t.csv.journal"
+    entry = json.loads(journal.read_text())
+    del entry["row"]["version"]
+    journal.write_text(json.dumps(entry).replace("version_quantity", "version") + "\n")
+    table = ppl.fit_batch(matrix(2), **options)
+    assert len(fits) == 2 and list(table["version"]) == ["0.1.0", ppl.__version__]
+    assert list(table["version_quantity"]) == [1, 1] and "version_sd" not in table
 
 
 KILLED_IN_THE_THIRD_FIT = """

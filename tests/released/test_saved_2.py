@@ -189,6 +189,7 @@ def test_a_half_finished_batch_resumes_without_fitting_again(run, tmp_path):
     table = pd.read_csv("t.csv", keep_default_na=False)
     assert list(table["status"]) == ["ok"] * 4
     assert_close(table[:2].to_dict("records"), kept)
+    assert list(table["version"].str.lstrip("'")) == ["0.1.0"] * 2 + [ppl.__version__] * 2
 
 
 def batch_in_python(folder, out, count):
