@@ -14,24 +14,24 @@ from .core.priors import format_prior
 from .core.summaries import Band, Summary
 from .fields.curve import Curve, Designs
 from .fields.registry import options_of
+from .inference.average import Posterior
+from .inference.evidences import Candidate, Evidences
 from .model.data import Data
 from .model.field import BuiltIn, Outcome, View, quantities_of
 from .model.smearing import describe_resolution
+from .posterior import findings
+from .posterior.coefficients import Coefficients, coefficients, is_polynomial, polynomial
+from .posterior.conditioning import log_constraint_density
+from .posterior.diagnostics import diagnose
+from .posterior.fourier_bessel import FourierBessel, fourier_bessel
+from .posterior.peak_table import peak_table
+from .posterior.predictive import predictive_checks
+from .posterior.residuals import corrected, good_rows, standardised_residuals
+from .posterior.sensitivity import sensitivity
+from .posterior.single_model import SingleModel
 from .sampling.average import check_average
 from .sampling.checks import Check, alarms, gaps, run_checks, worst
 from .sampling.comparison import compare
-from .search import findings
-from .search.coefficients import Coefficients, coefficients, is_polynomial, polynomial
-from .search.conditioning import log_constraint_density
-from .search.diagnostics import diagnose
-from .search.fourier_bessel import FourierBessel, fourier_bessel
-from .search.peak_table import peak_table
-from .search.posterior import Posterior
-from .search.predictive import predictive_checks
-from .search.residuals import corrected, good_rows, standardised_residuals
-from .search.scores import Candidate, Scores
-from .search.sensitivity import sensitivity
-from .search.variant import Variant
 from .support.errors import Unsaved, require_count
 from .support.parallel import Jobs
 from .support.progress import doing, progress_bar
@@ -59,16 +59,16 @@ class Record:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Record":
-        problem, scores, draws = posterior.problem, posterior.scores, posterior.draws
+        problem, evidences, draws = posterior.problem, posterior.evidences, posterior.draws
         signal = draws.mean_signal()
         reaches = [reach for _, reach in problem.transform.component_bases.values()]
         if findings.features(posterior).get("broad", 0) > _SHOWN:
-            reaches.append(scores.leading_system.extent)
+            reaches.append(evidences.leading_system.extent)
         end = max([np.quantile(draws.cutoff, 0.99, method="higher"), *reaches])
         r = problem.axis.place(np.linspace(0, 1, _SOLUTION_POINTS), end)
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
         sampled = posterior.settings.positive or posterior.settings.method != "exact"
-        phi = np.mean(draws.phi) if sampled else scores.probability @ np.exp(scores.log_phi)
+        phi = np.mean(draws.phi) if sampled else evidences.probability @ np.exp(evidences.log_phi)
         return cls(
             posterior, solution, signal.fitted, float(phi**-0.5), diagnose(posterior, signal)
         )
@@ -78,20 +78,22 @@ class Record:
         return self.posterior.problem.data
 
     @property
-    def scores(self) -> Scores:
-        return self.posterior.scores
+    def evidences(self) -> Evidences:
+        return self.posterior.evidences
 
     @property
     def log_evidence(self) -> float | None:
-        return self.scores.log_evidence if self.scores.marginal else None
+        return self.evidences.log_total if self.evidences.marginal else None
 
     @cached_property
     def given_constraints(self) -> tuple[float, float] | None:
         """ln p(y | constraints) and its standard error, if there are any."""
         if self.log_evidence is None or not self.posterior.problem.constraints:
             return None
-        density, error = log_constraint_density(self.scores)
-        return self.log_evidence - density, float(np.hypot(error, self.scores.log_evidence_error))
+        density, error = log_constraint_density(self.evidences)
+        return self.log_evidence - density, float(
+            np.hypot(error, self.evidences.log_evidence_error)
+        )
 
     @cached_property
     def coefficients(self) -> Coefficients | None:
@@ -99,10 +101,10 @@ class Record:
         field = self.posterior.problem.field
         if not isinstance(field, Curve):
             return None
-        variant = Variant(self.scores, self.scores.best)
+        single = SingleModel(self.evidences, self.evidences.best)
         if isinstance(field, Designs):
-            return coefficients(variant)
-        return polynomial(variant) if is_polynomial(variant) else None
+            return coefficients(single)
+        return polynomial(single) if is_polynomial(single) else None
 
     def fourier_bessel(
         self, radius: float | None = None, terms: int | None = None
@@ -122,15 +124,14 @@ class Record:
         problem, named = self.posterior.problem, {"r": self.units["r"], "y": "unit of y"}
         units = {name: unit for name, (_, unit) in quantities_of(problem.field).items()}
         units |= {component.name: component.unit for component in problem.components}
-        unknown = problem.offer.unknown
-        units |= {unknown.name: unknown.unit} if unknown else {}
+        units |= {parameter.name: parameter.unit for parameter in problem.parameters.each}
         units = {name: named.get(unit, unit) for name, unit in units.items()}
         draws = self.posterior.quantities
         return {name: Summary.of(draws[name], unit=units.get(name, "")) for name in draws}
 
     @property
     def hypotheses(self) -> dict[str, float]:
-        return findings.hypotheses(self.scores)
+        return findings.hypotheses(self.evidences)
 
     @property
     def features(self) -> dict[str, float]:
@@ -170,7 +171,7 @@ class Record:
 
     @property
     def outliers(self) -> Rows:
-        return findings.outliers(self.scores)
+        return findings.outliers(self.evidences)
 
     @property
     def data_sets(self) -> Rows:
@@ -204,20 +205,20 @@ class Record:
 
     @property
     def smc_share(self) -> float:
-        """The posterior probability of the variants that SMC checked."""
-        return float(self.scores.probability[[*map(self.scores.row_of, self.checked)]].sum())
+        """The posterior probability of the models that SMC checked."""
+        return float(self.evidences.probability[[*map(self.evidences.row_of, self.checked)]].sum())
 
     @property
     def checked_share(self) -> float:
-        """That of the variants whose whole weight was checked. The places of peaks are not."""
+        """That of the models whose whole weight was checked. The places of peaks are not."""
         if not self.average_check:
             return self.smc_share
-        scores = self.scores
-        return 1 - min(float(scores.probability @ scores.space.has_peaks[scores.series]), 1)
+        evidences = self.evidences
+        return 1 - min(float(evidences.probability @ evidences.table.has_peaks[evidences.entry]), 1)
 
     @property
     def checks(self) -> list[Check]:
-        return [self.checked[c] for c in self.scores.leading() if c in self.checked]
+        return [self.checked[c] for c in self.evidences.leading() if c in self.checked]
 
     @property
     def options(self) -> dict[str, Any]:
@@ -226,7 +227,7 @@ class Record:
         found = options_of(self.posterior.problem.field) | vars(settings)
         priors, components = found.pop("priors"), found.pop("components")
         return found | {
-            "outliers": self.posterior.problem.offer.outliers,
+            "outliers": self.posterior.problem.outliers.allowed,
             "families": [family.name for family in settings.families],
             "constraints": [float(constraint.value) for constraint in settings.constraints],
             "noise_prior": priors.noise and format_prior(priors.noise),
@@ -269,7 +270,9 @@ class Record:
             here()
         else:
             with progress_bar("Checking the evidence by SMC", len(missing), progress) as advance:
-                for check in run_checks(self.scores, missing, len(wanted), jobs, scheduler, here):
+                for check in run_checks(
+                    self.evidences, missing, len(wanted), jobs, scheduler, here
+                ):
                     self.add_check(check)
                     advance()
         return [self.checked[c] for c in wanted]
@@ -277,7 +280,7 @@ class Record:
     def leading(self, count: int | str) -> list[Candidate]:
         """The best candidate and the next most probable, `count` in all, or "all"."""
         most = None if count == "all" else require_count(count, 'count, if not "all",', 0)
-        return self.scores.leading()[:most]
+        return self.evidences.leading()[:most]
 
     def add_check(self, check: Check) -> None:
         average = worst([row["verdict"] for row in self.average_check])
@@ -289,7 +292,7 @@ class Record:
         # Format 1 saved tables that kept unreliable leave-one-out values.
         if len(rows) != len(wanted) or "refitted" not in rows[0]:
             doing("comparing the candidates")
-            self.studies["comparison"] = compare(self.scores, wanted)
+            self.studies["comparison"] = compare(self.evidences, wanted)
 
     @property
     def comparison(self) -> Rows:

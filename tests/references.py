@@ -47,15 +47,18 @@ def dense_grid(A, y, priors, exact_rows=0, box=None, panels=40):
 
     The last `exact_rows` data have no noise.
     """
-    likelihood, laws = _marginal_likelihood(A, y, exact_rows), (priors.noise, priors.coefficients)
+    likelihood, hyperpriors = (
+        _marginal_likelihood(A, y, exact_rows),
+        (priors.noise, priors.coefficients),
+    )
 
     def density(a, b):
         a, b = a[:, None], b[None]
-        return likelihood(a, b) + _log_prior(laws[0], a) + _log_prior(laws[1], b)
+        return likelihood(a, b) + _log_prior(hyperpriors[0], a) + _log_prior(hyperpriors[1], b)
 
     box = box or [
         np.log([law.lower, law.upper]) if isinstance(law, ppl.Uniform) else (-130, 130)
-        for law in laws
+        for law in hyperpriors
     ]
     for _ in range(3):
         axes = [np.linspace(*ends, 4 * panels + 1) for ends in box]

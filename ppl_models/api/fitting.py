@@ -10,18 +10,19 @@ import numpy as np
 from ..core.arrays import Array
 from ..fields.curve import Designs
 from ..fields.registry import resolve_field
+from ..inference.linearising import solve
 from ..model.components import Component
 from ..model.curves import Basis, Curves
 from ..model.data import IMAGINARY, Data, as_numbers, require_same_length
 from ..model.families import Family, FamilyLike, resolve_families, tabulated
 from ..model.field import BuiltIn, Field
 from ..model.nonlinear import NonLinear
+from ..model.parameter import looks_like_priors
 from ..model.problem import Problem, locate_axis
 from ..model.settings import Settings
 from ..model.transform import Transform
 from ..reading.objects import as_data
 from ..record import Record
-from ..search.linearising import solve
 from ..storage.netcdf import decode
 from ..support.errors import InputError, require_count
 from ..support.limits import MAX_ORDER
@@ -184,6 +185,8 @@ def simulate(
         raise InputError("simulate needs one family and one cutoff")
     basis = Basis(families[0], require_count(len(coefficients), "the order", 1, MAX_ORDER))
     cutoff = axis.end if cutoff is None else float(cutoff)
+    if looks_like_priors(field.parameters):
+        raise InputError("simulate needs a kernel without parameters; put their values into it")
     if isinstance(field, NonLinear):
         grid = field.grid(axis, cutoff)
         weights = grid.weights(basis, cutoff) @ coefficients

@@ -7,7 +7,12 @@ import numpy as np
 
 from ..core import estimators, posterior
 from ..core.arrays import Array
-from ..core.laws import Law, coefficient_law, default_coefficient_law, unknown_noise_prior
+from ..core.laws import (
+    GammaKernel,
+    coefficient_hyperprior,
+    default_coefficient_hyperprior,
+    unknown_noise_prior,
+)
 from ..core.linear import LinearModels
 from ..core.nested import nested_evidence
 from ..core.priors import Gamma, Hyperpriors, Prior
@@ -59,10 +64,10 @@ def nested_log_evidence(A: Any, y: Any, priors: Hyperpriors | None = None) -> Ar
         assert priors.noise is not None
         if priors.coefficients is None:
             gains = np.cumsum(np.sum(factor[:, :-1] ** 2, axis=0))
-            coefficients = default_coefficient_law(np.full(order, y @ y), gains)
+            coefficients = default_coefficient_hyperprior(np.full(order, y @ y), gains)
         else:
-            coefficients = Law.of(priors.coefficients, order)
-        found = nested_evidence(factor, len(y), Law.of(priors.noise, order), coefficients)
+            coefficients = GammaKernel.of(priors.coefficients, order)
+        found = nested_evidence(factor, len(y), GammaKernel.of(priors.noise, order), coefficients)
         if found is not None:
             return found
     return np.array([_exact(_models(leading(factor, k + 1), len(y), priors)) for k in range(order)])
@@ -139,8 +144,10 @@ def _checked(A: Any, y: Any, priors: Hyperpriors | None) -> tuple[Array, Array, 
 
 def _models(factor: Array, n_data: int, priors: Hyperpriors) -> LinearModels:
     assert priors.noise is not None
-    law = coefficient_law(priors.coefficients, factor[None], np.zeros((1, 0, 0)), np.zeros(0))
-    return LinearModels.of(factor[None], n_data, Law.of(priors.noise, 1), law)
+    law = coefficient_hyperprior(
+        priors.coefficients, factor[None], np.zeros((1, 0, 0)), np.zeros(0)
+    )
+    return LinearModels.of(factor[None], n_data, GammaKernel.of(priors.noise, 1), law)
 
 
 def _exact(models: LinearModels) -> float:
@@ -150,7 +157,7 @@ def _exact(models: LinearModels) -> float:
 
 def _regression(A: Any, y: Any, priors: Hyperpriors | None, positive: bool) -> Regression:
     design, y, priors = _checked(A, y, priors)
-    default = default_coefficient_law(np.array([y @ y]), np.array([np.sum(design**2)]))
+    default = default_coefficient_hyperprior(np.array([y @ y]), np.array([np.sum(design**2)]))
     coefficients: Prior = priors.coefficients or Gamma(default.shape, float(default.rate[0]))
     assert priors.noise is not None
     no_rows, bounded = np.zeros((0, design.shape[1])), np.full(design.shape[1], bool(positive))

@@ -8,8 +8,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.summaries import LEVEL, Band, Summary
+from ..inference.evidences import Candidate
 from ..model.curves import Functional, evaluate
 from ..model.data import Data, as_numbers, one_or_each, require_same_length
+from ..posterior.coefficients import Coefficients, coefficients, polynomial
+from ..posterior.fourier_bessel import FourierBessel
+from ..posterior.predictive import predict_data
+from ..posterior.single_model import SingleModel
 from ..record import Record, Rows
 from ..report.folder import write_folder
 from ..report.page import notebook_view
@@ -19,11 +24,6 @@ from ..sampling.checks import Check
 from ..sampling.inference_data import convert, summarise
 from ..sampling.regression import Regression
 from ..sampling.samples import Sample
-from ..search.coefficients import Coefficients, coefficients, polynomial
-from ..search.fourier_bessel import FourierBessel
-from ..search.predictive import predict_data
-from ..search.scores import Candidate
-from ..search.variant import Variant
 from ..storage.atomic import write_files
 from ..storage.netcdf import encode
 from ..support.errors import InputError, require_choice, require_count
@@ -44,7 +44,11 @@ class Result:
     """
 
     def __init__(self, record: Record) -> None:
-        self._record, self._scores, self._draws = record, record.scores, record.posterior.draws
+        self._record, self._evidences, self._draws = (
+            record,
+            record.evidences,
+            record.posterior.draws,
+        )
         self.solution, self.fitted_values = record.solution, record.fitted_values
         self.noise_scale = record.noise_scale
 
@@ -55,12 +59,12 @@ class Result:
     @property
     def candidates(self) -> list[Candidate]:
         """Every family at every order, most probable first."""
-        return self._scores.candidates
+        return self._evidences.candidates
 
     @property
     def best(self) -> Candidate:
         """The paper's choice: the most probable family, then its most probable order."""
-        return self._scores.best
+        return self._evidences.best
 
     @property
     def log_evidence(self) -> float | None:
@@ -76,12 +80,12 @@ class Result:
     @property
     def family_probabilities(self) -> dict[str, float]:
         """p(l | y), most probable first."""
-        return self._scores.family_probabilities
+        return self._evidences.family_probabilities
 
     def order_probabilities(self, family: str | None = None) -> dict[int, float]:
         """p(k | y, l), by default for the best family."""
         name = require_choice(family or self.best.family, self.family_probabilities, "family")
-        return self._scores.order_probabilities(name)
+        return self._evidences.order_probabilities(name)
 
     def candidate(self, family: str, order: int) -> Candidate:
         if order not in self.order_probabilities(family):
@@ -95,12 +99,12 @@ class Result:
 
     @property
     def hypotheses(self) -> dict[str, float]:
-        """The probability of each flaw of the measurement that was weighed or imposed."""
+        """The probability of each flaw of the measurement that was averaged over or imposed."""
         return self._record.hypotheses
 
     @property
     def features(self) -> dict[str, float]:
-        """The probability of a `tail`, a `broad` part, a `step` or only `lines`, where weighed."""
+        """The probability of a `tail`, a `broad` part, a `step` or only `lines`, if left open."""
         return self._record.features
 
     @property
@@ -154,11 +158,11 @@ class Result:
 
     def coefficients(self, candidate: Candidate | None = None) -> Coefficients:
         """Of a candidate's functions or columns as they were given: `mean`, `sd`, `covariance`."""
-        return coefficients(Variant(self._scores, candidate or self.best))
+        return coefficients(SingleModel(self._evidences, candidate or self.best))
 
     def polynomial(self, candidate: Candidate | None = None) -> Coefficients:
         """Those of 1, r, r², … for a candidate of the legendre or chebyshev family."""
-        return polynomial(Variant(self._scores, candidate or self.best))
+        return polynomial(SingleModel(self._evidences, candidate or self.best))
 
     def fourier_bessel(
         self, radius: float | None = None, terms: int | None = None
@@ -195,19 +199,19 @@ class Result:
         Without `likelihood`, add your own from its `mu`, `sigma`, `phi` and `measured`. For a
         non-linear measurement it is the model of the linearised problem.
         """
-        variant = self._sampleable(candidate or self.best)
+        single = self._sampleable(candidate or self.best)
         from ..sampling.model import build_model
 
-        return build_model(Regression.of(variant), variant.guide(), likelihood)
+        return build_model(Regression.of(single), single.guide(), likelihood)
 
     def pymc_data(
         self, x: Any, sigma: Any = None, candidate: Candidate | None = None
     ) -> dict[str, Any]:
         """The arguments of `pm.set_data` that move a candidate's model to new points."""
-        variant = self._sampleable(candidate or self.best)
+        single = self._sampleable(candidate or self.best)
         points, errors = self._new_points(x, sigma)
-        design, offset = variant.design_at(points)
-        rows = Regression.of(variant).rows(design, 0 * points, errors, offset)
+        design, offset = single.design_at(points)
+        rows = Regression.of(single).rows(design, 0 * points, errors, offset)
         new_data = {name: values for name, (_, values) in rows.items()}
         return {"new_data": new_data, "coords": {"datum": np.arange(len(points))}}
 
@@ -221,7 +225,7 @@ class Result:
     ) -> list[Check]:
         """Check by SMC the best candidate and the next most probable, `count` in all, or "all".
 
-        The average over all variants is checked first, and a candidate agrees only if that does.
+        The average over all models is checked first, and a candidate agrees only if that does.
         Each check is kept as it finishes, so an interrupt loses only those still running.
         """
         wanted = self._record.leading(count)
@@ -232,7 +236,7 @@ class Result:
 
         `sampler` is "exact", "smc" or "nuts". The last two default to the best candidate.
         """
-        return convert(self._sample(candidate, sampler), self._scores, self.solution.at[::4])
+        return convert(self._sample(candidate, sampler), self._evidences, self.solution.at[::4])
 
     def summary(self, candidate: Candidate | None = None, sampler: str = "exact") -> "pd.DataFrame":
         """`az.summary` of the draws that `to_arviz` gives; for NUTS, `attrs["divergences"]` too."""
@@ -240,7 +244,7 @@ class Result:
 
     def exact_loo(self, candidate: Candidate | None = None) -> Array:
         """ln p(y_i | all other data) for each datum under a candidate, by default the best."""
-        return Variant(self._scores, candidate or self.best).exact_loo()
+        return SingleModel(self._evidences, candidate or self.best).exact_loo()
 
     def compare(self, count: int = 5) -> "pd.DataFrame":
         """The leading candidates by evidence, SMC and leave-one-out (columns: docs/api.md)."""
@@ -293,25 +297,25 @@ class Result:
             )
         return points, errors
 
-    def _sampleable(self, candidate: Candidate) -> Variant:
-        variant = Variant(self._scores, candidate)
-        if not variant.has_pymc_model:
+    def _sampleable(self, candidate: Candidate) -> SingleModel:
+        single = SingleModel(self._evidences, candidate)
+        if not single.has_pymc_model:
             raise InputError(
                 "PyMC has a model for positive coefficients, but not for a positive function or "
                 "for positivity with constraints; use the exact draws, or fit with positive=False"
             )
-        return variant
+        return single
 
     def _sample(self, candidate: Candidate | None, sampler: str) -> Sample:
         if require_choice(sampler, ("exact", "smc", "nuts"), "sampler") == "exact":
             if candidate is None:
                 return Sample(self._draws)
-            return Sample.exact(Variant(self._scores, candidate))
+            return Sample.exact(SingleModel(self._evidences, candidate))
         candidate = candidate or self.best
-        variant = self._sampleable(candidate)
+        single = self._sampleable(candidate)
         if sampler == "smc":
-            return Sample.smc(variant, self._record.check([candidate])[0].smc)
-        return Sample.nuts(variant)
+            return Sample.smc(single, self._record.check([candidate])[0].smc)
+        return Sample.nuts(single)
 
 
 def record_of(result: Result) -> Record:

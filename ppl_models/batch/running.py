@@ -13,8 +13,8 @@ from ..fields.registry import options_of
 from ..model.data import Data
 from ..model.field import Field
 from ..model.settings import Settings
+from ..posterior.findings import PROBABLE
 from ..report.plain import plain
-from ..search.findings import PROBABLE
 from ..storage.atomic import write_files
 from ..storage.guard import require_replaceable
 from ..storage.journal import Journal, fingerprint, run_key

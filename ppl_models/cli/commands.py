@@ -54,7 +54,7 @@ def _truth(record: Record) -> tuple[str, dict[str, Any]]:
         for name, *row in values
     ]
     caption = f"Relative L2 error of the density: {error:.3%}."
-    if np.ptp(record.scores.cutoff) == 0:
+    if np.ptp(record.evidences.cutoff) == 0:
         caption += " The true density goes on beyond the fixed cut-off."
     elif not record.posterior.settings.outskirts:
         caption += " A fit also weighs tails, as --outskirts yes does here."

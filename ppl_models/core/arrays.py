@@ -1,6 +1,6 @@
 """Small array helpers. Importing SciPy for them would take longer than a default fit."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import cache
 from typing import Any, TypeVar
@@ -34,6 +34,15 @@ def bounded_exp(values: Array) -> Array:
     return np.exp(np.minimum(np.maximum(values, -690.0), 690.0))
 
 
+def logistic(logits: Array) -> Array:
+    return 1 / (1 + bounded_exp(-logits))
+
+
+def logit(levels: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(levels) - np.log1p(-levels)
+
+
 def slices(length: int, size: int) -> Iterator[slice]:
     size = max(size, 1)
     for start in range(0, length, size):
@@ -50,6 +59,19 @@ def groups(labels: Array) -> Iterator[tuple[Any, Array]]:
             ranked[starts].tolist(), starts, [*starts[1:], None], strict=True
         ):
             yield label, order[start:end]
+
+
+def numbered_labels(rows: Sequence[Sequence[Hashable]]) -> Array:
+    """Integers in place of any labels, equal where those are."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([[numbers.setdefault(label, len(numbers)) for label in row] for row in rows])
+
+
+def best_of_each(labels: Array, values: Array) -> Array:
+    """The positions that hold the greatest value for some label of some column, the best first."""
+    ranking = np.argsort(-values, kind="stable")
+    firsts = [np.unique(column, return_index=True)[1] for column in labels[ranking].T]
+    return ranking[np.unique(np.concatenate(firsts))]
 
 
 def spread_indices(length: int, most: int) -> Array:

@@ -140,6 +140,16 @@ def _tilt(
     return tilted, mean, spread, typical_phi
 
 
+def gaussian(models: LinearModels, cone: Array, t: Array) -> tuple[Array, Array, Array]:
+    """About the mean of x in the cone, a root of its covariance times φ, and the rate of φ."""
+    tilted, mean, spread, typical_phi = _tilt(models, cone, t, None)
+    phi = typical_phi * tilted.scale**2
+    values, vectors = np.linalg.eigh(np.nan_to_num(tilted.covariance))
+    root = vectors * np.sqrt(np.maximum(values, 0) * phi[:, None])[:, None]
+    x = models.place(mean + spread * tilted.mean)
+    return x, (models.directions * spread[:, None]) @ root, models.phi_shape / phi
+
+
 def _chunks(count: int, cone: Array) -> Iterator[slice]:
     return slices(count, _CHUNK_VALUES // (cone.shape[1] * max(cone.shape[2], SAMPLES_PER_RATIO)))
 

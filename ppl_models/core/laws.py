@@ -16,7 +16,7 @@ COEFFICIENT_SHAPE = 0.5
 
 
 @dataclass(frozen=True)
-class Law:
+class GammaKernel:
     """Density exp(log_norm) · v^(shape − 1) · exp(−rate · v) on [lower, upper]."""
 
     shape: float
@@ -27,11 +27,11 @@ class Law:
     proper: bool = True
 
     @classmethod
-    def gamma(cls, shape: float, rate: Array) -> "Law":
+    def gamma(cls, shape: float, rate: Array) -> "GammaKernel":
         return cls(shape, rate, shape * np.log(rate) - math.lgamma(shape))
 
     @classmethod
-    def of(cls, prior: Prior, count: int) -> "Law":
+    def of(cls, prior: Prior, count: int) -> "GammaKernel":
         zeros = np.zeros(count)
         if isinstance(prior, Gamma):
             return cls.gamma(prior.shape, zeros + prior.rate)
@@ -77,13 +77,15 @@ class Law:
         middles = (grid[None, 1:] + grid[None, :-1]) / 2
         return grid, self.log_density(middles) + middles + math.log(grid[1] - grid[0])
 
-    def stretched(self, factor: float) -> "Law":
+    def stretched(self, factor: float) -> "GammaKernel":
         """The law of `factor` times the variable."""
         if factor == 1:
             return self
         shift = 0.0 if self.lower == self.upper else self.shape * math.log(factor)
         bounds = self.lower * factor, self.upper * factor
-        return Law(self.shape, self.rate / factor, self.log_norm - shift, *bounds, self.proper)
+        return GammaKernel(
+            self.shape, self.rate / factor, self.log_norm - shift, *bounds, self.proper
+        )
 
 
 def log_gamma_draws(rng: np.random.Generator, shape: float, size: tuple[int, ...]) -> Array:
@@ -100,19 +102,21 @@ def unknown_noise_prior(y: Array) -> Gamma:
     return Gamma(UNKNOWN_NOISE_SHAPE, UNKNOWN_NOISE_SHAPE * (SMALLEST_RELATIVE_NOISE * spread) ** 2)
 
 
-def coefficient_law(prior: Prior | None, factor: Array, rows: Array, values: Array) -> Law:
+def coefficient_hyperprior(
+    prior: Prior | None, factor: Array, rows: Array, values: Array
+) -> GammaKernel:
     """The stated prior of ψ, or one whose scale lets A x reach the size of y."""
     if prior is not None:
-        return Law.of(prior, len(factor))
+        return GammaKernel.of(prior, len(factor))
     signal = np.sum(factor[:, :, -1] ** 2, axis=1)
     gain = np.sum(factor[:, :, :-1] ** 2, axis=(1, 2))
     # Where the data see nothing, the constraints set the scale; without them it has no effect.
     blind = gain == 0
     signal[blind], gain[blind] = np.sum(values**2), np.sum(rows[blind] ** 2, axis=(1, 2))
-    return default_coefficient_law(signal, gain)
+    return default_coefficient_hyperprior(signal, gain)
 
 
-def default_coefficient_law(signal: Array, gain: Array) -> Law:
+def default_coefficient_hyperprior(signal: Array, gain: Array) -> GammaKernel:
     """ψ ~ Gamma(½, v/2) with v = ‖y‖²/‖A‖², so that neither units nor normalisation matter."""
     variance = np.divide(signal, gain, out=np.ones_like(gain), where=(gain > 0) & (signal > 0))
-    return Law.gamma(COEFFICIENT_SHAPE, COEFFICIENT_SHAPE * variance)
+    return GammaKernel.gamma(COEFFICIENT_SHAPE, COEFFICIENT_SHAPE * variance)

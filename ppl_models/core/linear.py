@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Array, bounded_exp, matvec
-from .laws import Law
+from .laws import GammaKernel
 from .subspace import Subspace
 
 LOG_2PI = math.log(2 * math.pi)
@@ -27,19 +27,19 @@ class LinearModels:
     offset: Array  # (stack, k)
     solvable: Array  # (stack,), False where no x meets the constraints
     n_data: int
-    noise: Law
-    coefficients: Law
+    noise: GammaKernel
+    coefficients: GammaKernel
 
     @classmethod
     def of(
         cls,
         factor: Array,
         n_data: int,
-        noise: Law,
-        coefficients: Law,
+        noise: GammaKernel,
+        coefficients: GammaKernel,
         constraints: tuple[Array, Array] | None = None,
     ) -> "LinearModels":
-        """From triangles of [A y], and the C (stack, c, k) and d (c,) of C x = d."""
+        """From R factors of [A y], and the C (stack, c, k) and d (c,) of C x = d."""
         design, y = factor[:, :-1, :-1], factor[:, :-1, -1]
         count, order = y.shape
         if constraints and len(constraints[1]):
@@ -141,7 +141,7 @@ def _graded_svd(design: Array) -> tuple[Array, Array, Array]:
     return left, singular, directions
 
 
-def _given_constraints(law: Law, space: Subspace) -> Law:
+def _given_constraints(law: GammaKernel, space: Subspace) -> GammaKernel:
     count = space.gains.shape[1]
     return replace(
         law,

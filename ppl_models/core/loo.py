@@ -38,13 +38,13 @@ def leave_one_out(
 def _downdated(models: LinearModels, t: Array, rows: Array, values: Array) -> Array:
     """ln Σ_t p(y without i, t); NaN where rounding or the ends of the grid would show."""
     singular, shape = models.singular[0], models.phi_shape
-    loadings = rows @ models.directions[0]
+    prior_factor = rows @ models.directions[0]
     rate = models.phi_rate(t[None])[0]
     with np.errstate(all="ignore"):
         precision = singular[:, None] ** 2 + np.exp(t)
         means = (singular * models.projected[0])[:, None] / precision
-        residual = (values - rows @ models.offset[0])[:, None] - loadings @ means
-        free = 1 - loadings**2 @ (1 / precision)
+        residual = (values - rows @ models.offset[0])[:, None] - prior_factor @ means
+        free = 1 - prior_factor**2 @ (1 / precision)
         kept = 1 - residual**2 / (2 * free * rate)
         change = np.log(rate / free) / 2 - (shape - 0.5) * np.log(kept)
         integrand = evidence.log_integrand(models, t[None]) + change

@@ -1,6 +1,6 @@
 """The evidence of every leading set of columns from one triangular factorisation per λ.
 
-The triangle of [A y; √λ I 0] holds det(AᵀA + λI) and Q(λ) for all orders at once.
+The R factor of [A y; √λ I 0] holds det(AᵀA + λI) and Q(λ) for all orders at once.
 """
 
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array, groups, log_sum_exp, slices, take
 from .evidence import DEPTH, SCAN_STEP, hidden_height, integrate, safe_step
-from .laws import Law
+from .laws import GammaKernel
 from .linear import LOG_2PI, LinearModels
 from .triangles import leading
 
@@ -22,11 +22,13 @@ _LOW_ORDERS = 12
 _SMALL_BLOCK = 16_000
 
 
-def nested_evidence(factor: Array, n_data: int, noise: Law, coefficients: Law) -> Array | None:
-    """ln evidence of orders 1 … k, from the triangle of [A y] and Gamma laws for each order.
+def nested_evidence(
+    factor: Array, n_data: int, noise: GammaKernel, coefficients: GammaKernel
+) -> Array | None:
+    """ln evidence of orders 1 … k, from the R factor of [A y] and Gamma laws for each order.
 
     Returns None where one grid for all orders would cost more than an SVD for each, or be less
-    accurate: with no more data than columns, Q(λ) can sink into the triangle's rounding errors.
+    accurate: with no more data than columns, Q(λ) can sink into the R factor's rounding errors.
     """
     if len(factor) > max(n_data, _LOW_ORDERS + 1):
         return None
@@ -43,7 +45,7 @@ def nested_evidence(factor: Array, n_data: int, noise: Law, coefficients: Law) -
 
 
 def _each_order(factor: Array) -> Array:
-    """The triangles of orders 1 … k, padded with zeros to one size."""
+    """The R factors of orders 1 … k, padded with zeros to one size."""
     kept = np.tri(len(factor) - 1, len(factor))
     padded = factor * kept[:, :, None]
     padded[:, :, :-1] *= kept[:, None, :-1]
@@ -52,7 +54,7 @@ def _each_order(factor: Array) -> Array:
 
 
 def _on_one_grid(
-    factor: Array, tier: slice, n_data: int, noise: Law, coefficients: Law
+    factor: Array, tier: slice, n_data: int, noise: GammaKernel, coefficients: GammaKernel
 ) -> Array | None:
     orders = np.arange(1, len(factor))[tier]
     shape = n_data / 2 + noise.shape + coefficients.shape
@@ -103,7 +105,7 @@ def _on_one_grid(
 
 
 def _anchor(factor: Array, t: float) -> tuple[Array, Array]:
-    """The triangle T at λ, and M such that the Gram matrix at cλ is Tᵀ(I + (c − 1) M) T."""
+    """The R factor T at λ, and M such that the Gram matrix at cλ is Tᵀ(I + (c − 1) M) T."""
     order = len(factor) - 1
     rotation, upper = np.linalg.qr(np.vstack([factor, math.exp(t / 2) * np.eye(order, order + 1)]))
     penalty = rotation[order + 1 :]

@@ -5,16 +5,16 @@ All states of short chains serve as particles (Dau and Chopin 2022). The chains 
 
 import math
 from bisect import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from .arrays import (
     Array,
-    bounded_exp,
     effective_count,
     log_sum_exp,
+    logistic,
     normalised,
     spread_indices,
     systematic_sample,
@@ -42,7 +42,7 @@ class Tempered:
 
     @property
     def shapes(self) -> Array:
-        return _shapes(self.logits)
+        return logistic(self.logits)
 
 
 class Target(Protocol):
@@ -74,18 +74,22 @@ def temper(
         stage = Tempered(logits, np.zeros(len(logits)), 0.0, 0.0, target.start, None)
     kept = spread_indices(len(stage.logits), _CHAINS * _STEPS)
     logits, heights = stage.logits[kept], stage.log_likelihood[kept]
-    figures, stride = measure(_shapes(logits)), 2.0
+    figures, stride = measure(logistic(logits)), 2.0
     while True:
         level, stride = _next_level(target, figures, heights, stage.level, stride)
         new = log_likelihood(figures, level)
         weights = normalised(new - heights)
         log_evidence = stage.log_evidence + float(log_sum_exp(new - heights)) - math.log(len(new))
         scatter = np.linalg.norm(weights.reshape(_CHAINS, -1).sum(axis=1) - 1 / _CHAINS)
+        error = math.hypot(stage.error, scatter)
+        if stage.level == 0:  # a like run's draws need only weights
+            at = systematic_sample(weights, len(weights), rng)
+            return Tempered(logits[at], new[at], log_evidence, error, 0.0, stage)
         moves, chosen = _Moves(logits, weights, rng), systematic_sample(weights, _CHAINS, rng)
         here, known, height, states = logits[chosen], figures[chosen], new[chosen], []
         for _ in range(_STEPS if level < 0 or log_evidence < floor else _LAST_STEPS):
             proposal, log_ratio = moves.propose(here)
-            found = measure(_shapes(proposal))
+            found = measure(logistic(proposal))
             new = log_likelihood(found, level)
             taken = new - height + log_ratio > -rng.standard_exponential(_CHAINS)
             here = np.where(taken[:, None, None], proposal, here)
@@ -94,10 +98,16 @@ def temper(
             states.append((here, known, height))
         by_chain = (np.stack(each, axis=1) for each in zip(*states, strict=True))
         logits, figures, heights = (a.reshape(-1, *a.shape[2:]) for a in by_chain)
-        error = math.hypot(stage.error, scatter)
         stage = Tempered(logits, heights, log_evidence, error, level, stage)
         if level == 0:
             return stage
+
+
+def with_further_items(run: Tempered, items: int, rng: np.random.Generator) -> Tempered:
+    """A sample of more items, the further ones from their prior. Its density is as it was."""
+    count, old, coordinates = run.logits.shape
+    further = rng.logistic(size=(count, items - old, coordinates))
+    return replace(run, logits=_sorted(np.concatenate([run.logits, further], axis=1)))
 
 
 def _last_suitable(target: Target, stage: Tempered | None) -> Tempered | None:
@@ -129,10 +139,6 @@ def _next_level(
 
 def _loss(log_weights: Array) -> float:
     return math.log(len(log_weights) / effective_count(log_weights))
-
-
-def _shapes(logits: Array) -> Array:
-    return 1 / (1 + bounded_exp(-logits))
 
 
 def _sorted(logits: Array) -> Array:

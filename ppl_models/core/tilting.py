@@ -137,7 +137,7 @@ def _pivot(
         expected += matvec(rest, guess)
     rotation, lower = np.zeros((2, stack, dimension, dimension))
     bounds, start = np.zeros((2, stack, dimension))
-    loadings = np.zeros(rest.shape)
+    prior_factor = np.zeros(rest.shape)
     # Without this, rounding would order equal constraints, and a change of units would show.
     tie_break = 1e-5 * np.arange(level.shape[1])
     for i in range(dimension):
@@ -153,14 +153,14 @@ def _pivot(
         if spanning and length.min() < 1e-14:  # an equality has tied some constraints together
             return _pivot(rows, margin, guess, spanning=False)
         rotation[:, i] = rest[members, chosen] / length[:, None]
-        loadings[:, :, i] = matvec(rest, rotation[:, i])
-        rest -= np.einsum("bc,bd->bcd", loadings[:, :, i], rotation[:, i])
-        lower[:, i] = loadings[members, chosen] / length[:, None]
+        prior_factor[:, :, i] = matvec(rest, rotation[:, i])
+        rest -= np.einsum("bc,bd->bcd", prior_factor[:, :, i], rotation[:, i])
+        lower[:, i] = prior_factor[members, chosen] / length[:, None]
         bounds[:, i] = -level[members, chosen] / length
         room = expected[members, chosen] / length
         if guess is None:
             mean, start[:, i], _ = _truncated(-room)
-            expected += loadings[:, :, i] * mean[:, None]
+            expected += prior_factor[:, :, i] * mean[:, None]
         else:
             start[:, i] = np.maximum(np.abs(room), 1e-9)
     return used[:, :n_constraints], rotation, lower, bounds, start

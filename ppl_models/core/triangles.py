@@ -1,4 +1,4 @@
-"""Whitened problems y = A x + ε, compressed to triangles so that their size no longer matters."""
+"""Whitened problems y = A x + ε, compressed to R factors so that their size no longer matters."""
 
 from collections.abc import Iterable
 
@@ -10,7 +10,7 @@ from .arrays import Array, slices
 BLOCK_ROWS = 2048
 
 
-def triangle(blocks: Iterable[Array]) -> Array:
+def r_factor(blocks: Iterable[Array]) -> Array:
     """The square R of a QR factorisation of the stacked row blocks."""
     factor = np.zeros((0, 0))
     for block in blocks:
@@ -21,12 +21,12 @@ def triangle(blocks: Iterable[Array]) -> Array:
 
 
 def compress(design: Array, y: Array) -> Array:
-    """The triangle of [A y]."""
-    return triangle(np.column_stack([design[s], y[s]]) for s in slices(len(y), BLOCK_ROWS))
+    """The R factor of [A y]."""
+    return r_factor(np.column_stack([design[s], y[s]]) for s in slices(len(y), BLOCK_ROWS))
 
 
 def leading(factors: Array, order: int) -> Array:
-    """From triangles of [A y], those of the first `order` columns of A with y."""
+    """From R factors of [A y], those of the first `order` columns of A with y."""
     part = factors[..., : order + 1, : order + 1].copy()
     part[..., :order, order] = factors[..., :order, -1]
     part[..., order, order] = np.sqrt(np.sum(factors[..., order:, -1] ** 2, axis=-1))

@@ -11,8 +11,9 @@ from ..core.quadrature import composite_rule, integrate_rows, interpolant
 from ..model.axis import Axis
 from ..model.curves import Basis, Curves, basis_edges
 from ..model.data import Data
-from ..model.field import BuiltIn, Unknown
+from ..model.field import BuiltIn
 from ..model.outskirts import Broad
+from ..model.parameter import Parameter, uniform
 from ..model.settings import AUTO, FREE
 from ..support.errors import InputError, require_finite
 from .symmetry import mirror_positions, outline, signal_range
@@ -54,22 +55,28 @@ class Abel(BuiltIn):
         return self.centre if isinstance(self.centre, float) else 0.0
 
     def axis(self, x: Array) -> Axis:
-        edge = float(np.abs(x - self._origin).max())
+        edge = self.extent(x)
         return Axis(0.0, edge, cutoffs=(min(edge, float(np.ptp(x)) or edge) / 16, 8 * edge))
 
-    def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float) -> Array:
-        height, found = np.abs(x - self._origin) / cutoff, np.zeros((len(x), basis.size))
+    def extent(self, x: Array, **parameters: float) -> float:
+        return float(np.abs(x - parameters.get("centre", self._origin)).max())
+
+    def design(
+        self, x: Array, basis: Basis, axis: Axis, cutoff: float, **parameters: float
+    ) -> Array:
+        height = np.abs(x - parameters.get("centre", self._origin)) / cutoff
+        found = np.zeros((len(x), basis.size))
         inside, height = height < 1, height[height < 1]
         found[inside] = 2 * cutoff * np.sqrt(1 - height**2)[:, None] * _chord_means(basis)(height)
         return found
 
-    def unknown(self, data: Data) -> Unknown | None:
+    def unknowns(self, data: Data) -> tuple[Parameter, ...]:
         """The centre lies inside the signal. Unless it is free, it has points on both sides."""
         distinct, free = np.unique(data.x), self.centre == FREE
         if len(distinct) < 2 * _SIDE_POINTS + 2 and free:
             raise InputError(f"{len(distinct)} points are too few to find the centre; state it")
         if len(distinct) < 2 * _SIDE_POINTS + 2 or isinstance(self.centre, float):
-            return None
+            return ()
         x, y = outline(data)
         low, high = signal_range(x, y)
         prior = 1 if free else _chance_off_zero(distinct, low, high)
@@ -77,10 +84,11 @@ class Abel(BuiltIn):
             low, high = max(low, distinct[_SIDE_POINTS]), min(high, distinct[-1 - _SIDE_POINTS])
 
         def guesses() -> list[float]:
-            found = mirror_positions(x, y, low, high) if low < high else []
-            return [centre for centre in found if free or low < centre < high]
+            """From symmetry, since the evidence peaks only where the cut-off is right too."""
+            return [(centre - low) / (high - low) for centre in mirror_positions(x, y, low, high)]
 
-        return Unknown("centre", float(low), float(high), prior, 0.0, guesses, Abel)
+        quantile = uniform(float(low), float(high))
+        return (Parameter("centre", quantile, "r", 0.0, prior, guesses),) if low < high else ()
 
     def max_order(self, x: Array, cutoff: float) -> int:
         return 20

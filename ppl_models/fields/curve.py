@@ -23,7 +23,7 @@ class Curve(BuiltIn):
     def axis(self, x: Array) -> Axis:
         return Axis(float(x.min()), float(x.max()), extrapolates=True)
 
-    def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float) -> Array:
+    def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float, **_: float) -> Array:
         return basis(axis.fraction(x, cutoff))
 
     def constant_scale(self, data: Data) -> float:

@@ -11,7 +11,7 @@ from ..core.arrays import Array, groups
 from ..core.quadrature import NODES, TOLERANCE, integrate_rows, resolving_edges, rule_pair
 from ..support.errors import InputError
 from .axis import Axis
-from .families import Family, is_built_in
+from .families import Family, Peaks, is_built_in
 
 Weight = Callable[[Array], Any]
 
@@ -54,6 +54,15 @@ def _weighted_basis(basis: Basis) -> tuple[Array, Array, Array]:
 def on_grid(basis: Basis) -> Array:
     """The basis where the function is kept non-negative. Many bases vanish at the very ends."""
     return basis(np.clip(np.linspace(0, 1, max(129, 8 * basis.size + 1)), 1e-4, 1 - 1e-4))
+
+
+@lru_cache(maxsize=256)
+def has_step(family: Family) -> bool:
+    """Whether its functions do not fade towards the end of their interval."""
+    if isinstance(family, Peaks):
+        return False
+    values = np.abs(on_grid(Basis(family, family.min_order)))
+    return bool(np.any(values[-1] > values.max(axis=0) / 2))
 
 
 @dataclass(frozen=True)

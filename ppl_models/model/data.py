@@ -1,14 +1,13 @@
 """Measurements, checked once, with what is known of their errors and where they came from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, groups, slices
-from ..core.triangles import BLOCK_ROWS
+from ..core.arrays import Array, groups
 from ..support import limits
 from ..support.errors import InputError, require_finite
 
@@ -162,23 +161,6 @@ class Data:
         if self.covariance is not None:
             return np.sqrt(np.diagonal(self.covariance))
         return np.ones(len(self)) if self.sigma is None else self.sigma
-
-    @property
-    def sequential_sd(self) -> Array:
-        """Each point's stated error given the points before it: the Jacobian of `whiten`."""
-        return self.marginal_sd if self.covariance is None else np.diagonal(self.cholesky)
-
-    def blocks(self) -> Iterator[slice]:
-        """Ranges of rows that can be whitened on their own."""
-        return slices(len(self), BLOCK_ROWS if self.covariance is None else len(self))
-
-    def whiten(self, matrix: Array, rows: slice = slice(None)) -> Array:
-        """Transform the rows of a matrix so that the stated errors become independent and 1."""
-        if self.covariance is not None:
-            from scipy.linalg import solve_triangular
-
-            return np.asarray(solve_triangular(self.cholesky, matrix, lower=True))
-        return matrix if self.sigma is None else matrix / self.sigma[rows, None]
 
 
 def _checked_covariance(values: Any) -> Array:

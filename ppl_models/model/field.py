@@ -16,6 +16,7 @@ from .constraints import Constraint
 from .curves import Basis, Curves, Functional, basis_edges
 from .data import Data
 from .outskirts import Outskirts
+from .parameter import Parameter, checked_parameters, looks_like_priors
 from .settings import Settings
 
 Quantities = Mapping[str, Functional | tuple[Functional, str]]
@@ -30,6 +31,8 @@ class Field:
         quantities: Functionals to report, each alone or with a unit: "r", "y" or any text.
         defaults: Options of `fit`, for those that the caller leaves out.
         constraints: Those that always hold, beside the caller's.
+        parameters: The prior of each non-linear parameter of the kernel, by name: a SciPy
+            distribution, alone or with a unit. `response` and `design` get them as keywords.
         negative_x: Whether x may be negative.
         log_y: Whether data that span decades are plotted on a logarithmic scale.
         continuous: Whether plots may draw the fit between the data.
@@ -40,6 +43,7 @@ class Field:
     quantities: Quantities = MappingProxyType({})
     defaults: Mapping[str, Any] = MappingProxyType({})
     constraints: Sequence[Constraint] = ()
+    parameters: Mapping[str, Any] = MappingProxyType({})
     negative_x = True
     log_y = False
     continuous = True
@@ -52,14 +56,17 @@ class Field:
         """The kernel h(x, r), for NumPy arrays that broadcast against each other."""
         raise InputError(f"{type(self).__name__} has no kernel; define response(self, x, r)")
 
-    def design(self, x: Array, basis: Basis, axis: Axis, cutoff: float) -> Array:
+    def design(
+        self, x: Array, basis: Basis, axis: Axis, cutoff: float, **parameters: float
+    ) -> Array:
         """The data (x, function) of each basis function. Override it where h is no function.
 
         `basis(u)` gives their values at the positions `u = axis.fraction(r, cutoff)`.
         """
 
         def integrand(rows: Array, u: Array) -> Array:
-            return response_at(self, x[rows, None], axis.place(u, cutoff))[..., None] * basis(u)
+            kernel = response_at(self, x[rows, None], axis.place(u, cutoff), parameters)
+            return kernel[..., None] * basis(u)
 
         shared = np.union1d(basis_edges(basis), np.linspace(0, 1, 17))
         # Kernels mostly have their jumps, peaks and singularities at r = x.
@@ -85,20 +92,6 @@ class Field:
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         """Warnings about a fit's draws `f`. `data` are corrected for the flaws that it found."""
         return ()
-
-
-@dataclass(frozen=True)
-class Unknown:
-    """A parameter on which a field's kernel depends non-linearly. It is averaged over on a grid."""
-
-    name: str
-    lower: float
-    upper: float
-    prior: float  # that it lies anywhere in this range, and not at its usual value
-    usual: float
-    guesses: Callable[[], Sequence[float]]  # none if the data show no sign of another value
-    field_at: Callable[[float], Field]
-    unit: str = "r"
 
 
 @dataclass(frozen=True)
@@ -155,8 +148,13 @@ class BuiltIn(Field):
         """Warnings about the data as they were given."""
         return ()
 
-    def unknown(self, data: Data) -> Unknown | None:
-        return None
+    def unknowns(self, data: Data) -> tuple[Parameter, ...]:
+        """In place of `parameters`, as their priors depend on the data."""
+        return ()
+
+    def extent(self, x: Array, **parameters: float) -> float:
+        """How far the data reach along the axis, which a parameter may change."""
+        return float(self.axis(x).end)
 
     def views(self, outcome: Outcome) -> Iterable[View]:
         return ()
@@ -174,6 +172,12 @@ def quantities_of(field: Field) -> dict[str, tuple[Functional, str]]:
     return {name: q if isinstance(q, tuple) else (q, "") for name, q in field.quantities.items()}
 
 
+def parameters_of(field: Field, data: Data) -> tuple[Parameter, ...]:
+    if isinstance(field, BuiltIn):
+        return field.unknowns(data)
+    return checked_parameters(field.parameters) if looks_like_priors(field.parameters) else ()
+
+
 def require_well_formed(field: Field, data: Data) -> None:
     """Refuse now what would otherwise fail after the fit, in a report."""
     for name, texts, count in (("labels", field.labels, 4), ("units", field.units(data), 3)):
@@ -185,15 +189,16 @@ def require_well_formed(field: Field, data: Data) -> None:
             raise InputError(f"the quantity {name!r} must be a function of f, or (function, unit)")
 
 
-def response_at(field: Field, x: Array, r: Array) -> Array:
+def response_at(field: Field, x: Array, r: Array, parameters: Mapping[str, float]) -> Array:
     try:
-        values = np.broadcast_to(field.response(x, r), np.broadcast_shapes(x.shape, r.shape))
+        shape = np.broadcast_shapes(x.shape, r.shape)
+        values = np.broadcast_to(field.response(x, r, **parameters), shape)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"the kernel failed on arrays ({error}); write h(x, r) with NumPy functions, "
-            "or wrap it in numpy.vectorize"
+            f"the kernel failed on arrays ({error}); write h({', '.join(['x', 'r', *parameters])}) "
+            "with NumPy functions, or wrap it in numpy.vectorize"
         ) from error
     if np.iscomplexobj(values):
         raise InputError("the kernel is complex; fit real and imaginary parts as separate rows")

@@ -1,23 +1,23 @@
 """One account of what the measurement did to the signal. Given one, the model is linear."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from ..core.arrays import Array
+from .noise import Noise
 
 
-class Flaw(NamedTuple):
-    """Bad points, with a further error of `factor` times the stated one.
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """A value of each choice about the measurement, by the choice's name.
 
-    Along a run, whose rows lead inwards from an end, that is each step of a random walk outwards.
+    `estimates` hold what a value leaves to be fitted, such as the size of an outlier's error.
     """
 
-    rows: tuple[int, ...]
-    factor: float
-    # Of a run: twice its data set's number, plus 1 at high x. None for a single point.
-    end: int | None = None
+    values: Mapping[str, Any]
+    estimates: Mapping[str, Any]
+    log_prior: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,32 +37,20 @@ class Scaling:
         return self.factors * (1 + self.mean + self.spread * errors)
 
 
-@dataclass(frozen=True, eq=False)
-class Hypothesis:
-    background: tuple[float, ...] = ()  # if there is one, the share of each set's constant
-    flaws: tuple[Flaw, ...] = ()
+@dataclass
+class Measurement:
+    """What the choices of a hypothesis act on, in turn. It starts as the data are stated."""
+
+    noise: Noise
+    parameters: Mapping[str, float]  # of the kernel
+    backgrounds: tuple[float, ...] = ()  # if there are any, the prior share of each set's constant
     scaling: Scaling | None = None
-    # The field's unknown on a cell of its grid, or None for its usual value.
-    value: float | None = None
-    cell: float = 0.0
-    log_prior: float = 0.0  # among the hypotheses that were scored, once all of them are
+    notes: list[str] = field(default_factory=list)  # each choice's value, in a few words
 
-    @property
-    def switches(self) -> tuple[bool, bool, bool]:
-        return bool(self.background), self.scaling is not None, self.value is not None
 
-    @property
-    def key(self) -> tuple[object, ...]:
-        """Tells hypotheses apart, whatever was estimated for them."""
-        return self.switches, self.value, frozenset(flaw.rows for flaw in self.flaws)
+class Signal(NamedTuple):
+    """Posterior means."""
 
-    @property
-    def bad_rows(self) -> list[int]:
-        return sorted(row for flaw in self.flaws for row in flaw.rows)
-
-    def widening(self, count: int) -> Array:
-        """The SD of each datum's whole error, over the stated one."""
-        factors = np.ones(count)
-        for rows, factor, _ in self.flaws:
-            factors[list(rows)] = np.sqrt(1 + factor**2 * np.arange(len(rows), 0, -1))
-        return factors
+    fitted: Array  # the noise-free data
+    function: Array  # the function's part of them, before normalisation
+    factors: Array  # of the data sets

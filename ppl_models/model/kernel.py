@@ -1,6 +1,6 @@
 """The short way to a field: a kernel function and its interval."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .curves import Curves
 from .data import checked_interval
 from .families import GENERAL_FAMILIES, SPECTRAL_FAMILIES
 from .field import Field, Quantities
+from .parameter import checked_parameters
 
 
 def total(f: Curves) -> Array:
@@ -32,19 +33,22 @@ class Kernel(Field):
         families: The default basis families.
         quantities: Named functionals to report with intervals.
         positive: Whether f is non-negative by default.
+        parameters: A SciPy distribution for each further argument of h, by name: the prior of a
+            non-linear parameter, alone or with a unit. Each is reported as a quantity.
     """
 
     continuous = False
 
     def __init__(
         self,
-        response: Callable[[Array, Array], Array],
+        response: Callable[..., Array],
         interval: tuple[float, float],
         *,
         log_axis: bool = False,
         families: Sequence[Any] | None = None,
         quantities: Quantities | None = None,
         positive: bool = False,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         if not callable(response):
             raise InputError("a kernel's response must be a function h(x, r)")
@@ -60,9 +64,11 @@ class Kernel(Field):
             "positive": positive if isinstance(positive, str) else bool(positive),
         }
         self.quantities = dict(quantities)
+        if parameters is not None and checked_parameters(parameters):
+            self.parameters = dict(parameters)
 
     def axis(self, x: Array) -> Axis:
         return Axis(*self._interval, log=self._log_axis)
 
-    def response(self, x: Array, r: Array) -> Any:
-        return self._function(x, r)
+    def response(self, x: Array, r: Array, **parameters: float) -> Any:
+        return self._function(x, r, **parameters)

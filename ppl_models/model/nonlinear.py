@@ -1,6 +1,6 @@
 """Measurements that are smooth non-linear functions of f, and their tangents."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -27,11 +27,15 @@ class NonLinear(Field):
         """The function to linearise about first, given the prior SD of each set's scale."""
         raise NotImplementedError
 
-    def forward(self, x: Array, rows: Array, grid: Grid, weights: Array) -> Array:
+    def forward(
+        self, x: Array, rows: Array, grid: Grid, weights: Array, **parameters: float
+    ) -> Array:
         """The data of each row of weights."""
         raise NotImplementedError
 
-    def tangent(self, x: Array, rows: Array, grid: Grid, weights: Array) -> tuple[Array, Array]:
+    def tangent(
+        self, x: Array, rows: Array, grid: Grid, weights: Array, **parameters: float
+    ) -> tuple[Array, Array]:
         """The data of one function, and their change with each of its weights."""
         raise NotImplementedError
 
@@ -49,10 +53,11 @@ class Tangent(Transform):
         x: Array,
         rows: Array,
         components: Iterable[Component] = (),
+        parameters: Mapping[str, float] | None = None,
     ) -> None:
-        super().__init__(field, grid.axis, x, tuple(components))
+        super().__init__(field, grid.axis, x, tuple(components), None, parameters)
         self.grid, self.about, self.rows = grid, about, rows
-        self.values, self.table = field.tangent(x, rows, grid, about)
+        self.values, self.table = field.tangent(x, rows, grid, about, **self.parameters)
         self.offset = self.values - self.table @ about
 
     def span(self, basis: Basis, cutoff: float) -> float | None:
@@ -67,7 +72,7 @@ class Tangent(Transform):
     def true(self, grid: Grid, weights: Array) -> Array:
         """The data that rows of weights really give."""
         with np.errstate(all="ignore"):
-            return self.field.forward(self.x, self.rows, grid, weights)
+            return self.field.forward(self.x, self.rows, grid, weights, **self.parameters)
 
     @cached_property
     def grid_error(self) -> Array:

@@ -1,6 +1,7 @@
 """The short way to a non-linear field: a forward function, its response, and a first guess."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..core.arrays import Array
 from ..support.errors import InputError, require_count
 from .axis import Axis
 from .data import Data
-from .field import Quantities
+from .field import Quantities, parameters_of
 from .grid import Function, Grid
 from .kernel import Kernel
 from .nonlinear import NonLinear
@@ -31,13 +32,13 @@ class NonLinearKernel(Kernel, NonLinear):
         start: A rough first guess of f, as a function of r.
         nodes: Of the rule behind `f.integral`. A warning says if they are too few.
 
-    The other arguments are those of `Kernel`.
+    The other arguments are those of `Kernel`. Both functions get any `parameters` as keywords.
     """
 
     def __init__(
         self,
-        forward: Callable[[Array, Function], Any],
-        response: Callable[[Array, Array, Function], Any],
+        forward: Callable[..., Any],
+        response: Callable[..., Any],
         interval: tuple[float, float],
         *,
         start: Callable[[Array], Any],
@@ -46,11 +47,12 @@ class NonLinearKernel(Kernel, NonLinear):
         families: Sequence[Any] | None = None,
         quantities: Quantities | None = None,
         positive: bool = False,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         if not all(map(callable, (forward, response, start))):
             raise InputError("give functions forward(x, f), response(x, r, f) and start(r)")
         shared: Any = {"families": families, "quantities": quantities, "positive": positive}
-        super().__init__(_no_kernel, interval, log_axis=log_axis, **shared)
+        super().__init__(_no_kernel, interval, log_axis=log_axis, parameters=parameters, **shared)
         self._forward, self._response, self._start = forward, response, start
         self._nodes = require_count(nodes, "nodes", 64, 2048)
 
@@ -59,13 +61,15 @@ class NonLinearKernel(Kernel, NonLinear):
 
     def start(self, data: Data, grid: Grid, factor_sds: Array) -> Array:
         weights = grid.widths * _called("start(r)", self._start, (grid.r,), grid.r.shape)
-        values, table = self.tangent(data.x, data.x, grid, weights)
+        typical = {each.name: each.typical for each in parameters_of(self, data)}
+        values, table = self.tangent(data.x, data.x, grid, weights, **typical)
         if not table.any():
             raise InputError("the response is zero at the start; choose another, nearer the answer")
         # Every weight moves, and unevenly, so that a wrong shape cannot pass for the right one.
         size = np.abs(weights) if weights.any() else grid.widths
         change = _PROBE * size * (1.5 + np.cos(7 * np.linspace(0, 1, grid.count)))
-        low, high = self.forward(data.x, data.x, grid, weights + np.outer([-1, 1], change))
+        both = weights + np.outer([-1, 1], change)
+        low, high = self.forward(data.x, data.x, grid, both, **typical)
         errors = np.abs((high - low) / 2 - table @ change)
         allowed = _MISMATCH * (np.abs(table) @ change).max() + 1e-12 * np.abs(values).max()
         if errors.max() > allowed:
@@ -76,14 +80,20 @@ class NonLinearKernel(Kernel, NonLinear):
             )
         return weights
 
-    def forward(self, x: Array, rows: Array, grid: Grid, weights: Array) -> Array:
+    def forward(
+        self, x: Array, rows: Array, grid: Grid, weights: Array, **parameters: float
+    ) -> Array:
+        forward = partial(self._forward, **parameters)
         calls = ((x, Function(grid, each)) for each in weights)
-        return np.array([_called("forward(x, f)", self._forward, c, x.shape, False) for c in calls])
+        return np.array([_called("forward(x, f)", forward, c, x.shape, False) for c in calls])
 
-    def tangent(self, x: Array, rows: Array, grid: Grid, weights: Array) -> tuple[Array, Array]:
+    def tangent(
+        self, x: Array, rows: Array, grid: Grid, weights: Array, **parameters: float
+    ) -> tuple[Array, Array]:
+        forward, response = (partial(f, **parameters) for f in (self._forward, self._response))
         f, shape = Function(grid, weights), (len(x), grid.count)
-        values = _called("forward(x, f)", self._forward, (x, f), x.shape)
-        return values, _called("response(x, r, f)", self._response, (x, grid.r, f), shape)
+        values = _called("forward(x, f)", forward, (x, f), x.shape)
+        return values, _called("response(x, r, f)", response, (x, grid.r, f), shape)
 
 
 def _no_kernel(x: Array, r: Array) -> Array:

@@ -26,8 +26,7 @@ class Outskirts:
     # Each is a size in the axis's terms, and a share. Saved results hold their numbers.
     forms: ClassVar[tuple[tuple[float, float], ...]]
     tied: ClassVar[bool] = False
-    # The form that joins the search for the cut-off, if that could go astray without one.
-    pilot: ClassVar[int] = 0
+    starts: ClassVar[tuple[int, ...]]  # the forms that the search begins with
 
     def describe(self, form: int) -> str:
         return "{}-{:g}-{:g}".format(self.name, *self.forms[form - 1]) if form else ""
@@ -42,11 +41,6 @@ class Outskirts:
     def roots(self, forms: Array) -> Array:
         """Otherwise, the roots of the correlation matrices of their own coefficients."""
         raise NotImplementedError
-
-    @property
-    def chances(self) -> list[float]:
-        """The prior of having none, and of each form."""
-        return [1 - self.prior, *[self.prior / len(self.forms)] * len(self.forms)]
 
     @property
     def free(self) -> int:
@@ -71,7 +65,7 @@ class Tail(Outskirts):
     basis = Basis(Family("tails", _tails, non_negative=True), len(_TAIL_WIDTHS))
     # As with a more weakly bound particle, a longer tail holds more; or it is a faint halo.
     forms = (*zip(_TAIL_WIDTHS, (0.04, 0.15, 0.5), strict=True), (_TAIL_WIDTHS[-1], 0.02))
-    tied = True
+    tied, starts = True, (1, 2, 3, 4)
 
     def end(self, extent: Array, cutoff: Array | float) -> Array:
         return np.multiply(_TAIL_REACH, cutoff)
@@ -100,7 +94,7 @@ class Broad(Outskirts):
     name, prior = "broad", 0.125
     basis = Basis(FAMILIES["b-spline"], 40)
     forms = tuple(product((0.05, 0.2), (0.02, 0.1, 0.5)))
-    pilot = 2
+    starts = (2,)
 
     def end(self, extent: Array, cutoff: Array | float) -> Array:
         return extent

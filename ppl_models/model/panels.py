@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..core.arrays import Array
-from ..core.triangles import triangle
+from ..core.triangles import r_factor
 
 _NODES = (chebyshev.chebpts2(14) + 1) / 2  # with both ends, so that no kink can hide there
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, len(_NODES) - 1))
@@ -84,15 +84,15 @@ class Beside:
     panels: Panels
     gains: Array
     others: Array
-    _triangles: dict[tuple[int, int], Array] = field(default_factory=dict)
+    _r_factors: dict[tuple[int, int], Array] = field(default_factory=dict)
 
-    def triangle(self, panel: tuple[int, int]) -> Array:
+    def r_factor(self, panel: tuple[int, int]) -> Array:
         """Of [gains · polynomials, others] on one panel."""
-        if panel not in self._triangles:
+        if panel not in self._r_factors:
             rows, terms = self.panels.terms(*panel)
             whole = np.column_stack([self.gains[rows, None] * terms, self.others[rows]])
-            self._triangles[panel] = triangle([whole])
-        return self._triangles[panel]
+            self._r_factors[panel] = r_factor([whole])
+        return self._r_factors[panel]
 
 
 @dataclass(frozen=True)
@@ -117,9 +117,9 @@ class Split:
         """Few rows of gains · functions and of the others, with the inner products of all rows."""
         size, count, others = len(_NODES), self.at_rows.shape[1], beside.others.shape[1]
         factors = np.reshape(
-            [*map(beside.triangle, self.named)], (-1, size + others, size + others)
+            [*map(beside.r_factor, self.named)], (-1, size + others, size + others)
         )
-        unseen = triangle([factors[:, size:, size:].reshape(-1, others)])
+        unseen = r_factor([factors[:, size:, size:].reshape(-1, others)])
         own = (factors[:, :size, :size] @ self.series).reshape(-1, count)
         rest = factors[:, :size, size:].reshape(-1, others), beside.others[self.rows], unseen
         single = beside.gains[self.rows, None] * self.at_rows

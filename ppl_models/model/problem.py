@@ -1,22 +1,28 @@
-"""Data, field, components and constraints together, and what is left open about the measurement."""
+"""Data, field, components and constraints together, with the choices about the measurement."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.laws import STATED_ERRORS_PRIOR, unknown_noise_prior
 from ..support.errors import InputError, listed
 from .axis import Axis
+from .choices.background import Background
+from .choices.choice import MeasurementChoice
+from .choices.outliers import Outliers
+from .choices.parameters import Parameters
+from .choices.scale import Scale
 from .components import BACKGROUND, Component
 from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
 from .data import Data, checked_interval
 from .field import BuiltIn, Field, require_measurable, require_well_formed
 from .grid import Grid
+from .noise import Noise
 from .nonlinear import NonLinear, Tangent, require_linearisable
-from .offer import Offer
 from .outskirts import Outskirts
 from .settings import Settings
 from .transform import Transform, shared_transform
@@ -38,30 +44,45 @@ class Problem:
         self.constraints = (*settings.constraints, *listed(field.constraints, Constraint))
         self.constraint_values = np.array([constraint.value for constraint in self.constraints])
         self.axis = locate_axis(field, data.x, settings)
-        self.offer = Offer.of(data, field, settings, bool(self.constraint_values.any()))
+        self.noise = Noise.stated(data)
+        stated = data.has_errors
+        self.usual_noise_prior = STATED_ERRORS_PRIOR if stated else unknown_noise_prior(data.y)
+        self.outliers = Outliers(data, settings)
+        self.background = Background(data, field, settings)
+        constrained = bool(self.constraint_values.any())
+        noise_prior = settings.priors.noise or self.usual_noise_prior
+        self.scale = Scale(data, field, settings, constrained, noise_prior)
+        self.parameters = Parameters(data, field, settings)
         self.outskirts = _outskirts(field) if settings.outskirts else None
-        self.backgrounds = self._backgrounds(data.set_index) if self.offer.background else ()
+        self.backgrounds = self._backgrounds(data.set_index) if self.background.probability else ()
         self.components = (*self.backgrounds, *settings.components)
         # A normalisation multiplies these, and not what is added to the data as it stands.
         self.through_kernel = np.array([c.column is None for c in self.components], bool)
         self.transform: Transform
-        self.linearised_at = about
+        self.linearised_at, typical = about, self.parameters.typical
         if isinstance(field, NonLinear):
             require_linearisable(field, data)
             if about is None:
                 grid = field.grid(self.axis, self._reach(settings))
-                weights = field.start(data, grid, self.offer.factor_sds)
+                weights = field.start(data, grid, self.scale.sds)
             else:
                 grid, weights = Grid(self.axis, about[0], len(about[1])), about[1]
             rows, self.linearised_at = np.arange(len(data)), (grid.end, weights)
-            self.transform = Tangent(field, grid, weights, data.x, rows, self.components)
+            self.transform = Tangent(field, grid, weights, data.x, rows, self.components, typical)
         else:
             place = self.axis, data.x, self.components, data.resolution
-            self.transform = shared_transform(field, *place)
+            self.transform = shared_transform(field, *place, typical)
         # Those of a saved result are put here, for constraints and families that were functions.
         self.known_rows: dict[Placed, Array] = {}
-        self._transforms: dict[float, Transform] = {}
+        self._transforms: dict[tuple[float, ...], Transform] = {}
         self._check_components(settings)
+
+    @property
+    def choices(self) -> tuple[MeasurementChoice, ...]:
+        """Those about the measurement, in the order in which they act on it."""
+        tangent = self.transform
+        scale = self.scale.expecting(tangent.values) if isinstance(tangent, Tangent) else self.scale
+        return self.outliers, self.background, scale, self.parameters
 
     def _reach(self, settings: Settings) -> float:
         """As far as any candidate may go."""
@@ -77,7 +98,8 @@ class Problem:
         """The same non-linear problem, linearised about another function."""
         other, old = copy.copy(self), self.transform
         assert isinstance(old, Tangent)
-        other.transform = Tangent(old.field, old.grid, weights, old.x, old.rows, old.components)
+        place = old.x, old.rows, old.components, old.parameters
+        other.transform = Tangent(old.field, old.grid, weights, *place)
         other.linearised_at, vars(other)["_transforms"] = (old.grid.end, weights), {}
         return other
 
@@ -89,8 +111,10 @@ class Problem:
 
     def _check_components(self, settings: Settings) -> None:
         names = [*self.field.quantities, *(component.name for component in self.components)]
-        names += self.data.names_by_set("normalisation") if self.offer.normalisation else []
-        names += [self.offer.unknown.name] if self.offer.unknown else []
+        names += self.data.names_by_set("normalisation") if self.scale.probability else []
+        names += self.parameters.typical
+        for name in (name for name in self.parameters.typical if names.count(name) > 1):
+            raise InputError(f"the parameter {name!r} has the name of another quantity; rename it")
         for component in settings.components:
             if names.count(component.name) > 1:
                 raise InputError(f"{component} has the name of another quantity; rename it")
@@ -103,39 +127,37 @@ class Problem:
 
     def asked_for(self, quantities: Iterable[str]) -> list[str]:
         """Those that are no mere part of a hypothesis, whose draws may mostly be constant."""
-        own = self.components[len(self.backgrounds) * (self.offer.background < 1) :]
+        own = self.components[len(self.backgrounds) * (self.background.probability < 1) :]
         names = {*self.field.quantities, *(component.name for component in own)}
+        names |= {each.name for each in self.parameters.each if each.usual is None}
         return [name for name in quantities if name in names]
 
-    def _field_given(self, value: float | None) -> Field:
-        unknown = self.offer.unknown
-        return self.field if value is None or unknown is None else unknown.field_at(value)
-
-    def transform_given(self, value: float | None) -> Transform:
-        """At the data, for one value of the field's unknown."""
-        if value is None:
+    def transform_given(self, parameters: Mapping[str, float]) -> Transform:
+        """At the data, for these values of the kernel's parameters."""
+        if parameters == self.transform.parameters:
             return self.transform
-        if value not in self._transforms:
+        if (key := tuple(parameters.values())) not in self._transforms:
             data = self.data
             place = data.x, np.arange(len(data)), self.components, data.resolution
-            self._transforms[value] = self._transform(value, *place)
-            self._transforms[value].panels = self.transform.panels
-        return self._transforms[value]
+            self._transforms[key] = self._transform(parameters, *place)
+            self._transforms[key].panels = self.transform.panels
+        return self._transforms[key]
 
     def _transform(
         self,
-        value: float | None,
+        parameters: Mapping[str, float],
         x: Array,
         rows: Array,
         components: tuple[Component, ...],
         resolution: Array | None,
     ) -> Transform:
-        field, usual = self._field_given(value), self.transform
-        if isinstance(field, NonLinear) and isinstance(usual, Tangent):
-            return Tangent(field, usual.grid, usual.about, x, rows, components)
-        return Transform(field, self.axis, x, components, resolution)
+        if isinstance(usual := self.transform, Tangent):
+            return Tangent(usual.field, usual.grid, usual.about, x, rows, components, parameters)
+        return Transform(self.field, self.axis, x, components, resolution, parameters)
 
-    def transform_at(self, x: Array, value: float | None, data_set: int = 0) -> Transform:
+    def transform_at(
+        self, x: Array, parameters: Mapping[str, float], data_set: int = 0
+    ) -> Transform:
         """For other points, as one data set would have measured them."""
         require_measurable(self.field, x)
         data, own = self.data, self.components[len(self.backgrounds) :]
@@ -149,7 +171,7 @@ class Problem:
         first, widths = data.set_rows[data_set], data.resolution
         resolution = None if widths is None else np.interp(x, data.x[first], widths[first])
         return self._transform(
-            value, x, np.full(len(x), first[0]), (*backgrounds, *own), resolution
+            parameters, x, np.full(len(x), first[0]), (*backgrounds, *own), resolution
         )
 
     def constraint_rows(self, keys: list[Placed]) -> list[Array]:

@@ -89,7 +89,7 @@ class Settings:
         return not (isinstance(family, Peaks) and unmeant)
 
     @property
-    def weighs(self) -> bool:
+    def averages(self) -> bool:
         """Whether hypotheses can be averaged over."""
         return self.method == "exact" and self.priors.proper
 

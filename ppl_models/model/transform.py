@@ -6,7 +6,7 @@ data. Other kernels are integrated row by row.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -37,7 +37,9 @@ class Transform:
         x: Array,
         components: tuple[Component, ...] = (),
         resolution: Array | None = None,
+        parameters: Mapping[str, float] | None = None,
     ) -> None:
+        self.parameters = parameters or {}
         self.field, self.axis, self.x, self.components = field, axis, x, components
         self.resolution = np.zeros(len(x)) if resolution is None else resolution
         self.offset = np.zeros(len(x))  # the data of f = 0
@@ -169,7 +171,7 @@ class Transform:
         return matrix
 
     def _direct(self, x: Array, basis: Basis, cutoff: float) -> Array:
-        matrix = np.asarray(self.field.design(x, basis, self.axis, cutoff))
+        matrix = np.asarray(self.field.design(x, basis, self.axis, cutoff, **self.parameters))
         if matrix.shape != (len(x), basis.size) or np.iscomplexobj(matrix):
             raise InputError("a field's design must return a real row for each x, as basis(u) does")
         if not np.isfinite(matrix).all():
@@ -177,36 +179,37 @@ class Transform:
         return matrix
 
     def _sampled(self, x: Array, span: float, count: int | None) -> Array:
+        r = self.axis.place(chebyshev_points(count), span)
         with np.errstate(all="ignore"):
-            return response_at(
-                self.field, x[:, None], self.axis.place(chebyshev_points(count), span)[None]
-            )
+            return response_at(self.field, x[:, None], r[None], self.parameters)
 
     def _resolving_count(self, span: float) -> int | None:
         """The fewest points at which every row's Chebyshev series has died out."""
-        # The built-in kernels change steadily with x; of the user's, every row is checked.
         steady, probes = (
             isinstance(self.field, BuiltIn),
             np.unique(reached(self.x, self.resolution)),
         )
-        if steady:
-            probes = probes[spread_indices(len(probes), 16)]
         counts = iter(_NODE_COUNTS if steady else _NODE_COUNTS[2:])
-        count = next(counts, None)
-        for s in slices(len(probes), _PROBED_ROWS):
-            while count and not _resolved(self._sampled(probes[s], span, count)):
-                count = next(counts, None)
-        return None if count and not steady and self._hides_spike(probes, span, count) else count
+        count, blocks = next(counts), [probes[spread_indices(len(probes), 16)]]
+        # The built-in kernels change steadily with x; of the user's, every row is checked.
+        blocks += [] if steady else [probes[s] for s in slices(len(probes), _PROBED_ROWS)]
+        for x in blocks:
+            while not _resolved(values := self._sampled(x, span, count)):
+                if not (count := next(counts, 0)):
+                    return None
+            if not steady and self._hides_spike(x, span, values):
+                return None
+        if np.array_equal(x, self.x) and not self.resolution.any():
+            self._keep(("H", span), values)
+        return count
 
-    def _hides_spike(self, x: Array, span: float, count: int) -> bool:
+    def _hides_spike(self, x: Array, span: float, values: Array) -> bool:
         """Whether the interpolant misses the kernel at r = x, where narrow features usually are."""
-        x = x[spread_indices(len(x), _PROBED_ROWS)]
-        u = np.clip(self.axis.fraction(x, span), 0, 1)
-        values = self._sampled(x, span, count)
+        u, count = np.clip(self.axis.fraction(x, span), 0, 1), values.shape[1]
         series = values @ _to_series(count).T
-        guess = np.sum(series * chebyshev.chebvander(2 * u - 1, count - 1), axis=1)
+        guess = np.sum(series * np.cos(np.outer(np.arccos(2 * u - 1), np.arange(count))), axis=1)
         with np.errstate(all="ignore"):
-            actual = response_at(self.field, x, self.axis.place(u, span))
+            actual = response_at(self.field, x, self.axis.place(u, span), self.parameters)
             return not np.all(np.abs(guess - actual) <= 1e-9 * np.abs(values).max(axis=1))
 
 
@@ -263,15 +266,21 @@ _recent: list[Transform] = []
 
 
 def shared_transform(
-    field: Field, axis: Axis, x: Array, components: tuple[Component, ...], resolution: Array | None
+    field: Field,
+    axis: Axis,
+    x: Array,
+    components: tuple[Component, ...],
+    resolution: Array | None,
+    parameters: Mapping[str, float],
 ) -> Transform:
     """The last fit's transform if it had the same points, so that a batch builds it once."""
-    made = Transform(field, axis, x, components, resolution)
+    made = Transform(field, axis, x, components, resolution, parameters)
     # A user's function may have changed since the last fit.
     if not isinstance(field, BuiltIn) or set(components) - {BACKGROUND} or len(x) > 10 * BLOCK_ROWS:
         return made
     for known in _recent:
         same = (known.field, known.axis, known.components) == (field, axis, components)
+        same = same and known.parameters == parameters
         if same and np.array_equal([known.x, known.resolution], [x, made.resolution]):
             return known
     _recent[:] = [made]

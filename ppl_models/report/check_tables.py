@@ -22,7 +22,7 @@ def verdict(record: Record) -> str:
     outcome = "DISAGREES" if overall(checks)["biased"] else worst([c.verdict for c in checks])
     exact = _cell(first.exact, first.exact_error, ".2f", negligible=5e-3)
     text = (
-        f"SMC check: {outcome}. The likeliest variant of {first.candidate} has ln evidence "
+        f"SMC check: {outcome}. The likeliest model of {first.candidate} has ln evidence "
         f"{exact}, and {first.smc.log_evidence:.2f} ± {first.smc.standard_error:.2f} by SMC."
     )
     if len(checks) > 1:
@@ -64,7 +64,7 @@ def smc(record: Record) -> TextTable:
         for c in checks
     ]
     problem = ", in the linearised problem" * bool(record.linearisation)
-    caption = f"ln evidence of each candidate's most probable variant{problem}."
+    caption = f"ln evidence of each candidate's most probable model{problem}."
     if record.posterior.settings.method == "exact":
         caption += f" That is {_percent(record.smc_share)} of the posterior."
     caption += _unchecked(record)
@@ -108,14 +108,14 @@ def by_evidence(record: Record) -> TextTable:
             "ln\nevidence": number(row["log_evidence"], ".2f"),
             "Bayes\nfactor": number(row["bayes_factor"], ".2g"),
             "posterior\nprobability": chance(row["probability"]),
-            "variant's\nln evid.": number(row["variant_log_evidence"], ".2f"),
+            "model's\nln evid.": number(row["variant_log_evidence"], ".2f"),
             "SMC\nestimate": _cell(row["smc_estimate"], row["smc_error"], ".2f"),
         }
         for row in record.comparison
     ]
     caption = (
         "The posterior probability goes as the prior times the Bayes factor, which is against the "
-        "first row. The last two columns are for each candidate's most probable variant."
+        "first row. The last two columns are for each candidate's most probable model."
     )
     return TextTable("Comparison by evidence", rows * (len(rows) > 1), caption)
 
@@ -134,7 +134,7 @@ def by_prediction(record: Record) -> TextTable:
         for row in record.comparison
     ]
     caption = (
-        "Leave-one-out of each candidate's most probable variant. Refitted points have their exact "
+        "Leave-one-out of each candidate's most probable model. Refitted points have their exact "
         "value, whatever their Pareto k; the rest have ArviZ's estimate. Stacking weights are not "
         "probabilities: they are az.compare's mixture for prediction."
     )

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..fields.registry import FIELDS
+from ..posterior.findings import bad_probabilities
 from ..record import Record
-from ..search.findings import bad_probabilities
 from ..storage.atomic import write_files
 from ..storage.guard import Target, kind_at, require_replaceable
 from ..storage.netcdf import encode
@@ -60,7 +60,7 @@ def _fit(record: Record) -> bytes:
         "fit_sd": sd,
         "residual": data.y - record.fitted_values,
         "standardised_residual": standardised,
-        "bad_probability": bad_probabilities(record.scores),
+        "bad_probability": bad_probabilities(record.evidences),
     }
     rows: list[list[Cell]] = [[*columns], *np.column_stack([*columns.values()]).tolist()]
     if data.sets:

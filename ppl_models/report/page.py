@@ -39,7 +39,7 @@ def pictures(
     doing("drawing the report")
     sources = (True, False) if record.posterior.settings.priors.proper else (False,)
     predictive = [partial(plots.draw_predictive, prior=prior) for prior in sources]
-    map_height = 2.2 + 0.17 * len(record.scores.family_probabilities)
+    map_height = 2.2 + 0.17 * len(record.evidences.family_probabilities)
     picture = partial(partial, _picture, record)
     wanted: dict[str, Callable[[], bytes]] = {
         "evidence": picture(plots.draw_evidence, heights=[map_height]),
@@ -54,7 +54,7 @@ def pictures(
 
 def run_studies(record: Record) -> None:
     """All that the report shows beside the fit and its checks."""
-    if len(record.scores.leading()) > 1:
+    if len(record.evidences.leading()) > 1:
         record.compare(len(record.comparison) or COMPARED)
     record.study("sensitivity")
     record.study("predictive")

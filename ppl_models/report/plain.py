@@ -11,21 +11,21 @@ from ..sampling.checks import Check
 
 
 def as_dict(record: Record) -> dict[str, Any]:
-    scores, band = record.scores, record.solution
-    tried = {"orders": scores.space.order, "cutoffs": scores.cutoff}
+    evidences, band = record.evidences, record.solution
+    tried = {"orders": evidences.table.order, "cutoffs": evidences.cutoff}
     found = {
         "n_points": len(record.data),
         "log_evidence": record.log_evidence,
-        "log_evidence_error": scores.log_evidence_error if scores.marginal else None,
+        "log_evidence_error": evidences.log_evidence_error if evidences.marginal else None,
         "log_evidence_given_constraints": (record.given_constraints or [record.log_evidence])[0],
         "warnings": record.warnings,
         "notes": record.notes,
         "kernel": record.posterior.problem.field.name,
         "units": record.units,
-        "best": asdict(scores.best),
-        "candidates": [asdict(candidate) for candidate in scores.candidates],
-        "family_probabilities": scores.family_probabilities,
-        "order_probabilities": scores.order_probabilities(),
+        "best": asdict(evidences.best),
+        "candidates": [asdict(candidate) for candidate in evidences.candidates],
+        "family_probabilities": evidences.family_probabilities,
+        "order_probabilities": evidences.order_probabilities(),
         "searched": {name: [values.min(), values.max()] for name, values in tried.items()},
         "noise_scale": record.noise_scale,
         "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},

@@ -8,11 +8,11 @@ import numpy as np
 from ..core.arrays import Array, spread_indices
 from ..core.summaries import LEVEL, band_ends
 from ..model.field import View
+from ..posterior.findings import NAMED, PROBABLE, bad_probabilities
+from ..posterior.predictive import predict_data, replicate
 from ..reading.names import stated_unit
 from ..record import Record
 from ..sampling.checks import overall
-from ..search.findings import NAMED, PROBABLE, bad_probabilities
-from ..search.predictive import predict_data, replicate
 from ..support.wording import with_unit
 from .binning import binned
 from .lettering import letter
@@ -93,15 +93,15 @@ def draw_evidence(record: Record, ax: "Axes") -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.patches import Rectangle
 
-    scores = record.scores
-    totals, orders = scores.family_probabilities, np.unique(scores.space.order).tolist()
+    evidences = record.evidences
+    totals, orders = evidences.family_probabilities, np.unique(evidences.table.order).tolist()
     names, grid = list(totals), np.full((len(totals), len(orders)), np.nan)
-    for c in scores.candidates:
+    for c in evidences.candidates:
         grid[names.index(c.family), orders.index(c.order)] = max(c.probability, _FAINTEST)
     image = ax.imshow(
         grid, aspect="auto", cmap="Blues", norm=LogNorm(_FAINTEST, 1), interpolation="nearest"
     )
-    corner = orders.index(scores.best.order) - 0.5, names.index(scores.best.family) - 0.5
+    corner = orders.index(evidences.best.order) - 0.5, names.index(evidences.best.family) - 0.5
     ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=_ALERT, linewidth=2, clip_on=False))
     ticks = range(0, len(orders), 1 + len(orders) // 17)
     ax.set_xticks(ticks, [str(orders[i]) for i in ticks])
@@ -153,7 +153,7 @@ def _set_colours(record: Record) -> list[str]:
 
 def _mark_bad(record: Record, ax: "Axes", values: Array, limit: float = np.inf) -> None:
     """Rings; or triangles, at the edge, for those beyond the limit."""
-    chances, x = bad_probabilities(record.scores), record.data.x
+    chances, x = bad_probabilities(record.evidences), record.data.x
     ring: Any = {"color": _ALERT, "markerfacecolor": "none", "markersize": 8, "zorder": 4}
     kinds = (
         ("probably bad", chances > PROBABLE, 1),
@@ -177,7 +177,7 @@ def _plot_data(record: Record, ax: "Axes", merge: bool = False) -> None:
     """With `merge`, the noisy points of a scattering curve are binned."""
     data, labels = record.data, []
     merge = merge and record.posterior.problem.field.log_y and data.sigma is not None
-    doubted = bad_probabilities(record.scores) >= NAMED
+    doubted = bad_probabilities(record.evidences) >= NAMED
     for i, (rows, colour) in enumerate(zip(data.set_rows, _set_colours(record), strict=True)):
         found = np.array([data.x, data.y, data.marginal_sd])[:, rows]
         if merge and not any(np.ptp(each[rows]) for each in data.conditions.values()):
@@ -254,7 +254,7 @@ def draw_view(record: Record, ax: "Axes", view: View) -> None:
 
 def draw_residuals(record: Record, ax: "Axes") -> None:
     data, shown = record.data, _shown_rows(record)
-    bad, residuals = bad_probabilities(record.scores) > PROBABLE, record.residuals[1]
+    bad, residuals = bad_probabilities(record.evidences) > PROBABLE, record.residuals[1]
     # One gross point must not flatten all the others.
     limit = max(1.5 * np.abs(residuals[~bad]).max(), 6)
     shown = shown[np.abs(residuals[shown]) <= limit]
@@ -267,7 +267,7 @@ def draw_residuals(record: Record, ax: "Axes") -> None:
         )
     _mark_bad(record, ax, residuals, limit)
     _scale_x(record, ax)
-    kind = "residual" if data.covariance is None else "whitened"
+    kind = "whitened" if record.posterior.problem.noise.correlated else "residual"
     _label(ax, _data_labels(record)[0], f"{kind} /\npredictive SD")
 
 

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, replace
 
 from ..core.summaries import Summary
+from ..inference.evidences import Candidate
+from ..posterior.findings import NAMED
 from ..record import Record
-from ..search.findings import NAMED
-from ..search.scores import Candidate
 from ..support.wording import measured, with_error, with_unit
 
 _RANKED_ROWS = 10
@@ -52,21 +52,32 @@ def grounds(record: Record) -> list[str]:
 
 
 def search(record: Record) -> list[str]:
-    scores, axis, settings = record.scores, record.posterior.problem.axis, record.posterior.settings
-    best, unit, low, high = scores.best, record.units["r"], scores.cutoff.min(), scores.cutoff.max()
+    evidences, axis, settings = (
+        record.evidences,
+        record.posterior.problem.axis,
+        record.posterior.settings,
+    )
+    best, unit, low, high = (
+        evidences.best,
+        record.units["r"],
+        evidences.cutoff.min(),
+        evidences.cutoff.max(),
+    )
     degree = f" (degree {best.order - 1})" if best.family in ("legendre", "chebyshev") else ""
     reach = f"{low:.4g}" + (f" to {high:.4g}" if high > low else "")
     searched = f"cut-off {reach}" if axis.cutoffs else f"interval {axis.start:.4g} to {reach}"
-    least, most = scores.space.order.min(), scores.space.order.max()
+    least, most = evidences.table.order.min(), evidences.table.order.max()
     orders = f"orders {least} to {most}" if least < most else f"order {most}"
     lines = [f"Best candidate: {best}{degree}, with probability {chance(best.probability)}."]
-    lines *= len(scores.candidates) > 1
+    lines *= len(evidences.candidates) > 1
     lines += [
-        f"Compared {len(scores):,} models of {len(record.data):,} points by the "
+        f"Compared {len(evidences):,} models of {len(record.data):,} points by the "
         f"{settings.method} method: {orders}, {f'{searched} {unit}'.strip()}.",
     ]
     if record.log_evidence is not None:
-        error = f" ± {scores.log_evidence_error:.2g}" if scores.log_evidence_error > 1e-3 else ""
+        error = (
+            f" ± {evidences.log_evidence_error:.2g}" if evidences.log_evidence_error > 1e-3 else ""
+        )
         evidence = f"ln p(y) = {record.log_evidence:.3f}{error}"
         if record.given_constraints:
             value, spread = record.given_constraints
@@ -105,7 +116,9 @@ def coefficients(record: Record) -> TextTable:
     caption = (
         "They are correlated: take all digits and the covariance from the JSON or from Python."
     )
-    return TextTable(f"Coefficients of {record.scores.best} alone", rows, caption * (len(rows) > 1))
+    return TextTable(
+        f"Coefficients of {record.evidences.best} alone", rows, caption * (len(rows) > 1)
+    )
 
 
 def fourier_bessel(record: Record) -> TextTable:
@@ -124,18 +137,15 @@ def fourier_bessel(record: Record) -> TextTable:
 
 
 def hypotheses(record: Record) -> TextTable:
-    offer = record.posterior.problem.offer
+    problem = record.posterior.problem
     meanings = {
         "outliers": "some points are bad" + _likeliest_row(record),
         "background": "a constant is added to the data",
         "normalisation": "the data's scale is not exact",
     }
-    priors = {"background": offer.background, "normalisation": offer.normalisation}
-    if unknown := offer.unknown:
-        meanings[unknown.name], priors[unknown.name] = (
-            f"it is not at {unknown.usual:g}",
-            unknown.prior,
-        )
+    priors = {choice.name: choice.probability for choice in (problem.background, problem.scale)}
+    for each in (each for each in problem.parameters.each if each.usual is not None):
+        meanings[each.name], priors[each.name] = f"it is not at {each.usual:g}", each.probability
     rows = [
         {
             "hypothesis": f"{name}: {meanings[name]}",
@@ -210,44 +220,44 @@ def data_sets(record: Record) -> TextTable:
 
 
 def ranking(record: Record, count: int = _RANKED_ROWS) -> TextTable:
-    scores = record.scores
+    evidences = record.evidences
     rows = [
         {
-            "family": f"{c.family}{' *' * (c == scores.best and len(scores.candidates) > 1)}",
+            "family": f"{c.family}{' *' * (c == evidences.best and len(evidences.candidates) > 1)}",
             "k": str(c.order),
             "p(k,l|y)": chance(c.probability),
-            "ln evidence" if scores.marginal else "ln height": number(c.log_evidence, ".2f"),
+            "ln evidence" if evidences.marginal else "ln height": number(c.log_evidence, ".2f"),
         }
         for c in _ranked(record, count)
     ]
-    title = f"Ranked candidates, of {len(scores.candidates):,} (* is the best)"
-    return TextTable(title if len(scores.candidates) > 1 else "The only candidate", rows)
+    title = f"Ranked candidates, of {len(evidences.candidates):,} (* is the best)"
+    return TextTable(title if len(evidences.candidates) > 1 else "The only candidate", rows)
 
 
-def ranking_with_variants(record: Record) -> TextTable:
+def ranking_with_models(record: Record) -> TextTable:
     table, listed = ranking(record), _ranked(record, _RANKED_ROWS)
     for row, c in zip(table.rows, listed, strict=True):
         row |= {} if record.posterior.problem.axis.log else {"cut-off": number(c.cutoff)}
         row |= {"decay": c.decay} | ({"form": c.form or "–"} if any(o.form for o in listed) else {})
     rule = "The best is the most probable family, then its most probable order. "
-    sums = "Each row sums over its variants, and shows the likeliest."
-    return replace(table, caption=rule * (record.scores.marginal and len(listed) > 1) + sums)
+    sums = "Each row sums over its models, and shows the likeliest."
+    return replace(table, caption=rule * (record.evidences.marginal and len(listed) > 1) + sums)
 
 
 def _ranked(record: Record, count: int) -> list[Candidate]:
-    return list(dict.fromkeys([*record.scores.candidates[:count], record.scores.best]))
+    return list(dict.fromkeys([*record.evidences.candidates[:count], record.evidences.best]))
 
 
 def families(record: Record) -> TextTable:
-    found = record.scores.family_probabilities.items()
+    found = record.evidences.family_probabilities.items()
     rows = [{"family": name, "p(l|y)": chance(p)} for name, p in found]
     return TextTable("Families", rows * (len(rows) > 1))
 
 
 def orders(record: Record) -> TextTable:
-    found = record.scores.order_probabilities().items()
+    found = record.evidences.order_probabilities().items()
     rows = [{"k": str(k), "p(k|y, best l)": chance(p)} for k, p in found if p >= 0.001]
-    return TextTable(f"Orders of {record.scores.best.family}", rows * (len(found) > 1))
+    return TextTable(f"Orders of {record.evidences.best.family}", rows * (len(found) > 1))
 
 
 def sensitivity(record: Record) -> TextTable:
@@ -255,8 +265,13 @@ def sensitivity(record: Record) -> TextTable:
         record.study("sensitivity"),
         record.posterior.problem.asked_for(record.quantities),
     )
-    parts, chosen = set(record.quantities) - set(asked), len(record.scores.candidates) > 1
-    names = [name for name in found[0] if f"{name}_shift" in found[0] and name not in parts]
+    parts, chosen = set(record.quantities) - set(asked), len(record.evidences.candidates) > 1
+    # A loaded result without the user's code has its quantities only as they were fitted.
+    names = [
+        name
+        for name in found[0]
+        if all(f"{name}_shift" in row for row in found) and name not in parts
+    ]
     rows = [
         {"prior": row["prior"]}
         | (

@@ -77,13 +77,13 @@ def answer(record: Record) -> str:
 
 def short_ranking(record: Record, used: int) -> str:
     """As long as the screen allows, after `used` lines of other text."""
-    if len(record.scores.candidates) == 1:
-        return paragraph(f"All variants belong to one candidate, {record.scores.best}.")
+    if len(record.evidences.candidates) == 1:
+        return paragraph(f"All models belong to one candidate, {record.evidences.best}.")
     return layout(tables.ranking(record, min(max(_LINES - used - 4, 1), _SHORT_RANKING)))
 
 
 def details(record: Record) -> str:
-    found = tables.ranking_with_variants, tables.families, tables.orders
+    found = tables.ranking_with_models, tables.families, tables.orders
     checks = check_tables.smc, check_tables.average
     return joined(
         *(layout(table(record)) for table in found),

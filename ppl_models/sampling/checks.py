@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..search.scores import Candidate, Scores
-from ..search.variant import Variant
+from ..inference.evidences import Candidate, Evidences
+from ..posterior.single_model import SingleModel
 from ..support.parallel import Jobs, run_tasks
 from ..support.wording import measured, with_error
 from .estimate import CONCLUSIVE_ERROR, SmcEstimate, thinned, tolerated_errors
@@ -24,11 +24,11 @@ _Task = tuple[Regression, list[int], int, float, float]
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """The ranked evidence of a candidate's most probable variant, beside SMC's estimate of it.
+    """The ranked evidence of a candidate's most probable model, beside SMC's estimate of it.
 
     `exact_error` is the Monte Carlo error that positivity gives the analytic route.
     `covers_positivity` is False if PyMC cannot express the fit's positivity: both routes then
-    leave it out. `average` is the verdict on the sum over variants, if that was checked.
+    leave it out. `average` is the verdict on the sum over models, if that was checked.
     """
 
     candidate: Candidate
@@ -45,7 +45,7 @@ class Check:
 
     @property
     def verdict(self) -> str:
-        """A candidate is ranked by a sum, so one confirmed variant is not enough."""
+        """A candidate is ranked by a sum, so one confirmed model is not enough."""
         return worst([self.smc_verdict, self.average])
 
     @property
@@ -69,7 +69,7 @@ def worst(verdicts: Sequence[str]) -> str:
 
 
 def run_checks(
-    scores: Scores,
+    evidences: Evidences,
     candidates: Sequence[Candidate],
     comparisons: int,
     jobs: Jobs,
@@ -81,10 +81,10 @@ def run_checks(
     ranked: list[tuple[float, float, bool]] = []
 
     def task(candidate: Candidate) -> _Task:
-        variant = Variant(scores, candidate)
-        exact, error = variant.log_evidence(truncated=variant.has_pymc_model)
-        ranked.append((exact, error, variant.has_pymc_model))
-        return Regression.of(variant), variant.seed(7), kept, exact, error
+        single = SingleModel(evidences, candidate)
+        exact, error = single.log_evidence(truncated=single.has_pymc_model)
+        ranked.append((exact, error, single.has_pymc_model))
+        return Regression.of(single), single.seed(7), kept, exact, error
 
     jobs = min(jobs, len(candidates)) if isinstance(jobs, int) else jobs
     for index, estimate in run_tasks(_estimate, map(task, candidates), jobs, scheduler, meanwhile):
@@ -109,14 +109,14 @@ def _estimate(task: _Task) -> SmcEstimate:
 
 def overall(checks: Sequence[Check]) -> dict[str, Any]:
     """The standardised differences together. A bias can hide in each but not in their mean."""
-    scores = np.array([check.standardised_difference for check in checks])
-    mean_limit = tolerated_errors(30, 1) * 1.2 / math.sqrt(len(scores))
-    biased = len(scores) >= 5 and abs(scores.mean()) > mean_limit
+    evidences = np.array([check.standardised_difference for check in checks])
+    mean_limit = tolerated_errors(30, 1) * 1.2 / math.sqrt(len(evidences))
+    biased = len(evidences) >= 5 and abs(evidences.mean()) > mean_limit
     return {
-        "mean": float(scores.mean()),
-        "rms": float(np.sqrt(np.mean(scores**2))),
-        "largest": float(np.abs(scores).max()),
-        "limit": tolerated_errors(len(checks[0].smc.phi), len(scores)),
+        "mean": float(evidences.mean()),
+        "rms": float(np.sqrt(np.mean(evidences**2))),
+        "largest": float(np.abs(evidences).max()),
+        "limit": tolerated_errors(len(checks[0].smc.phi), len(evidences)),
         "biased": bool(biased),
         "agrees": not biased and all(check.smc_agrees for check in checks),
     }
@@ -139,7 +139,7 @@ def alarms(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[s
         found.append(
             f"The check of the average {verdict.replace('INC', 'is INC')}: {row['figure']} is "
             f"{measured(row['fit'], error)} in the fit, and {with_error(row['estimate'], error)} "
-            "by importance sampling. The search may have passed over a variant that matters; rely "
+            "by importance sampling. The search may have passed over a model that matters; rely "
             "only on the figures that this check confirms."
         )
     return found

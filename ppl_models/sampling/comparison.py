@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..search.scores import Candidate, Scores
-from ..search.variant import Variant
+from ..inference.evidences import Candidate, Evidences
+from ..posterior.single_model import SingleModel
 from . import compat
 from .inference_data import fits_pointwise, for_loo
 from .samples import Sample
@@ -19,11 +19,11 @@ _ELPD_COLUMNS = ("elpd_exact", "elpd_psis", "elpd_se", "elpd_diff", "elpd_diff_s
 _LOO_COLUMNS = (*_ELPD_COLUMNS, "stacking_weight", "pareto_k_max", "pareto_k_high", "refitted")
 
 
-def compare(scores: Scores, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
-    settings, data = scores.space.settings, scores.space.problem.data
-    rows, pointwise, best = {}, {}, scores.best.log_evidence
+def compare(evidences: Evidences, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
+    settings, data = evidences.table.settings, evidences.table.problem.data
+    rows, pointwise, best = {}, {}, evidences.best.log_evidence
     for candidate in candidates:
-        variant, name = Variant(scores, candidate), str(candidate)
+        single, name = SingleModel(evidences, candidate), str(candidate)
         row = rows[name] = {
             "candidate": name,
             "log_evidence": candidate.log_evidence,
@@ -31,32 +31,32 @@ def compare(scores: Scores, candidates: Sequence[Candidate]) -> list[dict[str, A
             "probability": candidate.probability,
             "cutoff": candidate.cutoff,
             "decay": candidate.decay,
-            "variant_log_evidence": variant.log_evidence()[0] if settings.priors.proper else np.nan,
+            "variant_log_evidence": single.log_evidence()[0] if settings.priors.proper else np.nan,
             **dict.fromkeys(_LOO_COLUMNS, np.nan),
-            "prior_probability": scores.prior_of(candidate),
+            "prior_probability": evidences.prior_of(candidate),
         }
         if fits_pointwise(settings.draws, len(data)):
-            values, diagnostics = _estimated(variant)
+            values, diagnostics = _estimated(single)
             row |= diagnostics
             if np.isfinite(values).all():
                 pointwise[name] = values
-        if variant.has_exact_loo:
+        if single.has_exact_loo:
             # For every point: where a datum alone fixes the fit, a low Pareto k is often mistaken.
-            pointwise[name] = variant.exact_loo()
+            pointwise[name] = single.exact_loo()
             row |= {"elpd_exact": float(pointwise[name].sum()), "refitted": len(data)}
     for name, found in compat.compare(pointwise).items():
         rows[name] |= found
     return list(rows.values())
 
 
-def _estimated(variant: Variant) -> tuple[Array, dict[str, Any]]:
+def _estimated(single: SingleModel) -> tuple[Array, dict[str, Any]]:
     """ArviZ's leave-one-out values; under positivity, with refits where they are not reliable."""
-    draws = for_loo(Sample.exact(variant))
+    draws = for_loo(Sample.exact(single))
     values, shapes = compat.psis_loo(draws)
     high = ~(shapes <= UNRELIABLE_PARETO_K)
     influential = draws["log_likelihood"]["y"].values.var(axis=(0, 1)) > _INFLUENTIAL_VARIANCE
-    refitted = np.flatnonzero((high | influential) & bool(variant.settings.positive))
+    refitted = np.flatnonzero((high | influential) & bool(single.settings.positive))
     if len(refitted):
-        values[refitted] = variant.refitted_loo(refitted)
+        values[refitted] = single.refitted_loo(refitted)
     counts = {"pareto_k_high": int(high.sum()), "refitted": len(refitted)}
     return values, {"pareto_k_max": float(shapes.max()), **counts}

@@ -1,4 +1,4 @@
-"""The priors of a variant's PyMC model: those of its precisions, and of its coefficients."""
+"""The priors of a model's PyMC model: those of its precisions, and of its coefficients."""
 
 import math
 from typing import Any

@@ -9,11 +9,11 @@ from ..core.arrays import Array
 from ..core.linear import LOG_2PI
 from ..core.summaries import apart
 from ..fields.curve import Curve
-from ..search.draws import Draws, draw_prior
-from ..search.findings import hypotheses
-from ..search.predictive import with_noise
-from ..search.scores import Scores
-from ..search.variant import Variant
+from ..inference.draws import Draws, draw_prior
+from ..inference.evidences import Evidences
+from ..posterior.findings import hypotheses
+from ..posterior.predictive import with_noise
+from ..posterior.single_model import SingleModel
 from ..support import limits
 from ..support.errors import InputError
 from ..support.version import __version__
@@ -29,11 +29,12 @@ def fits_pointwise(draws: int, n_data: int) -> bool:
     return draws * n_data <= limits.MAX_POINTWISE_VALUES
 
 
-def convert(sample: Sample, scores: Scores, r: Array) -> Any:
+def convert(sample: Sample, evidences: Evidences, r: Array) -> Any:
     """All groups."""
-    draws, variant, chains = sample.draws, sample.variant, sample.chains
-    data = variant.system.data if variant else scores.space.problem.data
-    settings = scores.space.settings
+    draws, single, chains = sample.draws, sample.single, sample.chains
+    data, noise = evidences.table.problem.data, evidences.table.problem.noise
+    noise = single.system.point_noise if single else noise
+    settings = evidences.table.settings
     if not fits_pointwise(len(draws), len(data)):
         raise InputError(
             f"{len(draws):,} draws of {len(data):,} data are too many for ArviZ's pointwise "
@@ -46,11 +47,11 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
         return {"y": (("datum",), with_noise(source, signal, rows, rng))}
 
     signal, each = draws.signal(rows), ("datum",)
-    regression = Regression.of(variant) if variant else None
-    constants: Variables = {"position": (each, data.x), "sigma": (each, data.marginal_sd)}
+    regression = Regression.of(single) if single else None
+    constants: Variables = {"position": (each, data.x), "sigma": (each, noise.marginal_sd)}
     if regression and regression.measured is not None:
         constants["marginal_sigma"] = constants["sigma"]
-    parameters = _parameters(draws, variant, regression, r)
+    parameters = _parameters(draws, single, regression, r)
     groups = {
         "posterior": _in_chains(parameters, chains, r),
         "log_prior": _in_chains(log_priors(draws, regression, parameters), chains),
@@ -60,16 +61,16 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
         "constant_data": _dataset(constants | (regression.data if regression else {})),
     }
     if settings.priors.proper:
-        prior = draw_prior(scores, min(_PRIOR_DRAWS, len(draws)), variant.row if variant else None)
-        groups["prior"] = _in_chains(_parameters(prior, variant, regression, r), 1, r)
+        prior = draw_prior(evidences, min(_PRIOR_DRAWS, len(draws)), single.row if single else None)
+        groups["prior"] = _in_chains(_parameters(prior, single, regression, r), 1, r)
         groups["prior_predictive"] = _in_chains(simulated(prior, prior.signal(rows)), 1)
     if sample.statistics:
         groups["sample_stats"] = _dataset(sample.statistics)
     for group in groups.values():
         group.attrs |= {"inference_library": "ppl-models", "inference_library_version": __version__}
-    rests_on = variant.system.description if variant else json.dumps(hypotheses(scores))
-    groups["posterior"].attrs["assumes" if variant else "hypotheses"] = rests_on
-    if scores.space.problem.linearised_at:
+    rests_on = single.system.description if single else json.dumps(hypotheses(evidences))
+    groups["posterior"].attrs["assumes" if single else "hypotheses"] = rests_on
+    if evidences.table.problem.linearised_at:
         groups["posterior"].attrs["model"] = "that of the linearised problem"
     return compat.container(groups)
 
@@ -77,7 +78,7 @@ def convert(sample: Sample, scores: Scores, r: Array) -> Any:
 def for_loo(sample: Sample) -> Any:
     """Only what `az.loo` reads."""
     draws = sample.draws
-    signal = draws.signal(np.arange(len(draws.space.problem.data)))
+    signal = draws.signal(np.arange(len(draws.table.problem.data)))
     posterior = _in_chains({"phi": ((), draws.phi)}, sample.chains)
     pointwise = _log_likelihood(sample, signal)
     return compat.container({"posterior": posterior, "log_likelihood": pointwise})
@@ -85,12 +86,12 @@ def for_loo(sample: Sample) -> Any:
 
 def summarise(sample: Sample) -> Any:
     """`az.summary` of the parameters and the derived quantities that vary."""
-    regression = Regression.of(sample.variant) if sample.variant else None
-    variables = _parameters(sample.draws, sample.variant, regression, None)
+    regression = Regression.of(sample.single) if sample.single else None
+    variables = _parameters(sample.draws, sample.single, regression, None)
     # These only repeat others in another form. Coefficients are an answer only for a plain curve.
-    problem = sample.draws.space.problem
+    problem = sample.draws.table.problem
     repeats = ["x_free", *(f"x_{component.name}" for component in problem.components)]
-    if sample.variant:
+    if sample.single:
         rescaled = not np.array_equal(variables["coefficients"][1], variables["x"][1])
         repeats += [] if rescaled and isinstance(problem.field, Curve) else ["coefficients"]
     varying = [
@@ -107,12 +108,12 @@ def summarise(sample: Sample) -> Any:
 
 
 def _parameters(
-    draws: Draws, variant: Variant | None, regression: Regression | None, r: Array | None
+    draws: Draws, single: SingleModel | None, regression: Regression | None, r: Array | None
 ) -> Variables:
     variables: Variables = {"phi": ((), draws.phi)}
     taken = ["f", "r", "chain", "draw"]
-    if variant and regression:
-        x, data = variant.model_coefficients(draws), regression.data
+    if single and regression:
+        x, data = single.model_coefficients(draws), regression.data
         variables["psi"] = (), draws.psi
         for places, values in ((regression.variables, x), (regression.free, regression.latent(x))):
             variables |= {n: (regression.dims(n), values[:, at]) for n, at in places.items()}
@@ -123,7 +124,7 @@ def _parameters(
         # PyMC would take a quantity of such a name for the model's own variable.
         taken += [*data, "mu", "y"]
     else:
-        variables["order"] = ((), draws.space.order[draws.series])
+        variables["order"] = ((), draws.table.order[draws.entry])
     for name, values in draws.quantities().items():
         variables[apart(name, (*variables, *taken))] = ((), values)
     if r is not None:
@@ -136,7 +137,7 @@ def _log_likelihood(sample: Sample, signal: Array) -> Any:
     values = np.empty(signal.shape)
     for system, members in sample.draws.by_system():
         noise, phi = system.point_noise, sample.draws.phi[members, None]
-        residuals = noise.standardised((system.data.y - signal[members]).T).T
+        residuals = noise.standardised((system.problem.data.y - signal[members]).T).T
         values[members] = (np.log(phi) - LOG_2PI - phi * residuals**2) / 2
         values[members] -= np.log(noise.conditional_sd)
     return _in_chains({"y": (("datum",), values)}, sample.chains)

@@ -1,4 +1,4 @@
-"""Importance samples of (φ, ψ, x) for given variants, weighted by the model's plain joint density.
+"""Importance samples of (φ, ψ, x) for given models, weighted by the model's plain joint density.
 
 The analytic route only says where to look. No weight uses its SVD, its quadrature or its Jacobian.
 """
@@ -13,11 +13,11 @@ from ..core.linear import LOG_2PI
 from ..core.posterior import ModelDraws
 from ..core.subspace import Subspace
 from ..core.tilting import Tilted
+from ..inference.evaluation import unearned
+from ..inference.stacks import Stack
 from ..model.system import System
-from ..search.scoring import unearned
-from ..search.stacks import Stack
 
-# Pairs of precisions for each variant, and under positivity, tries of x for each pair.
+# Pairs of precisions for each model, and under positivity, tries of x for each pair.
 _PAIRS, _PAIRS_IN_CONE, _TRIES = 8, 3, 32
 _BLOCK_VALUES = 1_000_000
 
@@ -32,7 +32,7 @@ def sample_joint(
     """
     cones = stack.cones() if stack.positivity and effort is not None else None
     pairs = _PAIRS if cones is None else _PAIRS_IN_CONE
-    member = np.repeat(np.arange(len(stack.series)), pairs)
+    member = np.repeat(np.arange(len(stack.entry)), pairs)
     whole = evidence.integrate(stack.models)
     located = None if cones is None else cone.locate(stack.models, cones, whole.mean)
     log_phi, log_psi, log_proposal = _precisions(stack, located, whole, pairs, rng)
@@ -41,12 +41,12 @@ def sample_joint(
     for s in slices(len(member), _BLOCK_VALUES // (8 * stack.factor[0].size)):
         x[s], weights = _coefficients(stack, inside, member[s], log_phi[s], log_psi[s], rng)
         log_weights[s] += weights
-    for law, values in zip(stack.laws, (log_phi, log_psi), strict=True):
+    for law, values in zip(stack.hyperpriors, (log_phi, log_psi), strict=True):
         log_weights += law.log_density(values.reshape(-1, pairs)).ravel() + values
-    log_weights -= _log_root_determinant(stack.system) + math.log(pairs)
-    # What the search charges a variant, or rules out, is part of the prior.
+    log_weights -= stack.of_systems(_log_root_determinant)[member] + math.log(pairs)
+    # What the search charges a model, or rules out, is part of the prior.
     if cones is None or effort is None:
-        log_weights -= np.broadcast_to(unearned(stack, whole.mean), len(stack.series))[member]
+        log_weights -= np.broadcast_to(unearned(stack, whole.mean), len(stack.entry))[member]
     else:
         log_weights -= np.array([*map(cone.prior_probability, cones, effort)])[member, 0]
         log_weights -= stack.unearned(x, member) + np.where(stack.cancels(x, member), np.inf, 0)
@@ -91,7 +91,7 @@ def _coefficients(
 
     `inside` holds the cones, and about the mean of x in each.
     """
-    problem, factor, rows = stack.space.problem, stack.factor[member], stack.constraint_rows[member]
+    problem, factor, rows = stack.table.problem, stack.factor[member], stack.constraint_rows[member]
     space = Subspace.of(rows, np.tile(problem.constraint_values, (len(member), 1)))
     size, (count, free) = factor.shape[2] - 1, space.null.shape[::2]
     if not space.solvable.any():
@@ -136,7 +136,7 @@ def _misfit(stack: Stack, member: Array | slice, x: Array) -> Array:
 
 def _log_root_determinant(system: System) -> float:
     """½ ln det of the errors' covariance: the stated one, and the errors that data share."""
-    data = system.noise.data
-    stated = data.marginal_sd if data.covariance is None else np.diagonal(data.cholesky)
-    shared = np.vstack([data.whiten(system.noise.shared), np.eye(system.noise.shared.shape[1])])
-    return float(np.log(stated).sum() + np.log(np.linalg.svd(shared, compute_uv=False)).sum())
+    noise = system.noise
+    shared = np.vstack([noise.own.whiten(noise.shared), np.eye(noise.shared.shape[1])])
+    singular = np.linalg.svd(shared, compute_uv=False)
+    return float(np.log(noise.own.sequential_sd).sum() + np.log(singular).sum())

@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.laws import Law
+from ..core.laws import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.priors import Fixed
-from ..search.draws import Draws
-from ..search.stacks import stacks
+from ..inference.draws import Draws
+from ..inference.stacks import stacks
 from .regression import Regression, Variables
 
 
 def log_priors(draws: Draws, regression: Regression | None, values: Variables) -> Variables:
-    """Of each free variable. The average has only the precisions, which all variants share."""
+    """Of each free variable. The average has only the precisions, which all models share."""
     if regression is None:
         return _of_average(draws)
     found: Variables = {
-        name: ((), Law.of(prior, 1).log_density(np.log(values[name][1])[None])[0])
+        name: ((), GammaKernel.of(prior, 1).log_density(np.log(values[name][1])[None])[0])
         for name, prior in regression.priors.items()
         if not isinstance(prior, Fixed)
     }
@@ -47,14 +47,16 @@ def _log_normal(x: Array, precision: Array) -> Array:
 
 
 def _of_average(draws: Draws) -> Variables:
-    """ψ is measured in the scale of its own variant's prior, so that variants compare."""
+    """ψ is measured in the scale of its own model's prior, so that models compare."""
     _, firsts, source = np.unique(draws.row, return_index=True, return_inverse=True)
     rates = np.ones(len(firsts))
-    for stack in stacks(draws.space, draws.series[firsts], draws.cutoff[firsts]):
-        noise, coefficients = stack.laws
+    for stack in stacks(draws.table, draws.entry[firsts], draws.cutoff[firsts]):
+        noise, coefficients = stack.hyperpriors
         if coefficients.is_gamma:
             rates[stack.positions] = coefficients.rate
     if coefficients.is_gamma:
-        coefficients = Law.gamma(coefficients.shape, np.ones(1))
-    laws = {"phi": (noise, draws.phi), "psi": (coefficients, draws.psi * rates[source])}
-    return {name: ((), law.log_density(np.log(v)[None])[0]) for name, (law, v) in laws.items()}
+        coefficients = GammaKernel.gamma(coefficients.shape, np.ones(1))
+    hyperpriors = {"phi": (noise, draws.phi), "psi": (coefficients, draws.psi * rates[source])}
+    return {
+        name: ((), law.log_density(np.log(v)[None])[0]) for name, (law, v) in hyperpriors.items()
+    }

@@ -1,4 +1,4 @@
-"""A variant as a PyMC model."""
+"""A model as a PyMC model."""
 
 from typing import Any
 from weakref import WeakKeyDictionary

@@ -66,8 +66,8 @@ class Moves:
         self._mapped = np.nan, np.zeros(0)  # β, and the heights of the map there
 
     def from_prior(self, count: int, rng: np.random.Generator) -> Particles:
-        laws = self.noise, self.coefficients
-        logs = [log_gamma_draws(rng, law.shape, (count,)) - np.log(law.rate) for law in laws]
+        hyperpriors = self.noise, self.coefficients
+        logs = [log_gamma_draws(rng, law.shape, (count,)) - np.log(law.rate) for law in hyperpriors]
         log_phi, log_psi = np.clip(logs, -LOG_LIMIT, LOG_LIMIT)
         return Particles(log_phi, log_psi, self._latent_from_prior(log_psi, rng))
 

@@ -1,57 +1,64 @@
-"""Proposes variants at continuous cut-offs, mostly where a fit found its posterior."""
+"""Proposes models at continuous cut-offs, mostly where a fit found its posterior."""
 
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, groups, normalised, systematic_sample
-from ..search.scores import Scores
+from ..inference.evidences import Evidences
 
-_VARIANTS, _VARIANTS_IN_CONE = 1000, 400
+_MODELS, _MODELS_IN_CONE = 1000, 400
 # Beside the posterior's share of 1: the prior's, to find what the fit has wrongly passed over,
-# and that of any series under suspicion.
+# and that of any model under suspicion.
 _EXPLORING, _SUSPECTED = 0.1, 0.4
 _PARTS_OF_CELL = 4
 
 
 def propose(
-    scores: Scores, suspects: Array, rng: np.random.Generator
+    evidences: Evidences, suspects: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """Series and cut-offs, with ln of the cut-off's prior over the expected number of each."""
-    series, low, high, height, span = _cells(scores)
+    """Entries and cut-offs, with ln of the cut-off's prior over the expected number of each."""
+    entry, low, high, height, span = _cells(evidences)
     shares = np.divide(high - low, span, out=np.ones(len(span)), where=span > 0)
-    prior = shares * np.exp(scores.space.log_prior[series])
-    prior *= np.isfinite(scores.space.log_weight[series])
+    prior = shares * np.exp(evidences.table.log_prior[entry])
+    prior *= np.isfinite(evidences.table.log_weight[entry])
     chance = normalised(height + np.log(shares)) + _EXPLORING * prior / prior.sum()
-    chance += _SUSPECTED * shares * np.isin(series, suspects) / max(len(suspects), 1)
+    chance += _SUSPECTED * shares * np.isin(entry, suspects) / max(len(suspects), 1)
     chance /= chance.sum()
-    count = _VARIANTS_IN_CONE if scores.space.settings.positive else _VARIANTS
+    count = _MODELS_IN_CONE if evidences.table.settings.positive else _MODELS
     at = systematic_sample(chance, count, rng)
     cutoffs = low[at] + rng.random(count) * (high - low)[at]
-    cutoffs = np.where(span[at] > 0, np.exp(cutoffs), scores.cutoff[0])
-    return series[at], cutoffs, np.log(shares[at] / (count * chance[at]))
+    cutoffs = np.where(span[at] > 0, np.exp(cutoffs), evidences.cutoff[0])
+    return entry[at], cutoffs, np.log(shares[at] / (count * chance[at]))
 
 
-def _cells(scores: Scores) -> list[Array]:
-    """Cells of ln cut-off over all series: the series, both ends, a height and the whole range."""
-    space, parts = scores.space, list[tuple[Any, ...]]()
+def _cells(evidences: Evidences) -> list[Array]:
+    """Cells of ln cut-off of all models: the entry, both ends, ln posterior and the whole range."""
+    table, parts = evidences.table, list[tuple[Any, ...]]()
     # A fixed interval may end at a negative number.
-    position = np.log(scores.cutoff) if np.ptp(scores.cutoff) else np.zeros(len(scores))
-    heights, within = np.maximum(scores.height, -1e300), np.linspace(0, 1, _PARTS_OF_CELL + 1)
-    for system, rows in groups(space.system[scores.series]):
-        start, end = position[rows].min(), position[rows].max()
-        unscored = np.setdiff1d(np.flatnonzero(space.system == system), scores.series[rows])
-        parts.append((unscored, start, end, -np.inf, end - start))
-        if start == end:
-            parts.append((scores.series[rows], start, end, heights[rows], 0.0))
-            continue
-        left = rows[:-1][np.diff(scores.series[rows]) == 0, None]
+    if not np.ptp(evidences.cutoff):
+        heights, none = np.full(len(table), -np.inf), np.zeros(len(table))
+        heights[evidences.entry] = np.maximum(evidences.log_posterior, -1e300)
+        return [np.arange(len(table)), none, none, heights, none]
+    position, within = np.log(evidences.cutoff), np.linspace(0, 1, _PARTS_OF_CELL + 1)
+    heights = np.maximum(evidences.log_posterior, -1e300)
+    for system, rows in groups(table.system[evidences.entry]):
+        entry = evidences.entry[rows]
+        start, end = np.log([table.lowest_cutoff[entry[0]], table.highest_cutoff[entry[0]]])
+        unevaluated = np.setdiff1d(np.flatnonzero(table.system == system), entry)
+        parts.append((unevaluated, start, end, -np.inf, end - start))
+        # A grid may stop short of the ends of the range.
+        first, last = (rows[np.diff(entry, **{side: -1}) != 0] for side in ("prepend", "append"))
+        first, last = first[position[first] > start], last[position[last] < end]
+        parts.append((evidences.entry[first], start, position[first], -np.inf, end - start))
+        parts.append((evidences.entry[last], position[last], end, -np.inf, end - start))
+        left = rows[:-1][np.diff(evidences.entry[rows]) == 0, None]
         edges = position[left] + within * (position[left + 1] - position[left])
         middles = (within[1:] + within[:-1]) / 2
         # Between two cut-offs, the evidence mostly lies above the straight line in ln.
         ends = heights[left], heights[left + 1]
         top = np.maximum(*ends)
         bowed = top + 0.7 * ((1 - middles) * (ends[0] - top) + middles * (ends[1] - top))
-        parts.append((scores.series[left], edges[:, :-1], edges[:, 1:], bowed, end - start))
+        parts.append((evidences.entry[left], edges[:, :-1], edges[:, 1:], bowed, end - start))
     columns = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
     return [np.concatenate([values.ravel() for values in column]) for column in columns]

@@ -1,4 +1,4 @@
-"""One variant as plain arrays: all that PyMC needs, and light enough to send to a worker."""
+"""One model as plain arrays: all that PyMC needs, and light enough to send to a worker."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ..core.arrays import Array, take
 from ..core.orthant import PositiveNormal
 from ..core.priors import Fixed, Gamma, Prior
 from ..core.subspace import Subspace
-from ..search.variant import Variant
+from ..posterior.single_model import SingleModel
 
 Variables = dict[str, tuple[tuple[str, ...], Array]]
 
@@ -38,10 +38,10 @@ class Regression:
     measured: Array | None = None
 
     @classmethod
-    def of(cls, variant: Variant) -> "Regression":
+    def of(cls, single: SingleModel) -> "Regression":
         """Without positivity where PyMC has no model for it."""
-        problem, stack, law = variant.problem, variant.stack, variant.stack.laws[1]
-        system = variant.system
+        problem, stack, law = single.problem, single.stack, single.stack.hyperpriors[1]
+        system = single.system
         noise, rows = system.noise, np.column_stack([stack.design(0, white=False), system.y])
         if noise.correlated:
             # A map of unit Jacobian.
@@ -50,14 +50,14 @@ class Regression:
             rows[:, :-1],
             rows[:, -1],
             noise.sequential_sd,
-            stack.space.noise_prior,
-            variant.settings.priors.coefficients or Gamma(law.shape, float(law.rate[0])),
+            stack.table.noise_prior,
+            single.settings.priors.coefficients or Gamma(law.shape, float(law.rate[0])),
             stack.constraint_rows[0],
             problem.constraint_values,
-            stack.bounded & variant.has_pymc_model,
+            stack.bounded & single.has_pymc_model,
             tuple(component.name for component in system.components),
-            stack.loadings.roots[0] if stack.loadings.correlated else None,
-            stack.loadings.scales[0],
+            stack.prior_factor.roots[0] if stack.prior_factor.correlated else None,
+            stack.prior_factor.scales[0],
             problem.data.y if noise.correlated or system.transform.offset.any() else None,
         )
 

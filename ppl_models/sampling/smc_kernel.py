@@ -9,7 +9,7 @@ from pymc.smc.kernels import SMC_KERNEL
 
 from ..core.annealing import longest_stride
 from ..core.arrays import Array, log_sum_exp, systematic_sample, take
-from ..core.laws import Law
+from ..core.laws import GammaKernel
 from ..support.errors import InputError
 from .densities import Densities
 from .model import value_variables
@@ -63,7 +63,7 @@ class ConjugateKernel(SMC_KERNEL):
         psi, typical = law.shape / law.rate, take(self.chain.particles, np.zeros(1, int))
         typical.log_psi[:] = np.log(psi)
         self.log_start = float(self.densities.of(("psi",), self._points(typical), {})[0])
-        self.log_start -= float(Law.of(law, 1).log_density(np.log([[psi]]))[0, 0])
+        self.log_start -= float(GammaKernel.of(law, 1).log_density(np.log([[psi]]))[0, 0])
 
     def update_beta_and_weights(self) -> None:
         """As PyMC's, but searching in ln Δβ: its fixed 1e-6 is too coarse for precise data."""

@@ -1,27 +1,27 @@
-"""The prior of the series as the docs state it, worked out apart from the search's own table."""
+"""The prior of the models as the docs state it, worked out apart from the search's own table."""
 
 import numpy as np
 
 from ..core.arrays import Array, groups
-from ..search.space import SearchSpace
+from ..model.table import ModelTable
 
 
-def stated_prior(space: SearchSpace) -> Array:
-    """p(hypothesis) p(family) p(decay profile) p(outskirts) p(order), for each series."""
-    settings, offered = space.settings, np.isfinite(space.log_prior)
-    weights = np.array([(settings.family_prior or {}).get(f.name, 1.0) for f in space.families])
-    prior = np.exp([system.hypothesis.log_prior for system in space.systems])[space.system]
-    prior *= offered * (weights / weights.sum())[space.family]
-    for _, members in groups(space.family):
-        prior[members] /= len(np.unique(space.decay[members]))
-        if (outskirts := space.problem.outskirts) and not space.has_peaks[members[0]]:
+def stated_prior(table: ModelTable) -> Array:
+    """p(hypothesis) p(family) p(decay profile) p(outskirts) p(order), for each entry."""
+    settings, possible = table.settings, np.isfinite(table.log_prior)
+    weights = np.array([(settings.family_prior or {}).get(f.name, 1.0) for f in table.families])
+    prior = np.exp([system.hypothesis.log_prior for system in table.systems])[table.system]
+    prior *= possible * (weights / weights.sum())[table.family]
+    for _, members in groups(table.family):
+        prior[members] /= len(np.unique(table.decay[members]))
+        if (outskirts := table.problem.outskirts) and not table.has_peaks[members[0]]:
             each = outskirts.prior / len(outskirts.forms)
-            prior[members] *= np.where(space.outskirts[members], each, 1 - outskirts.prior)
-    choices = np.column_stack([space.system, space.family, space.decay, space.outskirts])
+            prior[members] *= np.where(table.outskirts[members], each, 1 - outskirts.prior)
+    choices = np.column_stack([table.system, table.family, table.decay, table.outskirts])
     for _, members in groups(np.unique(choices, axis=0, return_inverse=True)[1].ravel()):
-        members = members[offered[members]]
+        members = members[possible[members]]
         if len(members):
-            prior[members] *= _of_orders(space.order[members], settings.order_prior)
+            prior[members] *= _of_orders(table.order[members], settings.order_prior)
     return prior
 
 

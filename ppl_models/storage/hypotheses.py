@@ -2,38 +2,49 @@
 
 from typing import Any
 
-from ..core.arrays import arrays_of
-from ..model.hypothesis import Flaw, Hypothesis, Scaling
+from ..model.choices.outliers import Size
+from ..model.choices.parameters import Point
+from ..model.hypothesis import Hypothesis, Scaling
 from ..model.problem import Problem
 from ..model.system import System
-from .user_bases import Groups, Saved
+from .schema import POINT, SCALING, Groups, Saved, arrays_of, from_arrays, from_values, values_of
 
 
 def pack_systems(systems: tuple[System, ...], into: Groups) -> list[dict[str, Any]]:
     """Each linearisation is saved once, and those that rest on it name its group."""
-    hypotheses = [system.hypothesis for system in systems]
-    distinct = dict.fromkeys(h.scaling for h in hypotheses if h.scaling)
+    distinct = dict.fromkeys(system.scaling for system in systems if system.scaling)
     names = {scaling: f"scaling_{i}" for i, scaling in enumerate(distinct)}
-    for scaling, name in names.items():
-        arrays = arrays_of(scaling).items()
-        into[name] = {n: (("datum" if n == "signal" else "set",), v) for n, v in arrays}
-    return [vars(h) | {"scaling": h.scaling and names[h.scaling]} for h in hypotheses]
+    into |= {name: arrays_of(scaling, SCALING) for scaling, name in names.items()}
+
+    def entry(system: System) -> dict[str, Any]:
+        values, estimates = system.hypothesis.values, system.hypothesis.estimates
+        sizes, point = estimates["outliers"], estimates["parameters"]
+        return {
+            "outliers": [
+                {"rows": g, "factor": sizes[g].factor} for g in sorted(values["outliers"])
+            ],
+            "background": system.backgrounds,
+            "scaling": system.scaling and names[system.scaling],
+            "parameters": point and values_of(point, POINT),
+            "log_prior": system.hypothesis.log_prior,
+        }
+
+    return [*map(entry, systems)]
 
 
 def unpack_systems(
-    entries: list[dict[str, Any]] | None, saved: Saved, problem: Problem
+    entries: list[dict[str, Any]], saved: Saved, problem: Problem
 ) -> tuple[System, ...]:
-    if entries is None:  # format 1, whose background was as wide as the signal
-        return (System(problem, Hypothesis((1.0,) * len(problem.backgrounds))),)
-    hypotheses = (
-        Hypothesis(
-            tuple(entry["background"]),
-            tuple(Flaw(tuple(rows), factor, end) for rows, factor, end in entry["flaws"]),
-            Scaling(**saved[entry["scaling"]]) if entry["scaling"] else None,
-            entry["value"],
-            entry["cell"],
-            entry["log_prior"],
-        )
-        for entry in entries
-    )
-    return tuple(System(problem, hypothesis) for hypothesis in hypotheses)
+    def hypothesis(entry: dict[str, Any]) -> Hypothesis:
+        scaling, point = entry["scaling"], entry["parameters"]
+        sizes = {tuple(group["rows"]): Size(group["factor"]) for group in entry["outliers"]}
+        estimates = {
+            "outliers": sizes,
+            "background": tuple(entry["background"]),
+            "normalisation": scaling and Scaling(**from_arrays(saved[scaling], SCALING)),
+            "parameters": point and Point(**from_values(point, POINT)),
+        }
+        values: dict[str, Any] = {name: bool(estimate) for name, estimate in estimates.items()}
+        return Hypothesis(values | {"outliers": frozenset(sizes)}, estimates, entry["log_prior"])
+
+    return tuple(System(problem, hypothesis(entry)) for entry in entries)

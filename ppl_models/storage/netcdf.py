@@ -15,11 +15,11 @@ from ..model.field import Field
 from ..record import Record
 from ..support.errors import InputError, naming
 from .guard import Target
+from .migrations import FORMAT_VERSION, migrate
 from .packing import pack, unpack
-from .user_bases import Saved
+from .schema import Saved
 
 FORMAT = "ppl-models result"
-FORMAT_VERSION = 2
 _COMPRESSED = {"compression": "gzip", "compression_opts": 1}
 _DAMAGED = "is damaged or is not a saved result; restore it from a copy, or run the fit again"
 
@@ -82,7 +82,8 @@ def _read(path: Target) -> tuple[dict[str, Any], Saved]:
         }
     if _checksum(attributes["metadata"], groups) != attributes["checksum"]:
         raise InputError(_DAMAGED)
-    return json.loads(attributes["metadata"]), groups
+    migrate(attributes["format_version"], metadata := json.loads(attributes["metadata"]), groups)
+    return metadata, groups
 
 
 def _plain(value: Any) -> Any:

@@ -1,18 +1,17 @@
 """Saves where a non-linear measurement was linearised, and sets the problem up again there."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from ..inference.average import Linearisation, Posterior
 from ..model.data import Data
 from ..model.field import Field
 from ..model.nonlinear import Tangent
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.transform import Transform
-from ..search.posterior import Linearisation, Posterior
-from .user_bases import Groups, Saved
+from .schema import LINEARISATION, Groups, Saved, from_values, values_of
 
 
 def pack_linearisation(posterior: Posterior, into: Groups) -> dict[str, Any] | None:
@@ -24,12 +23,12 @@ def pack_linearisation(posterior: Posterior, into: Groups) -> dict[str, Any] | N
         "weights": (("node",), weights),
         "offset": (("datum",), posterior.problem.transform.offset),
     }
-    return asdict(posterior.linearisation)
+    return values_of(posterior.linearisation, LINEARISATION)
 
 
 def unpack_linearisation(metadata: dict[str, Any]) -> Linearisation | None:
-    entry = metadata.get("linearisation")
-    return Linearisation(**entry) if entry else None
+    entry = metadata["linearisation"]
+    return Linearisation(**from_values(entry, LINEARISATION)) if entry else None
 
 
 def unpack_problem(data: Data, field: Field, settings: Settings, saved: Saved) -> Problem:
@@ -39,6 +38,6 @@ def unpack_problem(data: Data, field: Field, settings: Settings, saved: Saved) -
     if not isinstance(problem.transform, Tangent):
         # One of its own, as other fits must not see the saved matrices.
         place = problem.axis, data.x, problem.components, data.resolution
-        problem.transform = Transform(field, *place)
+        problem.transform = Transform(field, *place, problem.parameters.typical)
         problem.transform.offset = tangent.get("offset", problem.transform.offset)
     return problem

@@ -9,35 +9,32 @@ import numpy as np
 
 from ..core.arrays import Array, groups
 from ..fields.curve import Designs
+from ..inference.evidences import Evidences
 from ..model.axis import Axis
 from ..model.components import Component
 from ..model.curves import Basis
 from ..model.families import FAMILIES, Family, is_built_in, tabulated
 from ..model.field import BuiltIn, Field
+from ..model.table import ModelTable
 from ..sampling.regression import Variables
-from ..search.scores import Scores
-from ..search.space import SearchSpace
 from ..support.errors import InputError, listed, require_choice
-
-Groups = dict[str, Variables]
-Saved = dict[str, dict[str, Any]]
+from .schema import Groups, Saved
 
 _TABLE_POINTS = 4097
 _TABLE_DEGREE = 5
 _FAMILY_FIELDS = ("name", "nested", "non_negative", "min_order", "max_order")
 
 
-def pack_bases(scores: Scores, into: Groups) -> list[Any]:
+def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
     """Adds the tables that cannot be worked out again, and describes the families."""
-    space, problem = scores.space, scores.space.problem
+    table, problem = evidences.table, evidences.table.problem
     ready, own_field = isinstance(problem.field, Designs), not isinstance(problem.field, BuiltIn)
     count, degree = (max(len(problem.data), 2), 1) if ready else (_TABLE_POINTS, _TABLE_DEGREE)
-    used = [(i, scores.cutoff[rows]) for i, rows in groups(space.basis_index[scores.series])]
-    if problem.outskirts and (extended := space.outskirts[scores.series] > 0).any():
-        ends = space.outer_ends(scores.series[extended], scores.cutoff[extended])
-        used.append((len(space.bases), ends))
+    used = [(i, evidences.cutoff[rows]) for i, rows in groups(table.basis_index[evidences.entry])]
+    if problem.outskirts:  # for all models, as a draw from the prior may have them
+        used.append((len(table.bases), table.outer_ends(evidences.entry, evidences.cutoff)))
     for index, ends in used:
-        basis, cutoffs = _all_bases(space)[index], np.unique(ends).tolist()
+        basis, cutoffs = _all_bases(table)[index], np.unique(ends).tolist()
         group: Variables = {}
         own_family = not is_built_in(basis.family)
         if own_family:
@@ -45,7 +42,7 @@ def pack_bases(scores: Scores, into: Groups) -> list[Any]:
         if (own_family or own_field) and not ready:
             designs = [problem.transform.design(basis, cutoff) for cutoff in cutoffs]
             group["design"] = ("variant", "datum", "function"), np.array(designs)
-        own_code = group or space.settings.constraints or space.settings.components
+        own_code = group or table.settings.constraints or table.settings.components
         if problem.constraints and own_code:
             found = problem.constraint_rows([(basis, cutoff) for cutoff in cutoffs])
             group["rows"] = ("variant", "constraint", "column"), np.array(found)
@@ -53,16 +50,16 @@ def pack_bases(scores: Scores, into: Groups) -> list[Any]:
             into[f"basis_{index}"] = group | {"cutoff": (("variant",), np.array(cutoffs))}
 
     def described(family: Family) -> dict[str, Any]:
-        bases = [i for i, basis in enumerate(space.bases) if basis.family is family]
+        bases = [i for i, basis in enumerate(table.bases) if basis.family is family]
         bases = [i for i in bases if f"basis_{i}" in into]
         return {n: getattr(family, n) for n in _FAMILY_FIELDS} | {"degree": degree, "bases": bases}
 
-    return [f.name if is_built_in(f) else described(f) for f in space.families]
+    return [f.name if is_built_in(f) else described(f) for f in table.families]
 
 
-def _all_bases(space: SearchSpace) -> list[Basis]:
-    outskirts = space.problem.outskirts
-    return [*space.bases, *([outskirts.basis] if outskirts else [])]
+def _all_bases(table: ModelTable) -> list[Basis]:
+    outskirts = table.problem.outskirts
+    return [*table.bases, *([outskirts.basis] if outskirts else [])]
 
 
 def _tabulate(basis: Basis, count: int, degree: int) -> Array:
@@ -97,10 +94,10 @@ def unpack_families(entries: list[Any], saved: Saved) -> tuple[Family, ...]:
     return tuple(FAMILIES[entry] if isinstance(entry, str) else rebuild(entry) for entry in entries)
 
 
-def restore_matrices(space: SearchSpace, saved: Saved, verify: bool) -> None:
+def restore_matrices(table: ModelTable, saved: Saved, verify: bool) -> None:
     """What is given again must reproduce what was saved; with `verify`, that includes a kernel."""
-    problem, transform = space.problem, space.problem.transform
-    for index, basis in enumerate(_all_bases(space)):
+    problem, transform = table.problem, table.problem.transform
+    for index, basis in enumerate(_all_bases(table)):
         group = saved.get(f"basis_{index}", {})
         keys = [(basis, float(cutoff)) for cutoff in group.get("cutoff", [])]
         if verify and keys:
@@ -108,7 +105,7 @@ def restore_matrices(space: SearchSpace, saved: Saved, verify: bool) -> None:
             verify = False
         transform.saved.update(zip(keys, group.get("design", []), strict=False))
         problem.known_rows.update(zip(keys, group.get("rows", []), strict=False))
-    for number, component in enumerate(space.settings.components):
+    for number, component in enumerate(table.settings.components):
         column = transform.columns[:, transform.components.index(component)]
         _require_same(column, saved[f"component_{number}"]["column"], str(component))
 
@@ -118,16 +115,16 @@ def _require_same(found: Array, expected: Array, what: str) -> None:
         raise InputError(f"was fitted with another {what} than the one given; pass the original")
 
 
-def pack_components(space: SearchSpace, into: Groups) -> list[dict[str, Any]]:
-    transform, entries = space.problem.transform, []
-    for number, component in enumerate(space.settings.components):
+def pack_components(table: ModelTable, into: Groups) -> list[dict[str, Any]]:
+    transform, entries = table.problem.transform, []
+    for number, component in enumerate(table.settings.components):
         column = transform.components.index(component)
         group: Variables = {"column": (("datum",), transform.columns[:, column])}
         entry = {"name": component.name, "share": float(component.share), "unit": component.unit}
         if column in transform.component_bases:
             basis, reach = transform.component_bases[column]
-            table = _tabulate(basis, _TABLE_POINTS, _TABLE_DEGREE)
-            group["values"] = ("position", "function"), table
+            values = _tabulate(basis, _TABLE_POINTS, _TABLE_DEGREE)
+            group["values"] = ("position", "function"), values
             entry |= {"reach": reach, "start": transform.axis.start, "log": transform.axis.log}
         into[f"component_{number}"] = group
         entries.append(entry)

@@ -3,17 +3,22 @@
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from ..core.arrays import Array
+import numpy as np
+
+from ..core.arrays import Array, logistic
 from ..fields.registry import resolve_field
 from ..model.axis import Axis
 from ..model.constraints import Constraint
 from ..model.data import Data
 from ..model.field import BuiltIn, Field, quantities_of
 from ..model.kernel import Kernel, log_mean, total
+from ..model.parameter import looks_like_priors
 from ..model.problem import Problem
 from ..support.errors import InputError, Unsaved, listed
 
 _STANDARD_QUANTITIES = {"total": total, "log_mean": log_mean}
+# At which the prior of a parameter is saved.
+_LEVELS = logistic(np.linspace(-12, 12, 241))
 
 
 def _unsaved_kernel(*_: object) -> NoReturn:
@@ -30,6 +35,14 @@ def unpack_constraints(values: list[float]) -> list[Constraint]:
     return [Constraint(_unsaved_constraint, value) for value in values]
 
 
+class _SavedPrior:
+    def __init__(self, quantiles: list[float]) -> None:
+        self._quantiles = quantiles
+
+    def ppf(self, levels: Array) -> Array:
+        return np.interp(levels, _LEVELS, self._quantiles)
+
+
 class _SavedField(Field):
     continuous = False
 
@@ -37,13 +50,17 @@ class _SavedField(Field):
         self._entry = entry
         self.name, self.labels, self.log_y = entry["name"], entry["labels"], entry["log_y"]
         self.constraints = unpack_constraints(entry["constraints"])
+        self.parameters = {
+            name: (_SavedPrior(saved["quantiles"]), saved["unit"])
+            for name, saved in entry["parameters"].items()
+        }
         known: Any = {name: _STANDARD_QUANTITIES[name] for name in entry["standard"]}
         self.quantities = {n: (known.get(n), unit) for n, unit in entry["quantities"].items()}
 
     def axis(self, x: Array) -> Axis:
         return Axis(**self._entry["axis"])
 
-    def response(self, x: Array, r: Array) -> NoReturn:
+    def response(self, x: Array, r: Array, **_: float) -> NoReturn:
         _unsaved_kernel()
 
     def constant_scale(self, data: Data) -> float:
@@ -69,6 +86,10 @@ def pack_field(problem: Problem) -> Any:
             float(constraint.value) for constraint in listed(field.constraints, Constraint)
         ],
         "quantities": {name: unit for name, (_, unit) in quantities.items()},
+        "parameters": {
+            each.name: {"unit": each.unit, "quantiles": np.asarray(each.quantile(_LEVELS)).tolist()}
+            for each in problem.parameters.each
+        },
         "standard": [n for n, f in _STANDARD_QUANTITIES.items() if f in quantities.get(n, ())],
     }
 
@@ -81,6 +102,12 @@ def unpack_field(entry: Any, options: Mapping[str, Any], given: Field | None) ->
     if given is not None:
         if not isinstance(given, Field):
             raise InputError("was fitted with a user's kernel; pass that Kernel or Field, or none")
+        names = list(given.parameters) if looks_like_priors(given.parameters) else []
+        if names != list(entry["parameters"]):
+            wanted = ", ".join(entry["parameters"]) or "none"
+            raise InputError(
+                f"was fitted with other parameters ({wanted}); pass the original kernel"
+            )
         return given
     if "axis" in entry:
         return _SavedField(entry)

@@ -4,6 +4,7 @@ MAX_FILE_BYTES = 1 << 30
 MAX_ROWS = 5_000_000
 MAX_COVARIANCE_ROWS = 10_000
 MAX_NON_LINEAR_ROWS = 20_000
+MAX_AUTOMATIC_ORDER = 64
 MAX_ORDER = 200
 MAX_COLUMNS = 2000
 # Squares and their ratios must stay within double precision.

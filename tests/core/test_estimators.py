@@ -167,8 +167,8 @@ def test_exact_and_sampled_evidence_integrate_the_models_density():
     expected = logsumexp(heights) + np.log(0.25 * 0.35)
     assert ppl.log_evidence(A, Y, GAMMA) == pytest.approx(expected, abs=1e-6)
     runs = [ppl.estimate(A, Y, GAMMA, method="prior-sampling", seed=seed) for seed in range(40)]
-    scores = np.array([(run.log_evidence - expected) / run.standard_error for run in runs])
-    assert abs(scores.mean()) < 0.6 and 0.6 < scores.std() < 1.5
+    evidences = np.array([(run.log_evidence - expected) / run.standard_error for run in runs])
+    assert abs(evidences.mean()) < 0.6 and 0.6 < evidences.std() < 1.5
     assert [bool(run.warnings) for run in runs] == [run.effective_samples < 20 for run in runs]
     assert not all(run.warnings for run in runs)
 

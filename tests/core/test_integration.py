@@ -38,9 +38,13 @@ def test_a_mixture_has_scipys_density_and_its_gradient(dimension, seed):
     centres, points = rng.standard_normal((2, 2, dimension))
     roots = np.triu(rng.uniform(0.5, 1, (2, dimension, dimension)))
     source = mixture([*map(student, centres, roots)], [1, 3])
-    laws = [stats.multivariate_t(c, r.T @ r, df=8) for c, r in zip(centres, roots, strict=True)]
+    hyperpriors = [
+        stats.multivariate_t(c, r.T @ r, df=8) for c, r in zip(centres, roots, strict=True)
+    ]
     heights, slopes = source.density(points)
-    assert np.exp(heights) == pytest.approx((laws[0].pdf(points) + 3 * laws[1].pdf(points)) / 4)
+    assert np.exp(heights) == pytest.approx(
+        (hyperpriors[0].pdf(points) + 3 * hyperpriors[1].pdf(points)) / 4
+    )
     step = 1e-6 * rng.standard_normal(dimension)
     change = (source.density(points + step)[0] - source.density(points - step)[0]) / 2
     assert change == pytest.approx(slopes @ step, rel=1e-4, abs=1e-12)

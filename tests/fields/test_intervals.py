@@ -26,7 +26,7 @@ def test_a_dipole_form_factor_keeps_its_radius_where_gaussian_tails_lose_it():
 
 def test_a_users_weights_join_a_fields():
     kernel = ppl.Kernel(lambda x, r: np.cos(x * r), (0, 5), families=["sine", "cosine", "legendre"])
-    options = {"kernel": kernel, "max_order": 2, "draws": 100}
+    options = {"kernel": kernel, "max_order": 2, "draws": 100, "outliers": False}
     plain = ppl.fit(*nucleus(), **options).family_probabilities
     kernel.defaults["family_prior"] = {"sine": 0.3}
     found = ppl.fit(*nucleus(), family_prior={"cosine": 2}, **options).family_probabilities

@@ -15,7 +15,7 @@ def test_terms_of_rank_one_act_as_their_covariance(count, correlated, seed):
     sigma, shared = rng.uniform(0.5, 2, 8), 5 * rng.standard_normal((8, count))
     stated, matrix = np.diag(sigma**2) + correlated, rng.standard_normal((8, 2))
     errors = {"covariance": stated} if correlated else {"sigma": sigma}
-    noise = Noise(ppl.Data(np.arange(8), np.ones(8), **errors), shared)
+    noise = Noise.stated(ppl.Data(np.arange(8), np.ones(8), **errors)).with_shared(shared)
     whole = stated + shared @ shared.T
     lower, inverse, rows = np.linalg.cholesky(whole), np.linalg.inv(whole), np.array([5, 1, 2])
     assert noise.whiten(matrix) == pytest.approx(np.linalg.solve(lower, matrix), abs=1e-9)

@@ -164,10 +164,7 @@ def test_checks_and_tables_are_those_that_were_saved(tmp_path):
 @pytest.mark.slow
 @pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize("name", KINDS)
-def test_a_report_needs_only_the_file(name, run, tmp_path, request):
-    if name == "field":
-        reason = "the table of sensitivity asks for quantities whose code is not in the file"
-        request.applymarker(pytest.mark.xfail(raises=KeyError, reason=reason))
+def test_a_report_needs_only_the_file(name, run, tmp_path):
     outcome = run("report", SAVED / f"format-2-{name}.nc", "--out", "r.html")
     assert outcome.status == 0, outcome.err
     page = (tmp_path / "r.html").read_text("utf-8")

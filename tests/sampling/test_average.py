@@ -1,5 +1,7 @@
 """Faults are put into the analytic route, and the checks must catch each."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,12 +10,16 @@ from hypothesis import strategies as st
 import ppl_models as ppl
 from ppl_models.api.options import configure
 from ppl_models.api.result import record_of
+from ppl_models.inference import evaluation, evidences, truncation
+from ppl_models.inference.draws import Draws
+from ppl_models.model.choices import basis
+from ppl_models.model.choices.cutoff import Cutoff
 from ppl_models.model.hypothesis import Hypothesis
 from ppl_models.model.problem import Problem
+from ppl_models.model.space import ModelSpace
 from ppl_models.model.system import System
+from ppl_models.model.table import ModelTable
 from ppl_models.sampling.stated_prior import stated_prior
-from ppl_models.search import scores, scoring, space, truncation
-from ppl_models.search.draws import Draws
 
 from examples import QUICK, QUICK_FLAGS, nucleus, parabola, sphere
 
@@ -45,10 +51,10 @@ def spoil(monkeypatch, owner, name, change):
 
 def in_scorer(change):
     def spoiled(found, stack):
-        found.score[:] += change(stack.space.order[stack.series], stack)
+        found.log_evidence[:] += change(stack.table.order[stack.entry], stack)
         return found
 
-    return scoring, "score_stack", spoiled
+    return evaluation, "evaluate_stack", spoiled
 
 
 def with_jacobian_halved(_, system, *__):
@@ -59,18 +65,18 @@ FAULTS = {
     "scorer": (of_nucleus, *in_scorer(lambda k, _: 10 * k)),
     "scorer, for tails alone": (
         of_nucleus,
-        *in_scorer(lambda _, stack: 1.0 * (stack.space.outskirts[stack.series] > 0)),
+        *in_scorer(lambda _, stack: 1.0 * (stack.table.outskirts[stack.entry] > 0)),
     ),
     "scorer, against the true winner": (of_nucleus, *in_scorer(lambda k, _: -30.0 * (k == 1))),
     "cut-off weights": (
         of_nucleus,
-        scores,
-        "log_cell_weights",
-        lambda _, series, __: -np.log(np.bincount(series)[series]),
+        evidences,
+        "log_cell_priors",
+        lambda _, series, *__: -np.log(np.bincount(series)[series]),
     ),
     "prior of the orders": (
         of_nucleus,
-        space,
+        basis,
         "log_order_prior",
         lambda _, orders, __: np.log(orders / orders.sum()),
     ),
@@ -188,7 +194,9 @@ def test_the_stated_prior_is_that_of_the_search(order_prior, weight, orders, out
         "min_order": orders[0],
     }
     field, settings = configure("abel", options)
-    system = System(Problem(ppl.Data(*nucleus()), field, settings), Hypothesis())
-    offered = space.SearchSpace.of(system, settings, orders[1])
+    problem = Problem(ppl.Data(*nucleus()), field, settings)
+    space = ModelSpace(problem, settings, orders[1], Cutoff(1.0), problem.choices)
+    system = System(problem, Hypothesis({choice.name: () for choice in problem.choices}, {}))
+    offered = replace(ModelTable.of(space, list(space.functions)), systems=(system,))
     assert stated_prior(offered) == pytest.approx(np.exp(offered.log_prior))
     assert stated_prior(offered).sum() == pytest.approx(1)

@@ -88,7 +88,7 @@ def test_all_candidates_are_checked_with_one_verdict(run, nucleus_file, tmp_path
 @pytest.mark.usefixtures("quick_smc")
 def test_a_disagreement_is_loud(run, nucleus_file, monkeypatch):
     monkeypatch.setattr(
-        "ppl_models.search.variant.Variant.log_evidence", lambda *_, **__: (0.0, 0.0)
+        "ppl_models.posterior.single_model.SingleModel.log_evidence", lambda *_, **__: (0.0, 0.0)
     )
     outcome = run("fit", nucleus_file, *QUICK_FLAGS, "--json")
     assert outcome.status == 3 and "SMC DISAGREES" in outcome.err
@@ -100,10 +100,10 @@ def test_the_verdict_allows_for_many_comparisons_but_not_for_a_shared_bias():
         smc = checks.SmcEstimate(0.1 * score, 0.1, *[np.zeros((8, 1))] * 5)
         return checks.Check(None, 0.0, 0.0, smc, smc.agrees_with(0.0, comparisons=100))
 
-    scores = np.random.default_rng(0).standard_normal(100)
+    evidences = np.random.default_rng(0).standard_normal(100)
     assert not check(6).smc.agrees_with(0.0)
-    assert checks.overall([check(score) for score in (6, *scores)])["agrees"]
-    assert not checks.overall([check(score + 1) for score in scores])["agrees"]
+    assert checks.overall([check(score) for score in (6, *evidences)])["agrees"]
+    assert not checks.overall([check(score + 1) for score in evidences])["agrees"]
 
 
 @pytest.mark.usefixtures("quick_smc", "no_pictures")

@@ -113,10 +113,12 @@ class Dls(BuiltIn, NonLinear):
     def _kernel(self, x: Array, rows: Array, grid: Grid) -> Array:
         return np.exp(-self.reached(x, rows)[:, None] / grid.r)
 
-    def forward(self, x: Array, rows: Array, grid: Grid, weights: Array) -> Array:
+    def forward(self, x: Array, rows: Array, grid: Grid, weights: Array, **_: float) -> Array:
         return np.asarray((weights @ self._kernel(x, rows, grid).T) ** 2)
 
-    def tangent(self, x: Array, rows: Array, grid: Grid, weights: Array) -> tuple[Array, Array]:
+    def tangent(
+        self, x: Array, rows: Array, grid: Grid, weights: Array, **_: float
+    ) -> tuple[Array, Array]:
         kernel = self._kernel(x, rows, grid)
         return (kernel @ weights) ** 2, 2 * (kernel @ weights)[:, None] * kernel
 

@@ -1,6 +1,5 @@
 """A nucleus's charge density from elastic cross sections, with Coulomb distortion."""
 
-import copy
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -9,16 +8,16 @@ from ...core.arrays import Array, groups
 from ...model.axis import Axis
 from ...model.curves import Curves
 from ...model.data import Data
-from ...model.field import Unknown
 from ...model.grid import Grid
 from ...model.nonlinear import NonLinear
+from ...model.parameter import Parameter, uniform
 from ...support.errors import InputError
 from .density import ChargeDensity
 from .dirac import Beam
 from .first_guess import first_density
 from .kinematics import HBAR_C, Collision, usual_radius
 
-# The cut-offs on offer, in units of the rms radius that is usual for the mass.
+# The cut-offs that the prior allows, in units of the rms radius that is usual for the mass.
 _CUTOFFS = (0.6, 8.0)
 # Published cross sections are mostly corrected for it. The half-width is in degrees.
 _ACCEPTANCE_PRIOR, _WIDEST_ACCEPTANCE = 1 / 8, 3.0
@@ -75,18 +74,12 @@ class CrossSections(ChargeDensity, NonLinear):
         if self._mass_number >= 10 and abs(square / usual**2 - 1) > _ODD_SQUARE:
             yield f"The radius is far from the {usual:.2f} fm that is usual for this mass. {remedy}"
 
-    def unknown(self, data: Data) -> Unknown | None:
+    def unknowns(self, data: Data) -> tuple[Parameter, ...]:
         if self.acceptance is not None:
-            return None
-
-        def field_at(acceptance: float) -> CrossSections:
-            field = copy.copy(self)
-            field.acceptance = acceptance
-            return field
-
+            return ()
         widest = min(_WIDEST_ACCEPTANCE, data.x.min() / 2, (180 - data.x.max()) / 2)
-        prior, guesses = _ACCEPTANCE_PRIOR, lambda: [widest / 3]
-        return Unknown("acceptance", 0.0, widest, prior, 0.0, guesses, field_at, "degrees")
+        prior = uniform(0.0, widest)
+        return (Parameter("acceptance", prior, "degrees", 0.0, _ACCEPTANCE_PRIOR, lambda: [3 / 8]),)
 
     def grid(self, axis: Axis, end: float) -> Grid:
         if (energy := self._energy.max()) / HBAR_C * end > _MOST_WAVES:
@@ -102,20 +95,27 @@ class CrossSections(ChargeDensity, NonLinear):
         radius = usual_radius(self._mass_number)
         return self.charge * first_density(self, data, grid, factor_sds, self._momenta, radius)
 
-    def forward(self, x: Array, rows: Array, grid: Grid, weights: Array) -> Array:
+    def forward(
+        self, x: Array, rows: Array, grid: Grid, weights: Array, **parameters: float
+    ) -> Array:
+        reach = parameters.get("acceptance", self.acceptance or 0.0)
         values = np.empty((len(weights), len(x)))
-        for beam, at in self._by_beam(x, rows, grid):
-            values[:, at] = beam.cross_sections(x[at], self.acceptance or 0.0, weights)
+        for beam, at in self._by_beam(x, rows, grid, reach):
+            values[:, at] = beam.cross_sections(x[at], reach, weights)
         return values / self._area[rows]
 
-    def tangent(self, x: Array, rows: Array, grid: Grid, weights: Array) -> tuple[Array, Array]:
+    def tangent(
+        self, x: Array, rows: Array, grid: Grid, weights: Array, **parameters: float
+    ) -> tuple[Array, Array]:
+        reach = parameters.get("acceptance", self.acceptance or 0.0)
         values, table = np.empty(len(x)), np.empty((len(x), grid.count))
-        for beam, at in self._by_beam(x, rows, grid):
-            values[at], table[at] = beam.linearised(x[at], self.acceptance or 0.0, weights)
+        for beam, at in self._by_beam(x, rows, grid, reach):
+            values[at], table[at] = beam.linearised(x[at], reach, weights)
         return values / self._area[rows], table / self._area[rows, None]
 
-    def _by_beam(self, x: Array, rows: Array, grid: Grid) -> Iterator[tuple[Beam, Array]]:
-        reach = self.acceptance or 0.0
+    def _by_beam(
+        self, x: Array, rows: Array, grid: Grid, reach: float
+    ) -> Iterator[tuple[Beam, Array]]:
         if x.min() - reach < 0.05 or x.max() + reach >= 180:
             raise InputError(
                 "the angles, with any acceptance, must lie between 0.05 and 180 degrees; leave "

@@ -1,0 +1,84 @@
+"""The adaptive grid for one continuous unknown u, for many integrals Z = ∫ p(y, u) du at once.
+
+Rows (group, position, ln density) are sorted by group and then by position. Cell i lies between
+rows i and i + 1 of one group, and is halved until the trapezoid rule resolves it.
+"""
+
+import math
+
+import numpy as np
+
+from ..tuning import UNRESOLVED_SHARE
+from .arrays import Array
+
+# Below this, differences in the evidence are rounding errors.
+_FINEST_STEP = 1e-7
+
+
+def trapezoid_weights(group: Array, position: Array) -> Array:
+    """For each row, the length in u that it stands for."""
+    gaps = np.where(np.diff(group) == 0, np.diff(position), 0)
+    return (np.append(gaps, 0) + np.append(0, gaps)) / 2
+
+
+def every_second(group: Array) -> Array:
+    """The rows of a grid with twice the step, each group keeping both its ends."""
+    first = np.searchsorted(group, group)
+    last = np.searchsorted(group, group, side="right") - 1
+    rows = np.arange(len(group))
+    return ((rows - first) % 2 == 0) | (rows == last)
+
+
+def cells_to_halve(
+    group: Array,
+    position: Array,
+    log_density: Array,
+    smooth: Array,
+    n_data: int,
+    tolerance: float = 1.0,
+    leniency: float = 1.0,
+) -> Array:
+    """The cells that matter, and across which the ln density bends by over `tolerance`.
+
+    Args:
+        log_density: Of the posterior, which with all that it is compared to integrates to 1.
+        smooth: The same up to a constant for each group, but free of any Monte Carlo noise.
+        n_data: The evidence goes as χ^−m, which bounds the height of a peak between two nodes.
+        tolerance: For a Gaussian, the square of the step in SDs.
+        leniency: A factor on the probability that may stay unresolved.
+    """
+    is_cell = np.diff(group) == 0
+    if not is_cell.any():
+        return np.zeros(0, int)
+    gaps = np.where(is_cell, np.diff(position), 1.0)
+    log_density = np.maximum(log_density, -1e12)
+    slopes = np.diff(log_density) / gaps
+    interior = is_cell[1:] & is_cell[:-1]
+    curvature = np.pad(interior * np.abs(np.diff(slopes)) * 2 / (gaps[1:] + gaps[:-1]), 1)
+    at_top = np.where(slopes > 0, curvature[1:], curvature[:-1])
+    bend = np.maximum(at_top * gaps**2, (slopes * gaps / 3) ** 2)
+
+    hidden = _hidden_heights(np.where(is_cell, np.diff(np.maximum(smooth, -1e12)), 0), n_data)
+    top = np.maximum(log_density[1:], log_density[:-1]) + np.maximum(hidden[1:], hidden[:-1])
+    log_most = np.minimum(top + np.log(gaps), 0)
+
+    rough = is_cell & (bend > tolerance * math.sqrt(leniency)) & (gaps > _FINEST_STEP)
+    unresolved = np.flatnonzero(rough)
+    ranking = unresolved[np.argsort(log_most[unresolved], kind="stable")]
+    left_out = np.cumsum(np.exp(log_most[ranking]))
+    allowed = leniency * UNRESOLVED_SHARE * min(tolerance, 1)
+    if not len(ranking) or left_out[-1] <= allowed:
+        return np.zeros(0, int)
+    # Going past the target saves further rounds.
+    return np.sort(ranking[left_out > allowed / 2])
+
+
+def _hidden_heights(steps: Array, n_data: int) -> Array:
+    """How far, in ln, a narrow peak beside each local maximum can stand above it.
+
+    χ² can fall below its value at that node by about a third of its rise to a neighbour.
+    """
+    before, after = np.append(0, steps), np.append(-steps, 0)
+    power = n_data / 2 + 1
+    rise = np.expm1(np.minimum(np.maximum(before, after) / power, 5))
+    return -power * np.log(np.maximum(1 - rise / 3, 1e-30)) * ((before >= 0) & (after >= 0))

@@ -1,0 +1,97 @@
+"""The one rule of the search: Occam's window (Madigan and Raftery 1994).
+
+Evaluate the neighbours of every model within `WINDOW` of the best, until none is left. A neighbour
+differs in one choice, and is passed over only if the same move from other models shows that it
+cannot matter. A choice with too many values gets its neighbours from a scan, and a continuous one
+adds values as the posterior takes shape. No choice is known here by name.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..model.choices.choice import MeasurementChoice
+from ..model.space import Model
+from ..tuning import HYPOTHESIS_WINDOW, MOST_VALUES, PROPOSALS, SCANNED_WINDOW, WINDOW
+from .evaluated import Evaluated, Origin
+from .gaussian import leading_fits
+from .moves import Moves
+from .ranges import widen_cutoffs
+
+
+def explore(evaluated: Evaluated, starts: Iterable[Model]) -> None:
+    evaluated.add(dict.fromkeys(starts))
+    evaluated.complete_table()
+    moves, scanned = Moves(evaluated), set[int]()
+    # What may move the best model comes first, so that little is spent around a poor one.
+    while np.isfinite(evaluated.best):
+        trials, promising = moves.from_window()
+        if trials:
+            evaluated.add(trials)
+        elif _add_values(evaluated) or _scan(evaluated, moves, scanned):
+            continue
+        elif promising:
+            evaluated.add(promising, refine=False)
+        elif not (evaluated.refine() or evaluated.complete_table() or widen_cutoffs(evaluated)):
+            break
+
+
+def _add_values(evaluated: Evaluated) -> bool:
+    """Of the continuous choices, where they ask for more."""
+    space, log_posterior, new = evaluated.space, evaluated.log_posterior, dict[Model, Origin]()
+    for place, choice in enumerate(space.measurement):
+        if not choice.is_continuous:
+            continue
+        by_value: dict[Any, Array] = {}
+        for values, column in zip(evaluated.hypotheses.values, log_posterior.T, strict=True):
+            by_value[values[place]] = np.fmax(by_value.get(values[place], np.nan), column)
+        for function, value in choice.refine(by_value):
+            parent = evaluated.model(function, int(np.nanargmax(log_posterior[function])))
+            if (model := space.moved(parent, len(space.function) + place, value)) not in evaluated:
+                new[model] = Origin(parent, 0.0)
+    evaluated.add(new)
+    return bool(new)
+
+
+def _scan(evaluated: Evaluated, moves: Moves, scanned: set[int]) -> bool:
+    """Once under the best hypothesis of each probable value, until a scan finds something new."""
+    tops, values = evaluated.best_by_hypothesis(), evaluated.hypotheses.values
+    near = np.argsort(-tops, kind="stable")[: np.sum(tops > evaluated.best - SCANNED_WINDOW)]
+    for place, choice in enumerate(evaluated.space.measurement):
+        bests = {values[j][place]: j for j in near[::-1].tolist() if choice.scans}
+        for hypothesis in sorted(set(bests.values()) - scanned, key=lambda j: -tops[j]):
+            scanned.add(hypothesis)
+            if new := _proposals(evaluated, moves, choice, hypothesis):
+                evaluated.add(new, refine=None in new.values())
+                return True
+    return False
+
+
+def _proposals(
+    evaluated: Evaluated, moves: Moves, choice: MeasurementChoice, hypothesis: int
+) -> dict[Model, Origin | None]:
+    space, hypotheses = evaluated.space, evaluated.hypotheses
+    old, place = hypotheses.systems[hypothesis].hypothesis, space.measurement.index(choice)
+    value, estimate = old.values[choice.name], old.estimates[choice.name]
+    inside = np.flatnonzero(evaluated.best_by_hypothesis() > evaluated.best - evaluated.window)
+    crowded = len({hypotheses.values[j][place] for j in inside.tolist()}) >= MOST_VALUES
+    sources, fits = leading_fits(evaluated, hypothesis)
+    proposals = choice.proposals(value, estimate, fits) if fits else ()
+    new: dict[Model, Origin | None] = {}
+    for proposal in sorted(proposals, key=lambda proposal: -proposal.log_posterior):
+        # Bad points mask each other, so even a pilot takes one step that loses.
+        must_lead = crowded or (space.rough and new)
+        least = 0 if must_lead else -min(evaluated.window, HYPOTHESIS_WINDOW)
+        if len(new) == PROPOSALS or not proposal.log_posterior > least:
+            break
+        moves.propose(place, value, proposal.value)
+        hypotheses.suggest(choice, proposal.value, proposal.estimate)
+        source = sources[proposal.source]
+        model = space.moved(source, len(space.function) + place, proposal.value)
+        if model not in evaluated:
+            # One that may come to lead may also move the cut-off far.
+            minor = proposal.log_posterior < -WINDOW / 2
+            new[model] = Origin(source, proposal.log_posterior) if minor else None
+    return new

@@ -1,0 +1,60 @@
+"""The whole fit of a linear problem: state the model space, explore it, and draw from the average.
+
+    p(y) = Σ p(model) p(y | model)        p(f | y) = Σ p(model | y) p(f | y, model)
+
+The sums run over the paper's families l and orders k, and over every other choice of the space.
+"""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+from ..model.choices.outskirts import OutskirtsForm
+from ..model.settings import Settings
+from ..model.space import Model, ModelSpace
+from ..tuning import MOST_ESTIMATES
+from . import ranges
+from .average import Posterior, settled_average
+from .evaluated import Evaluated
+from .explore import explore
+from .normalisations import better_scaling
+
+
+def fit(earlier: Evaluated, settings: Settings) -> Posterior:
+    """From what a pilot found. It starts again if the orders or the linearisation must change."""
+    problem, cutoff = earlier.space.problem, ranges.first_cutoffs(earlier)
+    max_order = ranges.first_max_order(problem, settings, cutoff.middle)
+    for _ in range(MOST_ESTIMATES):
+        space = ModelSpace(problem, settings, max_order, cutoff, earlier.space.measurement)
+        evaluated = Evaluated(space, earlier.hypotheses)
+        explore(evaluated, _starts(space, earlier))
+        earlier, cutoff, evidences = evaluated, space.cutoff, evaluated.result()
+
+        if higher := ranges.higher_max_order(evidences, max_order):
+            max_order = higher
+            continue
+        posterior = settled_average(evidences, cutoff)
+        if not (scaling := better_scaling(posterior.draws)):
+            return replace(posterior, complete=all(each.settled for each in space.measurement))
+        earlier.hypotheses.estimates[problem.scale.name, True] = scaling
+    return replace(posterior, complete=False)
+
+
+def _starts(space: ModelSpace, earlier: Evaluated) -> list[Model]:
+    """A coarse (k, l) table under the best hypothesis of each stratum.
+
+    So a fit begins wherever a narrower one would, such as one with no background or a free centre.
+    """
+    models, best = list[Model](), dict[str, Any]()
+    for leader in map(earlier.space.named, earlier.leaders()):
+        carried = {choice.name: choice.carried(leader[choice.name]) for choice in space.measurement}
+        fixed = {name: values[0] for name, values in carried.items()}
+        # The scans will come to any value of theirs but the best one's.
+        scanned = (choice for choice in space.measurement if choice.scans)
+        if not best:
+            best, models = fixed, space.starts(fixed)
+            for hypothesis in list(product(*carried.values()))[1:]:
+                models += space.candidates(hypothesis)
+        elif all(fixed[c.name] in (best[c.name], *c.starts({})) for c in scanned):
+            models += space.starts(fixed | {OutskirtsForm.name: 0})
+    return models

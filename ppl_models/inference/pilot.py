@@ -1,0 +1,120 @@
+"""A first search, over a few flexible models, which finds the likely hypotheses and cut-offs.
+
+It follows the same rule as the full one. It also fits what each hypothesis leaves to be estimated,
+and looks for the range of cut-offs.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.triangles import BLOCK_ROWS
+from ..model.choices.cutoff import Cutoff
+from ..model.curves import has_step
+from ..model.families import FAMILIES, Peaks
+from ..model.noise import neighbour_correlation
+from ..model.problem import Problem
+from ..model.settings import Settings
+from ..model.space import ModelSpace
+from ..tuning import MOST_ESTIMATES, PILOT_REACH, WINDOW
+from .evaluated import Evaluated, Origin
+from .explore import explore
+from .gaussian import best_fits
+from .ranges import first_max_order
+
+
+def pilot(problem: Problem, settings: Settings) -> Evaluated:
+    """It is run again if the function turns out to need far more terms."""
+    cutoff = Cutoff.of(problem.axis, settings.cutoff)
+    few = _few_models(problem, settings, cutoff)
+    max_order, needed = 0, first_max_order(problem, few, float(cutoff.nodes[0]))
+    while needed > max_order * 3 // 2:
+        max_order = needed
+        space = ModelSpace(problem, few, max_order, cutoff, problem.choices, rough=True)
+        explore(evaluated := _Pilot(space), space.starts({}))
+        cutoff = space.cutoff
+        probable = cutoff.nodes[-1 - PILOT_REACH if cutoff.is_open else 0]
+        needed = first_max_order(problem, few, float(probable))
+    return evaluated
+
+
+def _few_models(problem: Problem, settings: Settings, cutoff: Cutoff) -> Settings:
+    """Without what is costly: the shapes of peaks, many families, and mostly positivity."""
+    if cutoff.is_open:
+        family, decay = problem.axis.pilot
+        # A smooth function cannot stand in for one that ends in a step, or has a second scale.
+        stepped = [each for each in settings.families if each.name != family and has_step(each)]
+        broad = settings.outskirts and bool(problem.outskirts and problem.outskirts.free)
+        return Settings.of(
+            {"families": [family, *stepped[:1]], "decays": decay, "outskirts": broad}, {}
+        )
+    # A function of either sign could stand in for the parameters of a user's kernel.
+    positive = any(each.usual is None for each in problem.parameters.each) and settings.positive
+    if fixed := [family for family in settings.families if not isinstance(family, Peaks)]:
+        orders = {"min_order": settings.min_order, "max_order": settings.max_order}
+        return Settings.of(
+            {"families": fixed, "decays": settings.decays, "positive": positive} | orders, {}
+        )
+    return Settings(families=[FAMILIES["peak-spline"]], positive=bool(positive))
+
+
+class _Pilot(Evaluated):
+    # It has only to find the best model.
+    window, tolerance = WINDOW / 2, 4.0
+
+    def complete_table(self) -> bool:
+        return False
+
+    def _evaluate(self, parts: Array, origins: Sequence[Origin | None], refine: bool) -> None:
+        """Under a new hypothesis, again and again until its estimates stand still."""
+        new = np.setdiff1d(parts[:, 1], self.table.system)
+        for left in reversed(range(MOST_ESTIMATES)):
+            super()._evaluate(parts, origins, False)
+            self._find_range()
+            if refine:
+                self.refine()
+            new = new[[left > 0 and self._estimate(j) for j in new.tolist()]] if len(new) else new
+            kept = ~np.isin(self.table.system, new)
+            self.evidences, self.function_of = (
+                self.evidences.of_entries(kept),
+                self.function_of[kept],
+            )
+            if not len(new):
+                break
+            parts = parts[np.isin(parts[:, 1], new)]
+            origins = [None] * len(parts)
+        self._update()
+
+    def _estimate(self, hypothesis: int) -> bool:
+        fits = best_fits(self.under(hypothesis)) if self.hypotheses.to_estimate(hypothesis) else []
+        return bool(fits) and self.hypotheses.estimate(hypothesis, fits)
+
+    def _find_range(self) -> None:
+        while (cutoff := self._range()) != self.space.cutoff:
+            top, self.space.cutoff = self.space.cutoff.nodes[-1], cutoff
+            self._update()
+            at_top = self.evidences.entry[self.evidences.cutoff == top]
+            self._extend(at_top, cutoff.nodes[cutoff.nodes > top])
+
+    def _range(self) -> Cutoff:
+        """Long functions are costly, so it ends somewhat beyond the last that is probable.
+
+        It goes on while the best fit leaves correlated residuals, since a function may have a gap.
+        """
+        cutoff, evidences = self.space.cutoff, self.evidences
+        if not (cutoff.is_open and np.isfinite(self.best)):
+            return cutoff
+        probable = evidences.log_posterior > evidences.log_posterior.max() - WINDOW
+        enough = cutoff.up_to(evidences.cutoff[probable].max(), PILOT_REACH)
+        if enough.high > cutoff.high or not self._leaves_structure():
+            return enough
+        return cutoff.widened(0, PILOT_REACH)
+
+    def _leaves_structure(self) -> bool:
+        if not (fits := best_fits(self.evidences)):
+            return True
+        rows = np.argsort(self.space.problem.data.x, kind="stable")[:BLOCK_ROWS]
+        residuals = fits[0].residuals(rows)[0] / fits[0].noise.marginal_sd[rows]
+        return bool(neighbour_correlation(residuals) * math.sqrt(len(rows)) > 3)

@@ -1,0 +1,92 @@
+"""The prior of models' coefficients, as a linear map from x ~ N(0, I/ψ)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, groups, matvec, slices
+from ..model.decays import correlation_root
+from ..model.peaks import in_splines
+from ..model.table import ModelTable
+from ..support.errors import InputError
+
+_BLOCK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True)
+class PriorFactor:
+    """coefficients = scales · (roots x), for each member of a stack.
+
+    The coefficients are those of the components, the basis, and any outskirts that have their own.
+    PyMC's x is roots x, which positivity can bound entry by entry.
+    """
+
+    scales: Array
+    roots: Array  # upper triangles, which keep the triangle of a design matrix one
+    correlated: bool
+
+    @classmethod
+    def of(cls, table: ModelTable, entry: Array, design: Array) -> "PriorFactor":
+        """`design` has the whitened column of each coefficient. The models share an order."""
+        system = table.systems[table.system[entry[0]]]
+        profiles, first = table.profiles(entry), len(system.components)
+        count, _, size = design.shape
+        own = slice(first, first + profiles.shape[1])
+        lengths = np.linalg.norm(design[:, :, :first], axis=1)
+        for i in np.flatnonzero(lengths[0] == 0)[:1]:
+            component = system.components[i]
+            raise InputError(f"{component} adds nothing to any datum; correct it, or leave it out")
+        roots = np.broadcast_to(np.eye(size), (count, size, size))
+        correlated = bool(own.stop < size or table.correlated[entry].any())
+        if not (first or correlated):
+            return cls(profiles, roots, correlated)
+        basis = design[:, :, own] * profiles[:, None]
+        if correlated:
+            roots = roots.copy()
+            for i, at in groups(table.decay[entry]):
+                roots[at, own, own] = correlation_root(table.decays[i], profiles.shape[1])
+            basis = basis @ roots[:, own, own]
+        # At a share of 1, a further term may carry as much of the data as the whole basis.
+        signal = np.linalg.norm(basis, axis=(1, 2))[:, None]
+        shares = [table.systems[i].shares for i in table.system[entry].tolist()]
+        scales = [signal / lengths * shares, profiles]
+        if (outskirts := table.problem.outskirts) and own.stop < size:
+            outer, forms = slice(own.stop, None), table.outskirts[entry]
+            roots[:, outer, outer] = outskirts.roots(forms)
+            length = np.linalg.norm(design[:, :, outer] @ roots[:, outer, outer], axis=(1, 2))
+            scale = signal * (outskirts.shares(forms) / length)[:, None]
+            scales.append(np.tile(scale, outskirts.free))
+        return cls(np.column_stack(scales), roots, correlated)
+
+    def whitened(self, columns: Array) -> Array:
+        """From a column for each coefficient to one for each entry of x."""
+        scaled = columns * self.scales[:, None]
+        return scaled @ self.roots if self.correlated else scaled
+
+    def coefficients(self, members: Array, x: Array) -> Array:
+        if self.correlated:
+            blocks = slices(len(x), _BLOCK_VALUES // self.roots[0].size)
+            x = np.concatenate([x[:0], *(matvec(self.roots[members[s]], x[s]) for s in blocks)])
+        return self.scales[members] * x
+
+
+def by_coefficient(table: ModelTable, entry: Array, columns: Array, first: int) -> Array:
+    """From the columns of `first` components and of the pieces, one for each coefficient.
+
+    `columns` is one matrix for all the models, or one for each. They share an order.
+    """
+    order, outskirts = int(table.order[entry[0]]), table.problem.outskirts
+    each = np.broadcast_to(columns, (len(entry), *columns.shape[-2:]))
+    if table.has_peaks[entry[0]]:
+        forms = in_splines()(table.shapes[entry, :order]).mT
+        return np.concatenate([each[:, :, :first], each[:, :, first:] @ forms], axis=2)
+    own = each[:, :, : first + order]
+    if not (outskirts and table.outskirts[entry[0]]):
+        return own
+    outer = each[:, :, -outskirts.basis.size :]
+    if not outskirts.tied:
+        return np.concatenate([own, outer], axis=2)
+    own, (bases, which) = own.copy(), np.unique(table.basis_index[entry], return_inverse=True)
+    ties = np.array([outskirts.ties(table.bases[i])[:, :, :order] for i in bases.tolist()])
+    own[:, :, first:] += outer @ ties[which, table.outskirts[entry] - 1]
+    return own

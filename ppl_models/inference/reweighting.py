@@ -1,0 +1,105 @@
+"""Puts the draws of a linearised problem through the true measurement, and weights them by it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import (
+    Array,
+    effective_count,
+    groups,
+    log_sum_exp,
+    normalised,
+    slices,
+    systematic_sample,
+    take,
+)
+from ..model.grid import Grid
+from ..model.nonlinear import Tangent
+from ..support.progress import doing
+from .average import Posterior
+from .draws import Draws
+
+# The share of the draws that stay effective. Above the first the weights change nothing; below the
+# second they are too uneven to trust.
+_HOLDS, USABLE = 0.98, 0.25
+_FIRST_DRAWS = 400
+_BLOCK_VALUES = 2_000_000
+
+
+class Reweighting:
+    def __init__(self, posterior: Posterior) -> None:
+        doing("putting the draws through the true measurement")
+        self._linear, draws = posterior, posterior.draws
+        log_weights, shifts = _compared(take(draws, slice(_FIRST_DRAWS)))
+        if _effective_share(log_weights) < _HOLDS or shifts.any():
+            more = _compared(take(draws, slice(_FIRST_DRAWS, None)))
+            log_weights, shifts = map(np.concatenate, zip((log_weights, shifts), more, strict=True))
+        self._log_weights, self._shifts = log_weights, shifts
+        self.share = _effective_share(log_weights)
+        self.applies = USABLE <= self.share < _HOLDS and posterior.settings.method == "exact"
+        self.log_evidence_change = float(log_sum_exp(log_weights) - np.log(len(log_weights)))
+
+    def _resampled(self) -> tuple[Array, Draws]:
+        draws, rng = self._linear.draws, np.random.default_rng([self._linear.settings.seed, 17])
+        chosen = rng.permutation(systematic_sample(normalised(self._log_weights), len(draws), rng))
+        # The conditional means were those of the linear problem.
+        return chosen, take(replace(draws, centre=draws.coefficients), chosen)
+
+    def mean(self, grid: Grid) -> Array:
+        return self._resampled()[1].mean_weights(grid)
+
+    def posterior(self) -> Posterior:
+        linear = self._linear
+        chosen, draws = self._resampled() if self.applies else (slice(None), linear.draws)
+        quantities = dict(linear.quantities)
+        for background, shift in zip(linear.problem.backgrounds, self._shifts.T, strict=True):
+            if shift.any():
+                quantities[background.name] = quantities[background.name] - shift
+        return replace(
+            linear, draws=draws, quantities={n: v[chosen] for n, v in quantities.items()}
+        )
+
+
+def _compared(draws: Draws) -> tuple[Array, Array]:
+    """ln of each draw's true likelihood over its linearised one, and what its backgrounds take up.
+
+    A background whose prior is as wide as the signal may move with the draw. That map has a unit
+    Jacobian, and leaves the prior as good as unchanged.
+    """
+    problem = draws.table.problem
+    data, count = problem.data, len(problem.backgrounds)
+    found, shifts = np.empty(len(draws)), np.zeros((len(draws), count))
+    for s in slices(len(draws), _BLOCK_VALUES // len(data)):
+        part = take(draws, s)
+        residuals = data.y - part.signal(np.arange(len(data)))
+        for system, at in part.by_system():
+            assert isinstance(system.transform, Tangent)
+            whiten, gain = system.point_noise.whiten, part.normalisations[at][:, data.set_index]
+            excess = gain * _excess(take(part, at), system.transform)
+            lost = ~np.isfinite(excess).all(axis=1)
+            linear, excess = whiten(residuals[at].T), whiten(np.where(lost, 0, excess.T))
+            if system.backgrounds and not problem.background.faint:
+                columns = whiten(system.transform.columns[:, :count])
+                shifts[s][at] = np.linalg.lstsq(columns, excess)[0].T
+                excess -= columns @ shifts[s][at].T
+            gained = part.phi[at] * np.sum(excess * (linear - excess / 2), axis=0)
+            found[s][at] = np.where(lost, -np.inf, gained)
+    return found, shifts
+
+
+def _excess(draws: Draws, tangent: Tangent) -> Array:
+    """Most draws end far inside the grid, and a shorter one makes their true data much cheaper."""
+    found = -tangent.offset - draws.weights(tangent.grid) @ tangent.table.T
+    grid, reaches = tangent.grid, draws.reaches()
+    halvings = np.log2(grid.end / reaches).astype(int) * bool(grid.axis.cutoffs)
+    for count, at in groups(halvings):
+        short = tangent.field.grid(grid.axis, grid.end / 2**count) if count else grid
+        found[at] += tangent.true(short, take(draws, at).weights(short))
+    return found
+
+
+def _effective_share(log_weights: Array) -> float:
+    if not np.isfinite(log_weights).any():
+        return 0.0
+    return effective_count(log_weights) / len(log_weights)

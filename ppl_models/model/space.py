@@ -1,0 +1,121 @@
+"""The model space: the product of all choices, with one normalised prior.
+
+    p(model) = p(l) p(decay | l) p(outskirts | l) p(k | l, decay, outskirts) p(R)
+               × p(outliers) p(background) p(normalisation) p(θ)
+
+A `Model` is a tuple with a value of each choice but the cut-off R, which is integrated out. The
+first values are its *function* part, and the rest are its *hypothesis* about the measurement.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+
+from .choices.basis import BasisFamily, DecayProfile, Order
+from .choices.choice import Choice, Given, MeasurementChoice
+from .choices.cutoff import Cutoff
+from .choices.outskirts import OutskirtsForm
+from .problem import Problem
+from .settings import Settings
+
+Model = tuple[Any, ...]
+
+
+class ModelSpace:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        max_order: int,
+        cutoff: Cutoff,
+        measurement: Sequence[MeasurementChoice],
+        rough: bool = False,
+    ) -> None:
+        """A `rough` space has only the starting values of the choices about the function."""
+        self.problem, self.settings, self.rough = problem, settings, rough
+        self.max_order, self.cutoff = max_order, cutoff
+        outskirts = problem.outskirts if settings.outskirts else None
+        self.function: tuple[Choice, ...] = (
+            BasisFamily(settings),
+            DecayProfile(settings),
+            OutskirtsForm(outskirts),
+            Order(settings, max_order, outskirts, rough),
+        )
+        self.measurement = tuple(choice.for_search(rough) for choice in measurement)
+        self.choices = (*self.function, *self.measurement)
+        self.names = [choice.name for choice in self.choices]
+        # ln of the prior of every function part.
+        self.functions = dict(self._product(self.function, self._values))
+        self._numbers = {function: i for i, function in enumerate(self.functions)}
+        self._nearest: dict[Model, Model] = {}
+
+    def split(self, model: Model) -> tuple[Model, Model]:
+        """Its function part and its hypothesis."""
+        return model[: len(self.function)], model[len(self.function) :]
+
+    def named(self, model: Model) -> dict[str, Any]:
+        return dict(zip(self.names, model, strict=False))
+
+    def starts(self, fixed: Given) -> list[Model]:
+        """All combinations of the choices' starting values, or of those that are `fixed`."""
+
+        def values(choice: Choice, given: Given) -> Sequence[Any]:
+            if choice.name not in fixed:
+                return choice.starts(given)
+            possible = choice in self.measurement or fixed[choice.name] in choice.prior(given)
+            return [fixed[choice.name]] * possible
+
+        return [model for model, _ in self._product(self.choices, values)]
+
+    def candidates(self, hypothesis: Model) -> list[Model]:
+        """The paper's table: each family at each order, here with each of its decay profiles."""
+        return [f + hypothesis for f in self.functions if not self.named(f)[OutskirtsForm.name]]
+
+    def number(self, function: Model) -> int:
+        """Its place among the `functions`."""
+        return self._numbers[function]
+
+    def function_moves(self, function: Model) -> Iterator[tuple[int, Any]]:
+        """The place of one choice, and a neighbour of its value there."""
+        given = self.named(function)
+        for place, choice in enumerate(self.function):
+            yield from ((place, value) for value in self._near(choice, function[place], given))
+
+    def moved(self, model: Model, place: int, value: Any) -> Model:
+        """With one choice changed, and later ones too where their values no longer exist."""
+        function, hypothesis = self.split((*model[:place], value, *model[place + 1 :]))
+        if function not in self.functions and function not in self._nearest:
+            new = list(function)
+            for later, choice in enumerate(self.function):
+                given = self.named(tuple(new))
+                if new[later] not in (values := self._values(choice, given)):
+                    nearest = choice.nearest(new[later], given)
+                    new[later] = nearest if nearest in values else values[-1]
+            self._nearest[function] = tuple(new)
+        return self._nearest.get(function, function) + hypothesis
+
+    @staticmethod
+    def strata(choices: Sequence[Choice], values: Model) -> list[Hashable]:
+        return [choice.stratum(value) for choice, value in zip(choices, values, strict=True)]
+
+    def _values(self, choice: Choice, given: Given) -> Sequence[Any]:
+        return choice.starts(given) if self.rough else list(choice.prior(given))
+
+    def _near(self, choice: Choice, value: Any, given: Given) -> Sequence[Any]:
+        if self.rough:
+            return [other for other in choice.starts(given) if other != value]
+        return choice.neighbours(value, given)
+
+    def _product(
+        self,
+        choices: Sequence[Choice],
+        values: Callable[[Choice, Given], Sequence[Any]],
+        earlier: Model = (),
+        log_prior: float = 0.0,
+    ) -> Iterator[tuple[Model, float]]:
+        if len(earlier) == len(choices):
+            yield earlier, log_prior
+            return
+        choice, given = choices[len(earlier)], self.named(earlier)
+        for value in values(choice, given):
+            later = log_prior + choice.log_prior(value, given)
+            yield from self._product(choices, values, (*earlier, value), later)

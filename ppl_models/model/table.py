@@ -1,0 +1,197 @@
+"""Models as arrays, with one entry for each, so that many can be evaluated and saved at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array, groups, log_sum_exp
+from ..core.priors import Prior
+from .choices.basis import log_order_prior
+from .curves import Basis
+from .decays import decay_scales, is_correlated
+from .families import Family, Peaks
+from .peaks import FINE_SPLINES, SHAPES
+from .problem import Problem
+from .settings import Settings
+from .space import Model, ModelSpace
+from .system import Pieces, System
+
+
+@dataclass(frozen=True, eq=False)
+class ModelTable:
+    """The cut-off is not among its columns, as each model has that integrated out."""
+
+    systems: tuple[System, ...]  # one for each hypothesis about the measurement
+    settings: Settings = field(metadata={"shared": True})
+    decays: tuple[str, ...]
+    system: Array
+    family: Array
+    decay: Array
+    order: Array
+    outskirts: Array  # the number of their form, from 1; or 0 for none
+    log_prior: Array
+    top_order: Array  # of its family
+    lowest_cutoff: Array
+    highest_cutoff: Array
+    # Peaks have an entry for each sample of their shapes, drawn from about their posterior.
+    # Its weight is the prior over that density, and its error is common to its candidate.
+    shapes: Array  # (entries, peaks, coordinates)
+    log_weight: Array
+    weight_error: Array
+    # Factors on the scales of the priors of φ and ψ, for the sensitivity study.
+    stretch: tuple[float, float] = (1.0, 1.0)
+
+    @classmethod
+    def of(cls, space: ModelSpace, functions: Sequence[Model]) -> "ModelTable":
+        """Of function parts alone. Their systems, and the priors of those, are still to come."""
+        columns = dict(zip(space.names, zip(*functions, strict=True), strict=False))
+        families, decays = tuple(space.settings.families), tuple(dict.fromkeys(columns["decay"]))
+        family = np.array([*map(families.index, columns["family"])])
+        order, count = np.array(columns["order"]), len(functions)
+        tops = np.zeros(len(families), int)
+        np.maximum.at(tops, family, order)
+        return cls(
+            (),
+            space.settings,
+            decays,
+            system=np.zeros(count, int),
+            family=family,
+            decay=np.array([*map(decays.index, columns["decay"])]),
+            order=order,
+            outskirts=np.array(columns["outskirts"]),
+            log_prior=np.array([space.functions[function] for function in functions]),
+            top_order=tops[family],
+            lowest_cutoff=np.full(count, space.cutoff.nodes[0]),
+            highest_cutoff=np.full(count, space.cutoff.nodes[-1]),
+            shapes=np.zeros((count, *SHAPES)),
+            log_weight=np.zeros(count),
+            weight_error=np.zeros(count),
+        )
+
+    @property
+    def problem(self) -> Problem:
+        return self.systems[0].problem
+
+    @cached_property
+    def log_prior_within(self) -> Array:
+        """Of each entry, given its hypothesis."""
+        totals = [log_sum_exp(self.log_prior[members]) for _, members in groups(self.system)]
+        return self.log_prior - np.array(totals)[self.system]
+
+    @cached_property
+    def log_share(self) -> Array:
+        """Of each entry in the sum that gives the evidence."""
+        return self.log_prior + self.log_weight
+
+    @cached_property
+    def has_peaks(self) -> Array:
+        return np.array([isinstance(family, Peaks) for family in self.families])[self.family]
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        return tuple(self.settings.families)
+
+    @property
+    def noise_prior(self) -> Prior:
+        return self.settings.priors.noise or self.problem.usual_noise_prior
+
+    def profiles(self, entry: Array) -> Array:
+        """Prior scales of the basis functions of models that share an order."""
+        order = int(self.order[entry[0]])
+        scales = np.array([decay_scales(name, order) for name in self.decays])[self.decay[entry]]
+        if self.settings.priors.coefficients is None:
+            scales[:, 0] *= self._first_scales[self.family[entry]]
+        return scales
+
+    @cached_property
+    def correlated(self) -> Array:
+        """For each entry, whether its coefficients are."""
+        return np.array([is_correlated(name) for name in self.decays])[self.decay]
+
+    @property
+    def outer_size(self) -> int:
+        outskirts = self.problem.outskirts
+        return outskirts.free if outskirts else 0
+
+    def pieces(self, entry: int, cutoff: float) -> Pieces:
+        own, outskirts = (self.bases[self.basis_index[entry]], cutoff), self.problem.outskirts
+        if not (outskirts and self.outskirts[entry]):
+            return (own,)
+        return own, (outskirts.basis, float(self.outer_ends(entry, cutoff)))
+
+    def outer_ends(self, entry: Array | int, cutoffs: Array | float) -> Array:
+        """Where the outskirts of these models end."""
+        assert self.problem.outskirts
+        return self.problem.outskirts.end(self._extents[self.system[entry]], cutoffs)
+
+    @cached_property
+    def _extents(self) -> Array:
+        return np.array([system.extent for system in self.systems])
+
+    def form(self, entry: int, cutoff: float) -> str:
+        """Its outskirts, or where its peaks are."""
+        if self.has_peaks[entry]:
+            places = self.problem.axis.place(self.shapes[entry, : self.order[entry], 0], cutoff)
+            return f"at {', '.join(f'{place:.4g}' for place in places)}"
+        outskirts = self.problem.outskirts
+        return outskirts.describe(self.outskirts[entry]) if outskirts else ""
+
+    @cached_property
+    def _first_scales(self) -> Array:
+        scale = self.problem.field.constant_scale(self.problem.data)
+        if scale == 1:
+            return np.ones(len(self.families))
+        u = np.linspace(0, 1, 17)
+        constant = [f.nested and np.ptp(f(u, f.min_order)[:, 0]) == 0 for f in self.families]
+        return np.where(constant, scale, 1.0)
+
+    def with_order_prior(self, name: str) -> "ModelTable":
+        log_prior = self.log_prior.copy()
+        profiles = self._family_of_system * len(self.decays) + self.decay
+        for _, members in groups(profiles * (self.outskirts.max() + 1) + self.outskirts):
+            members = members[np.isfinite(self.log_prior[members])]
+            share = log_sum_exp(self.log_prior[members])
+            orders, which, counts = np.unique(
+                self.order[members], return_inverse=True, return_counts=True
+            )
+            log_prior[members] = share + (log_order_prior(orders, name) - np.log(counts))[which]
+        return replace(self, log_prior=log_prior)
+
+    @cached_property
+    def has_other_orders(self) -> Array:
+        """For each entry, whether the evidence chose its order."""
+        profiles = self.family * len(self.decays) + self.decay
+        return np.isin(profiles, profiles[self.order < self.top_order]) | ~self.correlated
+
+    @property
+    def _family_of_system(self) -> Array:
+        return self.system * len(self.families) + self.family
+
+    @cached_property
+    def _numbered_bases(self) -> tuple[tuple[Basis, ...], Array]:
+        """In the order in which they first occur, which saved results rely on."""
+        families, step = self.families, self.order.max() + 1
+        nested = np.array([family.nested for family in families])[self.family]
+        codes = self.family * step + np.where(nested, self.top_order, self.order)
+        codes[self.has_peaks] = -1
+        distinct, firsts, index = np.unique(codes, return_index=True, return_inverse=True)
+        ranking = np.argsort(firsts)
+        bases = (
+            Basis(families[code // step], code % step) if code >= 0 else FINE_SPLINES
+            for code in distinct[ranking].tolist()
+        )
+        return tuple(bases), np.argsort(ranking)[index]
+
+    @property
+    def bases(self) -> tuple[Basis, ...]:
+        """The distinct bases: all orders of a nested family share one, and so do all peaks."""
+        return self._numbered_bases[0]
+
+    @property
+    def basis_index(self) -> Array:
+        return self._numbered_bases[1]

@@ -1,0 +1,1 @@
+"""What is read off a posterior: summaries, predictive checks, sensitivity and warnings."""

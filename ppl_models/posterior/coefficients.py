@@ -1,0 +1,74 @@
+"""A model's coefficients in the user's own terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Legendre, Polynomial
+
+from ..core import posterior
+from ..core.arrays import Array
+from ..inference.draws import places
+from ..model.families import FAMILIES, Family
+from ..support.errors import InputError
+from .single_model import SingleModel
+
+_POLYNOMIALS: dict[Family, type[Legendre | Chebyshev]] = {
+    FAMILIES["legendre"]: Legendre,
+    FAMILIES["chebyshev"]: Chebyshev,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Their posterior mean and covariance."""
+
+    mean: Array
+    covariance: Array
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(np.diagonal(self.covariance))
+
+
+def coefficients(single: SingleModel) -> Coefficients:
+    """Of the family's functions, or of a design's columns, as they were given."""
+    return _mapped(single, np.eye(single.stack.factor.shape[2] - 1 - len(single.system.components)))
+
+
+def is_polynomial(single: SingleModel) -> bool:
+    table, entry = single.evidences.table, single.stack.entry[0]
+    plain = not (single.problem.axis.log or table.outskirts[entry])
+    return plain and table.families[table.family[entry]] in _POLYNOMIALS
+
+
+def polynomial(single: SingleModel) -> Coefficients:
+    """Of 1, r, r², …"""
+    if not is_polynomial(single):
+        raise InputError(
+            "this candidate is not a polynomial in r; choose one of the legendre or chebyshev "
+            "family on a linear axis, or use coefficients"
+        )
+    table, entry = single.evidences.table, single.stack.entry[0]
+    kind, order = _POLYNOMIALS[table.families[table.family[entry]]], int(table.order[entry])
+    interval = [single.problem.axis.start, float(single.stack.cutoffs[0])]
+    powers = np.zeros((order, order))
+    for degree in range(order):
+        converted = kind.basis(degree, interval).convert(kind=Polynomial).coef
+        powers[: len(converted), degree] = converted
+    return _mapped(single, powers)
+
+
+def _mapped(single: SingleModel, matrix: Array) -> Coefficients:
+    """Exact where the moments are known; otherwise from the draws."""
+    stack, settings, first = single.stack, single.settings, len(single.system.components)
+    if settings.positive or settings.method != "exact":
+        draws = single.draw(settings.draws)
+        values, centres = (
+            a[:, places(stack)[first:]] @ matrix.T for a in (draws.coefficients, draws.centre)
+        )
+        return Coefficients(centres.mean(axis=0), np.atleast_2d(np.cov(values.T)))
+    mean, covariance = posterior.moments(stack.models)[:2]
+    matrix = matrix @ (stack.prior_factor.scales[0][:, None] * stack.prior_factor.roots[0])[first:]
+    if not np.isfinite(covariance).all():
+        return Coefficients(matrix @ mean, np.full((len(matrix),) * 2, np.inf))
+    return Coefficients(matrix @ mean, matrix @ covariance @ matrix.T)

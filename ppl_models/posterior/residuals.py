@@ -1,0 +1,56 @@
+"""The data against the fit: their residuals, and the data without the flaws that it found."""
+
+import numpy as np
+
+from ..core.arrays import Array, spread_indices, take
+from ..inference.average import Posterior
+from ..model.data import Data
+from ..model.hypothesis import Signal
+from .findings import PROBABLE, bad_probabilities
+
+_DRAWS = 1000
+# With more points in a set, the fit's SD is small and smooth, and is interpolated.
+_ROWS = 2000
+
+
+def good_rows(posterior: Posterior) -> Array:
+    return np.flatnonzero(bad_probabilities(posterior.evidences) < PROBABLE)
+
+
+def standardised_residuals(posterior: Posterior, fitted: Array) -> tuple[Array, Array]:
+    """The fit's SD at each point, and the residuals over the SD of a new measurement there.
+
+    A bad point is held to its stated error. Under a covariance, the rest are whitened first.
+    """
+    data, system = posterior.problem.data, posterior.evidences.leading_system
+    draws, noise = take(posterior.draws, slice(_DRAWS)), np.mean(1 / posterior.draws.phi)
+    sd, residuals = np.empty(len(data)), data.y - fitted
+    if not posterior.problem.noise.correlated:
+        for rows in data.set_rows:
+            some = rows[spread_indices(len(rows), _ROWS)]
+            found = draws.signal(some).std(axis=0)
+            every = len(some) == len(rows)
+            sd[rows] = found if every else np.interp(data.x[rows], data.x[some], found)
+        return sd, residuals / np.sqrt(noise * data.marginal_sd**2 + sd**2)
+    signal, bad = draws.signal(np.arange(len(data))), system.bad_rows
+    white, sd = (
+        system.point_noise.unshared.whiten(np.column_stack([residuals, signal.T])),
+        signal.std(axis=0),
+    )
+    found = white[:, 0] / np.sqrt(noise + white[:, 1:].var(axis=1))
+    found[bad] = (residuals / np.sqrt(noise * data.marginal_sd**2 + sd**2))[bad]
+    return sd, found
+
+
+def corrected(posterior: Posterior, signal: Signal, rows: Array) -> Data:
+    """What a flawless instrument would have measured in these rows, with the same noise."""
+    problem, data, ideal = posterior.problem, posterior.problem.data, signal.function
+    flawless = len(rows) == len(data) and not (problem.components or problem.scale.probability)
+    if flawless and data.resolution is None:
+        return data
+    if data.resolution is not None:
+        ideal = posterior.draws.mean_function(data.x)
+    factors = signal.factors[data.set_index]
+    y, sigma = ideal + (data.y - signal.fitted) / factors, data.marginal_sd / np.abs(factors)
+    errors = sigma[rows] if data.has_errors else None
+    return Data(data.x[rows], y[rows], errors, unit=data.unit, names=data.names)

@@ -1,0 +1,74 @@
+"""How the ranking and the derived quantities move when the priors change."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.summaries import Summary, apart
+from ..inference.average import Posterior, average
+from ..inference.evaluation import without_positivity
+from ..inference.evidences import Evidences
+from ..model.settings import ORDER_PRIORS
+from ..model.table import ModelTable
+
+STRETCH = 100.0
+# Of the fit's own samples. The shifts are shown to 0.1 SD.
+_EFFORT = 0.4
+
+
+def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
+    """The same models, under one changed prior at a time."""
+    evidences, table, posterior = (
+        posterior.evidences,
+        posterior.evidences.table,
+        posterior.as_evaluated,
+    )
+    changes = {"as fitted": posterior}
+    for index, name in enumerate(("noise prior (φ)", "coefficient prior (ψ)")):
+        for sign, factor in (("×", STRETCH), ("÷", 1 / STRETCH)):
+            other = replace(table, stretch=(factor, 1.0) if index == 0 else (1.0, factor))
+            changes[f"{name} {sign} {STRETCH:g}"] = _reevaluated(evidences, other)
+    for name in ORDER_PRIORS:
+        if name != table.settings.order_prior:
+            other = table.with_order_prior(name)
+            same = np.allclose(other.log_prior, table.log_prior)
+            changes[f"{name} p(k)"] = posterior if same else _reevaluated(evidences, other)
+    return [_row(name, changed, posterior) for name, changed in changes.items()]
+
+
+def _reevaluated(old: Evidences, table: ModelTable) -> Posterior:
+    """The old evidences say what positivity costs. Those that then matter are sampled again."""
+    if table.stretch == old.table.stretch:
+        new = replace(old, table=table)
+    else:
+        new = without_positivity(table, old.entry, old.cutoff)
+    if table.settings.positive:
+        # With more noise, the data lie fewer errors outside the cone.
+        easier = np.minimum(np.exp(new.log_phi - old.log_phi), 1)
+        possible, change = np.isfinite(old.log_evidence), np.full(len(old), -np.inf)
+        np.subtract(old.log_evidence, old.untruncated, out=change, where=possible)
+        guess = new.untruncated + np.maximum(change, change * easier)
+        unknown = np.full(len(old), np.nan)
+        new = replace(new, log_evidence=guess, error=unknown, converged=old.converged)
+    return average(new, _EFFORT)
+
+
+def _row(name: str, changed: Posterior, original: Posterior) -> dict[str, Any]:
+    evidences, chosen = changed.evidences, original.evidences.best
+    before = {str(c): c.probability for c in original.evidences.candidates}
+    moved = (abs(c.probability - before[str(c)]) for c in evidences.candidates)
+    row: dict[str, Any] = {
+        "prior": name,
+        "best": str(evidences.best),
+        "probability": evidences.best.probability,
+        "rank_of_original": [str(c) for c in evidences.candidates].index(str(chosen)) + 1,
+        "probability_moved": sum(moved) / 2,
+        "log_evidence": evidences.log_total if evidences.marginal else np.nan,
+    }
+    for quantity, draws in changed.quantities.items():
+        new, old = Summary.of(draws), Summary.of(original.quantities[quantity])
+        shift = (new.mean - old.mean) / old.sd if old.sd > 0 else 0.0
+        key = apart(quantity, row)
+        row |= {key: new.mean, f"{key}_sd": new.sd, f"{key}_shift": shift}
+    return row

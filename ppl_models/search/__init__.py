@@ -1,1 +1,0 @@
-"""Which variants to score, and their average."""

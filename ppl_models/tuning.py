@@ -1,0 +1,50 @@
+"""The constants of the search. They trade time against accuracy; none is part of a prior.
+
+Depths are differences in the log posterior.
+"""
+
+# Occam's window: models this far below the best, 1 to 1,100, have their neighbours evaluated.
+WINDOW = 7.0
+# The same for a new hypothesis about the measurement, which costs as much as dozens of models.
+HYPOTHESIS_WINDOW = 5.0
+# A move is tried from this many models before the gains that it showed decide for the others.
+TRIALS = 4
+# The coarse ladder of orders grows by this factor, so that it has both rigid and flexible ones.
+ORDER_RATIO = 2.6
+
+# A scan covers this many models, since a flaw may hide in one that is hopeless without it.
+SCANNED_MODELS = 12
+# A hypothesis is scanned if it lies this near the best.
+SCANNED_WINDOW = 2.3
+# A scan proposes this many new values. The rest are reached through the scans of those.
+PROPOSALS = 5
+# With so many values of one choice in the window, only one that would lead is still proposed.
+MOST_VALUES = 24
+# Rounds in which an estimate, or a point of linearisation, must come to stand still.
+MOST_ESTIMATES = 20
+
+# The first grid of cut-offs. Flexible models vary little from one of its nodes to the next.
+STEPS_PER_OCTAVE = 4
+# A pilot looks this many half octaves beyond the last cut-off that is probable.
+PILOT_REACH = 3
+# The probability that may stay in unresolved cells of a grid, and in unevaluated neighbours.
+UNRESOLVED_SHARE = 0.02
+# Under positivity or with sampled peaks the evidences jitter, so a grid may be this much rougher.
+MONTE_CARLO_LENIENCY = 4.0
+# A range grows while the posterior density at its end is above this share of the prior's.
+OPEN_END = 0.3
+# A grid has settled once doubling its step moves no quantity by more than this much of its SD.
+SETTLED_SHIFT = 0.1
+
+# Points of a field's parameters that are added at a time. The first such set covers their prior.
+PARAMETER_BATCH = 32
+# Their effective number, which gives ln p(y) to about 0.05, and how many sets may be spent on it.
+EFFECTIVE_POINTS, MOST_BATCHES = 100, 40
+
+# Shapes of peaks that are evaluated exactly: for a model with all the probability, and for any.
+MOST_SHAPES, FEWEST_SHAPES = 600, 16
+
+# Under positivity, the probability that may keep an approximate evidence and get no draws.
+UNSAMPLED_SHARE = 1e-3
+# Sets of importance samples for the positivity of all models, shared out by their probability.
+SAMPLE_SETS = 400
