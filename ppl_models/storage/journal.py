@@ -12,9 +12,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..core.arrays import logistic
 from ..model.data import Data
 from ..model.field import Field
 from ..model.kernel import Kernel
+from ..model.parameter import checked_parameters, looks_like_priors
 from .atomic import write_error
 
 # It made the rows that name no version, and stays in every key so that rows outlive an upgrade.
@@ -23,6 +25,8 @@ _FIRST_OPTIONS = (
     "charge constraints families decays min_order max_order cutoff interval positive background "
     "priors order_prior family_prior method prior_samples draws seed"
 )
+# The quantiles by which a parameter's prior is recognised.
+_LEVELS = logistic(np.linspace(-12, 12, 49))
 
 
 class Journal:
@@ -132,10 +136,19 @@ def _described(value: Any, path: tuple[int, ...]) -> Any:
 
 def _field_state(field: Field) -> dict[str, Any]:
     """Its attributes, and whatever a user's subclass defines."""
-    state = dict(vars(field))
+    state = _with_quantiles(dict(vars(field)))
     if type(field) is Kernel:  # under the names that format 1 hashed
         options = {"quantities": state.pop("quantities"), **state.pop("defaults")}
         return state | {f"_{name}": value for name, value in options.items()}
     for kind in set(type(field).__mro__) - set(Kernel.__mro__):
-        state[kind.__qualname__] = {n: v for n, v in vars(kind).items() if not n.startswith("__")}
+        defined = {n: v for n, v in vars(kind).items() if not n.startswith("__")}
+        state[kind.__qualname__] = _with_quantiles(defined)
     return state
+
+
+def _with_quantiles(attributes: dict[str, Any]) -> dict[str, Any]:
+    """In place of the parameters' priors, which show only their addresses."""
+    if not looks_like_priors(attributes.get("parameters")):
+        return attributes
+    priors = checked_parameters(attributes["parameters"])
+    return attributes | {"parameters": {p.name: (p.unit, p.quantile(_LEVELS)) for p in priors}}
