@@ -72,10 +72,14 @@ def _quantile_of(prior: Any) -> Callable[[Array], Array] | None:
 
 
 def _is_continuous(prior: Any, quantile: Callable[[Array], Array]) -> bool:
+    # An unfrozen distribution can be called, and a discrete one may have very fine steps.
+    if callable(prior) or hasattr(getattr(prior, "dist", None), "pmf"):
+        return False
     levels = np.array([0.3, 0.3 + 1e-4, 0.7])
     try:
         with np.errstate(all="ignore"):
             values = np.asarray(quantile(levels), float)
+            single = np.size(quantile(levels[:1])) == 1
     except (TypeError, ValueError):
         return False
-    return values.shape == levels.shape and bool(np.all(np.diff(values) > 0))
+    return single and values.shape == levels.shape and bool(np.all(np.diff(values) > 0))
