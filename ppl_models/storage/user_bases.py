@@ -101,16 +101,16 @@ def restore_matrices(table: ModelTable, saved: Saved, verify: bool) -> None:
         group = saved.get(f"basis_{index}", {})
         keys = [(basis, float(cutoff)) for cutoff in group.get("cutoff", [])]
         if verify and keys:
-            _require_same(transform.design(*keys[0]), group["design"][0], "kernel")
+            require_same(transform.design(*keys[0]), group["design"][0], "kernel")
             verify = False
         transform.saved.update(zip(keys, group.get("design", []), strict=False))
         problem.known_rows.update(zip(keys, group.get("rows", []), strict=False))
     for number, component in enumerate(table.settings.components):
         column = transform.columns[:, transform.components.index(component)]
-        _require_same(column, saved[f"component_{number}"]["column"], str(component))
+        require_same(column, saved[f"component_{number}"]["column"], str(component))
 
 
-def _require_same(found: Array, expected: Array, what: str) -> None:
+def require_same(found: Array, expected: Array, what: str) -> None:
     if np.abs(found - expected).max() > 1e-3 * np.abs(expected).max():
         raise InputError(f"was fitted with another {what} than the one given; pass the original")
 

@@ -12,7 +12,7 @@ from ..model.constraints import Constraint
 from ..model.data import Data
 from ..model.field import BuiltIn, Field, quantities_of
 from ..model.kernel import Kernel, log_mean, total
-from ..model.parameter import looks_like_priors
+from ..model.parameter import checked_parameters, looks_like_priors
 from ..model.problem import Problem
 from ..support.errors import InputError, Unsaved, listed
 
@@ -102,12 +102,19 @@ def unpack_field(entry: Any, options: Mapping[str, Any], given: Field | None) ->
     if given is not None:
         if not isinstance(given, Field):
             raise InputError("was fitted with a user's kernel; pass that Kernel or Field, or none")
-        names = list(given.parameters) if looks_like_priors(given.parameters) else []
-        if names != list(entry["parameters"]):
+        priors = checked_parameters(given.parameters) if looks_like_priors(given.parameters) else ()
+        if [each.name for each in priors] != list(entry["parameters"]):
             wanted = ", ".join(entry["parameters"]) or "none"
             raise InputError(
                 f"was fitted with other parameters ({wanted}); pass the original kernel"
             )
+        for each in priors:
+            saved = entry["parameters"][each.name]["quantiles"]
+            slack = 1e-6 * np.subtract(*np.percentile(saved, [55, 45]))
+            if not np.allclose(each.quantile(_LEVELS), saved, rtol=1e-6, atol=slack):
+                raise InputError(
+                    f"was fitted with another prior of {each.name!r}; pass the original kernel"
+                )
         return given
     if "axis" in entry:
         return _SavedField(entry)

@@ -4,6 +4,7 @@ The matrices (values, data, functions) of one basis are alike, so a few of their
 components stand for them all.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from ..inference.evidences import Evidences
 from ..model.field import BuiltIn
 from ..model.problem import Problem
 from ..model.table import ModelTable
+from ..support.errors import Unsaved
 from .schema import Groups, Saved
+from .user_bases import require_same
 
 # Of the largest singular value.
 _TOLERANCE = 1e-8
@@ -43,9 +46,13 @@ def pack_designs(evidences: Evidences, into: Groups) -> None:
 
 
 def restore_designs(table: ModelTable, saved: Saved) -> None:
+    """A kernel that is given again must reproduce them, also away from the priors' medians."""
     for index, basis in enumerate(table.bases):
         if group := saved.get(f"designs_{index}"):
             designs = np.tensordot(group["weights"], group["parts"], 1)
+            last = table.systems[group["hypothesis"][-1]].transform
+            with suppress(Unsaved):
+                require_same(last.design(basis, float(group["cutoff"][-1])), designs[-1], "kernel")
             for i, cutoff, design in zip(
                 group["hypothesis"], group["cutoff"], designs, strict=True
             ):
