@@ -16,6 +16,7 @@ from ..core.arrays import logistic
 from ..model.data import Data
 from ..model.field import Field
 from ..model.kernel import Kernel
+from ..model.nonlinear_kernel import NonLinearKernel
 from ..model.parameter import checked_parameters, looks_like_priors
 from .atomic import write_error
 
@@ -140,7 +141,7 @@ def _field_state(field: Field) -> dict[str, Any]:
     if type(field) is Kernel:  # under the names that format 1 hashed
         options = {"quantities": state.pop("quantities"), **state.pop("defaults")}
         return state | {f"_{name}": value for name, value in options.items()}
-    for kind in set(type(field).__mro__) - set(Kernel.__mro__):
+    for kind in set(type(field).__mro__) - set(NonLinearKernel.__mro__):
         defined = {n: v for n, v in vars(kind).items() if not n.startswith("__")}
         state[kind.__qualname__] = _with_quantiles(defined)
     return state
