@@ -37,6 +37,7 @@ def cells_to_halve(
     n_data: int,
     tolerance: float = 1.0,
     leniency: float = 1.0,
+    cusps: Array | bool = False,
 ) -> Array:
     """The cells that matter, and across which the ln density bends by over `tolerance`.
 
@@ -46,6 +47,7 @@ def cells_to_halve(
         n_data: The evidence goes as χ^−m, which bounds the height of a peak between two nodes.
         tolerance: For a Gaussian, the square of the step in SDs.
         leniency: A factor on the probability that may stay unresolved.
+        cusps: The rows whose peak may be a cusp.
     """
     is_cell = np.diff(group) == 0
     if not is_cell.any():
@@ -58,7 +60,9 @@ def cells_to_halve(
     at_top = np.where(slopes > 0, curvature[1:], curvature[:-1])
     bend = np.maximum(at_top * gaps**2, (slopes * gaps / 3) ** 2)
 
-    hidden = _hidden_heights(np.where(is_cell, np.diff(np.maximum(smooth, -1e12)), 0), n_data)
+    hidden = _hidden_heights(
+        np.where(is_cell, np.diff(np.maximum(smooth, -1e12)), 0), n_data, cusps
+    )
     top = np.maximum(log_density[1:], log_density[:-1]) + np.maximum(hidden[1:], hidden[:-1])
     log_most = np.minimum(top + np.log(gaps), 0)
 
@@ -73,12 +77,17 @@ def cells_to_halve(
     return np.sort(ranking[left_out > allowed / 2])
 
 
-def _hidden_heights(steps: Array, n_data: int) -> Array:
+def _hidden_heights(steps: Array, n_data: int, cusps: Array | bool) -> Array:
     """How far, in ln, a narrow peak beside each local maximum can stand above it.
 
-    χ² can fall below its value at that node by about a third of its rise to a neighbour.
+    χ² can fall below its value at that node by about a third of its rise to a neighbour, and at a
+    cusp by all of it.
     """
     before, after = np.append(0, steps), np.append(-steps, 0)
     power = n_data / 2 + 1
     rise = np.expm1(np.minimum(np.maximum(before, after) / power, 5))
-    return -power * np.log(np.maximum(1 - rise / 3, 1e-30)) * ((before >= 0) & (after >= 0))
+    return (
+        -power
+        * np.log(np.maximum(1 - rise / np.where(cusps, 1, 3), 1e-30))
+        * ((before >= 0) & (after >= 0))
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, join
 from ..core.grids import cells_to_halve
 from ..model.choices.cutoff import Cutoff
+from ..model.curves import has_step
 from ..tuning import MONTE_CARLO_LENIENCY, WINDOW
 from .evaluation import Evaluator
 from .evidences import Evidences
@@ -21,18 +22,22 @@ def refine(
     cutoff: Cutoff,
     tolerance: float,
     rival: float = -np.inf,
+    cusps: bool = False,
 ) -> Evidences:
     """Adds nodes until the ln evidence bends by under `tolerance` across the cells that matter.
 
     `rival` is the ln of p(y) from other models, beside which these may matter less.
+    With `cusps` it also closes in on the narrow peak of any function that ends in a step.
     """
-    counts: list[int] = []
+    table, counts = evidences.table, list[int]()
+    stepped = np.array([cusps and has_step(family) for family in table.families])
     while len(cutoff.nodes) > 1 and np.isfinite(evidences.log_evidence).any():
         log_range = math.log(math.log(cutoff.nodes[-1] / cutoff.nodes[0]))
         log_density = evidences.log_posterior - log_range - np.logaddexp(evidences.log_total, rival)
         leniency = MONTE_CARLO_LENIENCY if evidences.table.settings.positive else 1.0
         grid = evidences.entry, np.log(evidences.cutoff), log_density, evidences.untruncated
-        cells = cells_to_halve(*grid, len(evidences.table.problem.data), tolerance, leniency)
+        sharp = stepped[table.family[evidences.entry]]
+        cells = cells_to_halve(*grid, len(table.problem.data), tolerance, leniency, sharp)
         middles = cutoff.middles(evidences.cutoff[cells], evidences.cutoff[cells + 1])
         entry, beyond = _beyond_open_ends(evidences, cutoff.nodes, log_density)
         counts.append(len(cells) + len(entry))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.arrays import Array, best_of_each, join, log_sum_exp, numbered_labels, take
 from ..core.grids import every_second
+from ..model.curves import has_step
 from ..model.space import Model, ModelSpace
 from ..model.table import ModelTable
 from ..tuning import WINDOW
@@ -39,6 +40,8 @@ class Evaluated:
         self.function_strata = numbered_labels(
             [space.strata(space.function, function) for function in self.functions]
         )
+        # Those with the first value of every choice but the last, which is the order.
+        self.is_plainest = np.array([f[:-1] == self.functions[0][:-1] for f in self.functions])
         self._all = ModelTable.of(space, self.functions)
         self.evidences = Evidences.empty(take(self._all, slice(0)))
         self.function_of = np.zeros(0, int)  # for each entry of the table
@@ -62,7 +65,24 @@ class Evaluated:
     def leaders(self) -> list[Model]:
         """The best model in each stratum of each choice about the measurement, the best first."""
         leading = best_of_each(self.hypotheses.strata(), self.best_by_hypothesis()).tolist()
-        return [self.model(int(np.nanargmax(self.log_posterior[:, j])), j) for j in leading]
+        return [*map(self._best_under, leading)]
+
+    def stratum_leaders(self, place: int) -> list[int]:
+        """The best hypothesis in each stratum of one choice, the best first."""
+        strata = self.hypotheses.strata()[:, [place]]
+        return list(best_of_each(strata, self.best_by_hypothesis()).tolist())
+
+    def continuous_leaders(self) -> list[int]:
+        places = (at for at, choice in enumerate(self.space.measurement) if choice.is_continuous)
+        return [number for place in places for number in self.stratum_leaders(place)]
+
+    def rivals(self) -> list[Model]:
+        """The best models that no moves may lead to: of the plainest, and of continuous strata."""
+        plainest = np.fmax.reduce(self.log_posterior[self.is_plainest], axis=0, initial=-np.inf)
+        return [*map(self._best_under, (int(plainest.argmax()), *self.continuous_leaders()))]
+
+    def _best_under(self, hypothesis: int) -> Model:
+        return self.model(int(np.nanargmax(self.log_posterior[:, hypothesis])), hypothesis)
 
     def under(self, hypothesis: int) -> Evidences:
         return take(self.evidences, self.table.system[self.evidences.entry] == hypothesis)
@@ -73,11 +93,31 @@ class Evaluated:
             self._evaluate(np.array([*map(self._parts, models)]), list(models.values()), refine)
             self.hypotheses.keep_estimates(self.best_by_hypothesis())
 
+    def take_over_cusps(self, earlier: "Evaluated") -> None:
+        for values in dict.fromkeys(earlier.space.split(model)[1] for model in earlier.rivals()):
+            if values in self.hypotheses.numbers:
+                old = earlier.under(earlier.hypotheses.numbers[values])
+                self._share_cusp(old, self.hypotheses.numbers[values])
+
+    def _share_cusp(self, source: Evidences, hypothesis: int) -> None:
+        """If their best model ends in a step, its family gets its peak, which a grid would miss."""
+        best = int(source.log_posterior.argmax())
+        family = source.table.families[source.table.family[source.entry[best]]]
+        if has_step(family):
+            beside = np.abs(np.arange(len(source)) - best) <= 1
+            nodes = source.cutoff[beside & (source.entry == source.entry[best])]
+            low, high = self.space.cutoff.nodes[[0, -1]]
+            same = np.array([each == family for each in self.table.families])[self.table.family]
+            entries = np.flatnonzero(same & (self.table.system == hypothesis))
+            self._extend(entries, nodes[(nodes > low) & (nodes < high)])
+
     def refine(self) -> bool:
         """The grids of the cut-off, where they do not resolve the posterior. True if any grew."""
         self._update()
         before, evaluator = self.evidences, Evaluator(self.table, self.best)
-        self.evidences = cutoffs.refine(before, evaluator, self.space.cutoff, self.tolerance)
+        self.evidences = cutoffs.refine(
+            before, evaluator, self.space.cutoff, self.tolerance, cusps=self.space.rough
+        )
         if grew := self.evidences is not before:
             self._update()
         return grew
@@ -89,6 +129,8 @@ class Evaluated:
         self.add({model: None for model in table if model not in self}, refine=False)
         plain = (self.table.system == leading) & (self.table.outskirts == 0)
         self._extend(np.flatnonzero(plain), self.space.cutoff.nodes)
+        if len(self.evidences) > count:
+            self._share_cusp(self.under(leading), leading)
         return self.refine() or len(self.evidences) > count
 
     def result(self) -> Evidences:

@@ -46,7 +46,7 @@ def in_order(evaluated: list[tuple[Array, Evidences]]) -> Evidences:
 
 def evaluate_stack(stack: Stack) -> Evidences:
     table, settings = stack.table, stack.table.settings
-    doing("scoring models", len(stack.entry))
+    doing("evaluating models", len(stack.entry))
     found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
     log_evidence = np.where(stack.models.solvable, found.score + stack.log_jacobian, -np.inf)
     log_evidence -= unearned(stack, found.log_psi - found.log_phi)

@@ -6,13 +6,12 @@ cannot matter. A choice with too many values gets its neighbours from a scan, an
 adds values as the posterior takes shape. No choice is known here by name.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..model.choices.choice import MeasurementChoice
+from ..model.choices.choice import MeasurementChoice, Proposal
 from ..model.space import Model
 from ..tuning import HYPOTHESIS_WINDOW, MOST_VALUES, PROPOSALS, SCANNED_WINDOW, WINDOW
 from .evaluated import Evaluated, Origin
@@ -21,8 +20,8 @@ from .moves import Moves
 from .ranges import widen_cutoffs
 
 
-def explore(evaluated: Evaluated, starts: Iterable[Model]) -> None:
-    evaluated.add(dict.fromkeys(starts))
+def explore(evaluated: Evaluated) -> None:
+    """From the models that have been evaluated."""
     evaluated.complete_table()
     moves, scanned = Moves(evaluated), set[int]()
     # What may move the best model comes first, so that little is spent around a poor one.
@@ -47,7 +46,8 @@ def _add_values(evaluated: Evaluated) -> bool:
         by_value: dict[Any, Array] = {}
         for values, column in zip(evaluated.hypotheses.values, log_posterior.T, strict=True):
             by_value[values[place]] = np.fmax(by_value.get(values[place], np.nan), column)
-        for function, value in choice.refine(by_value):
+        pairs = choice.refine(by_value) + _crossings(evaluated, place)
+        for function, value in pairs:
             parent = evaluated.model(function, int(np.nanargmax(log_posterior[function])))
             if (model := space.moved(parent, len(space.function) + place, value)) not in evaluated:
                 new[model] = Origin(parent, 0.0)
@@ -55,13 +55,39 @@ def _add_values(evaluated: Evaluated) -> bool:
     return bool(new)
 
 
+def _crossings(evaluated: Evaluated, place: int) -> list[tuple[int, Any]]:
+    """The best model, about the best value of each other stratum of a continuous choice.
+
+    No move leads from one such stratum to another, so they would miss what the others have found.
+    """
+    choice, numbers = evaluated.space.measurement[place], evaluated.hypotheses.numbers
+    first, *others = evaluated.stratum_leaders(place)
+    function, best = (
+        np.nanargmax(evaluated.log_posterior[:, first]),
+        evaluated.hypotheses.values[first],
+    )
+    tops = (evaluated.hypotheses.values[other][place] for other in others)
+    return [
+        (int(function), value)
+        for top in tops
+        if (*best[:place], top, *best[place + 1 :]) not in numbers
+        for value in (top, *choice.neighbours(top, {}))
+    ]
+
+
 def _scan(evaluated: Evaluated, moves: Moves, scanned: set[int]) -> bool:
-    """Once under the best hypothesis of each probable value, until a scan finds something new."""
+    """Once under the best hypothesis of each probable value, until a scan finds something new.
+
+    Each stratum of a continuous choice has its turn too, since a flaw may be all that sinks it.
+    """
     tops, values = evaluated.best_by_hypothesis(), evaluated.hypotheses.values
     near = np.argsort(-tops, kind="stable")[: np.sum(tops > evaluated.best - SCANNED_WINDOW)]
+    apart = evaluated.continuous_leaders()
     for place, choice in enumerate(evaluated.space.measurement):
-        bests = {values[j][place]: j for j in near[::-1].tolist() if choice.scans}
-        for hypothesis in sorted(set(bests.values()) - scanned, key=lambda j: -tops[j]):
+        if not choice.scans:
+            continue
+        bests = {values[j][place]: j for j in near[::-1].tolist()}
+        for hypothesis in sorted({*bests.values(), *apart} - scanned, key=lambda j: (-tops[j], j)):
             scanned.add(hypothesis)
             if new := _proposals(evaluated, moves, choice, hypothesis):
                 evaluated.add(new, refine=None in new.values())
@@ -77,21 +103,39 @@ def _proposals(
     value, estimate = old.values[choice.name], old.estimates[choice.name]
     inside = np.flatnonzero(evaluated.best_by_hypothesis() > evaluated.best - evaluated.window)
     crowded = len({hypotheses.values[j][place] for j in inside.tolist()}) >= MOST_VALUES
-    sources, fits = leading_fits(evaluated, hypothesis)
-    proposals = choice.proposals(value, estimate, fits) if fits else ()
     new: dict[Model, Origin | None] = {}
-    for proposal in sorted(proposals, key=lambda proposal: -proposal.log_posterior):
+
+    def scan(among: Array) -> tuple[list[Model], list[Proposal]]:
+        sources, fits = leading_fits(evaluated, hypothesis, among)
+        found = choice.proposals(value, estimate, fits) if fits else ()
+        return sources, sorted(found, key=lambda proposal: -proposal.log_posterior)
+
+    def add(proposal: Proposal, source: Model) -> None:
+        moves.propose(place, value, proposal.value)
+        hypotheses.suggest(choice, proposal.value, proposal.estimate)
+        model = space.moved(source, len(space.function) + place, proposal.value)
+        if model not in evaluated:
+            # One that may come to lead may also move the cut-off far.
+            minor = -WINDOW < proposal.log_posterior < -WINDOW / 2
+            new[model] = Origin(source, proposal.log_posterior) if minor else None
+
+    sources, proposals = scan(np.ones(len(evaluated.functions), bool))
+    for proposal in proposals:
         # Bad points mask each other, so even a pilot takes one step that loses.
         must_lead = crowded or (space.rough and new)
         least = 0 if must_lead else -min(evaluated.window, HYPOTHESIS_WINDOW)
         if len(new) == PROPOSALS or not proposal.log_posterior > least:
             break
-        moves.propose(place, value, proposal.value)
-        hypotheses.suggest(choice, proposal.value, proposal.estimate)
-        source = sources[proposal.source]
-        model = space.moved(source, len(space.function) + place, proposal.value)
-        if model not in evaluated:
-            # One that may come to lead may also move the cut-off far.
-            minor = proposal.log_posterior < -WINDOW / 2
-            new[model] = Origin(source, proposal.log_posterior) if minor else None
+        add(proposal, sources[proposal.source])
+    # A large gain is predicted too roughly to tell which model will profit most.
+    if proposals and proposals[0].log_posterior > WINDOW and not space.rough:
+        for source in sources:
+            add(proposals[0], source)
+    # A richer function can take in a flaw. The plainest show it, if it explains half their deficit.
+    column = np.fmax(evaluated.log_posterior[:, hypothesis] - evaluated.best, -np.inf)
+    depth = column[evaluated.is_plainest].max()
+    if space.rough and -np.inf < depth < column.max() - WINDOW:
+        sources, proposals = scan(evaluated.is_plainest)
+        if proposals and proposals[0].log_posterior > depth / 2:
+            add(proposals[0], sources[proposals[0].source])
     return new

@@ -27,7 +27,10 @@ def fit(earlier: Evaluated, settings: Settings) -> Posterior:
     for _ in range(MOST_ESTIMATES):
         space = ModelSpace(problem, settings, max_order, cutoff, earlier.space.measurement)
         evaluated = Evaluated(space, earlier.hypotheses)
-        explore(evaluated, _starts(space, earlier))
+        evaluated.add(dict.fromkeys(_starts(space, earlier)), refine=False)
+        evaluated.take_over_cusps(earlier)
+        evaluated.refine()
+        explore(evaluated)
         earlier, cutoff, evidences = evaluated, space.cutoff, evaluated.result()
 
         if higher := ranges.higher_max_order(evidences, max_order):
@@ -41,12 +44,14 @@ def fit(earlier: Evaluated, settings: Settings) -> Posterior:
 
 
 def _starts(space: ModelSpace, earlier: Evaluated) -> list[Model]:
-    """A coarse (k, l) table under the best hypothesis of each stratum.
+    """A coarse (k, l) table under the best hypothesis of each stratum, and under its rivals.
 
     So a fit begins wherever a narrower one would, such as one with no background or a free centre.
     """
     models, best = list[Model](), dict[str, Any]()
-    for leader in map(earlier.space.named, earlier.leaders()):
+    rivals = earlier.rivals()
+    for model in dict.fromkeys([*earlier.leaders(), *rivals]):
+        leader = earlier.space.named(model)
         carried = {choice.name: choice.carried(leader[choice.name]) for choice in space.measurement}
         fixed = {name: values[0] for name, values in carried.items()}
         # The scans will come to any value of theirs but the best one's.
@@ -55,6 +60,8 @@ def _starts(space: ModelSpace, earlier: Evaluated) -> list[Model]:
             best, models = fixed, space.starts(fixed)
             for hypothesis in list(product(*carried.values()))[1:]:
                 models += space.candidates(hypothesis)
-        elif all(fixed[c.name] in (best[c.name], *c.starts({})) for c in scanned):
+        elif model in rivals or all(
+            fixed[c.name] in (best[c.name], *c.starts({})) for c in scanned
+        ):
             models += space.starts(fixed | {OutskirtsForm.name: 0})
     return models

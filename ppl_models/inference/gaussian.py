@@ -32,12 +32,15 @@ def best_fits(evidences: Evidences) -> list[Fit]:
     return fits if 0 in sound else []
 
 
-def leading_fits(evaluated: Evaluated, hypothesis: int) -> tuple[list[Model], list[Fit]]:
+def leading_fits(
+    evaluated: Evaluated, hypothesis: int, among: Array
+) -> tuple[list[Model], list[Fit]]:
     """Under one hypothesis, the best models of each stratum and of each half octave.
 
-    The best of all also comes at other values of λ.
+    `among` marks the function parts to choose from. The best of all also comes at other values of λ.
     """
     evidences = evaluated.under(hypothesis)
+    evidences = take(evidences, among[evaluated.function_of[evidences.entry]])
     function, density = evaluated.function_of[evidences.entry], evidences.log_posterior
     lengths = evaluated.space.problem.axis.length(evidences.cutoff)
     half_octaves = np.round(2 * np.log2(lengths / lengths.min()))

@@ -51,8 +51,9 @@ class Hypotheses:
         return numbered_labels([ModelSpace.strata(self._choices, each) for each in self.values])
 
     def suggest(self, choice: MeasurementChoice, value: Any, estimate: Any) -> None:
-        """An estimate for a value, unless this search has met that already."""
-        if all(system.hypothesis.values[choice.name] != value for system in self.systems):
+        """An estimate for a value, unless this search or the one before has met that already."""
+        met = (*self.systems, *self._earlier.values())
+        if all(system.hypothesis.values[choice.name] != value for system in met):
             self.estimates[choice.name, value] = estimate
 
     def to_estimate(self, number: int) -> list[MeasurementChoice]:

@@ -33,7 +33,9 @@ def pilot(problem: Problem, settings: Settings) -> Evaluated:
     while needed > max_order * 3 // 2:
         max_order = needed
         space = ModelSpace(problem, few, max_order, cutoff, problem.choices, rough=True)
-        explore(evaluated := _Pilot(space), space.starts({}))
+        evaluated = _Pilot(space)
+        evaluated.add(dict.fromkeys(space.starts({})))
+        explore(evaluated)
         cutoff = space.cutoff
         probable = cutoff.nodes[-1 - PILOT_REACH if cutoff.is_open else 0]
         needed = first_max_order(problem, few, float(probable))
@@ -106,7 +108,10 @@ class _Pilot(Evaluated):
         cutoff, evidences = self.space.cutoff, self.evidences
         if not (cutoff.is_open and np.isfinite(self.best)):
             return cutoff
-        probable = evidences.log_posterior > evidences.log_posterior.max() - WINDOW
+        # Outskirts can stand in for the whole function, so the best models without them count too.
+        density = evidences.log_posterior
+        plain = np.where(self.table.outskirts[evidences.entry] == 0, density, -np.inf)
+        probable = (density > density.max() - WINDOW) | (plain > plain.max() - WINDOW)
         enough = cutoff.up_to(evidences.cutoff[probable].max(), PILOT_REACH)
         if enough.high > cutoff.high or not self._leaves_structure():
             return enough

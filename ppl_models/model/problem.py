@@ -1,6 +1,7 @@
 """Data, field, components and constraints together, with the choices about the measurement."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from .components import BACKGROUND, Component
 from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
 from .data import Data, checked_interval
+from .families import FAMILIES
 from .field import BuiltIn, Field, require_measurable, require_well_formed
 from .grid import Grid
 from .noise import Noise
@@ -80,9 +82,21 @@ class Problem:
     @property
     def choices(self) -> tuple[MeasurementChoice, ...]:
         """Those about the measurement, in the order in which they act on it."""
-        tangent = self.transform
-        scale = self.scale.expecting(tangent.values) if isinstance(tangent, Tangent) else self.scale
+        scale = self.scale
+        if isinstance(self.transform, Tangent):
+            scale = scale.expecting(self.transform.values)
+        elif self.axis.cutoffs:
+            scale = scale.bounded_by(self._greatest_signal)
         return self.outliers, self.background, scale, self.parameters
+
+    def _greatest_signal(self) -> float:
+        """Of the most compact function that has the size which a constraint sets; else NaN."""
+        assert self.axis.cutoffs
+        placed = Basis(FAMILIES[self.axis.pilot[0]], 1), self.axis.cutoffs[0]
+        which = np.flatnonzero(self.constraint_values)[0]
+        (unit,) = constraint_rows(self.constraints[which], self.axis, placed[0], [placed[1]])[0]
+        signal = np.abs(self.transform.design(*placed) * self.constraint_values[which]).max()
+        return float(signal / abs(unit)) if unit and signal else math.nan
 
     def _reach(self, settings: Settings) -> float:
         """As far as any candidate may go."""

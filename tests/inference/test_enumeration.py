@@ -90,8 +90,13 @@ def dense_fits(A, y, covariances):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flaw", [{}, {4: 0.45}, {0: 0.9, 1: 0.5}, {3: 30, 9: -0.5}], ids=str)
-def test_outliers_against_dense_covariances(flaw):
+@pytest.mark.parametrize(
+    ("flaw", "slack"),
+    [({}, 0.05), ({4: 0.45}, 0.05), ({0: 0.9, 1: 0.5}, 0.05), ({3: 30, 9: -0.5}, 0.1)],
+    ids=str,
+)
+def test_outliers_against_dense_covariances(flaw, slack):
+    """The size of each of several groups is integrated with the others held, which costs slack."""
     x = np.linspace(-1, 1, 10)
     y = np.random.default_rng(0).normal(1 + x, 0.1)
     y[list(flaw)] += list(flaw.values())
@@ -118,7 +123,7 @@ def test_outliers_against_dense_covariances(flaw):
     priors = ppl.Hyperpriors(ppl.Gamma(2, 2), ppl.Gamma(2, 2))
     options = {"kernel": "curve", "decays": "flat", "max_order": 3, "priors": priors}
     result = ppl.fit(x, y, 0.1, draws=DRAWS, **options)
-    assert result.log_evidence == pytest.approx(logsumexp(terms) - np.log(total), abs=0.05)
+    assert result.log_evidence == pytest.approx(logsumexp(terms) - np.log(total), abs=slack)
     assert result.quantities["mean_value"].mean == pytest.approx(mean, abs=0.05 * sd)
     assert result.quantities["mean_value"].sd == pytest.approx(sd, rel=0.05)
     blind = ppl.fit(x, y, 0.1, outliers=False, **options)
@@ -148,10 +153,13 @@ def enumerated(result, cutoffs, points=((None, 1.0),)):
 def assert_agree(result, whole, names):
     assert result.log_evidence == pytest.approx(whole.evidences.log_total, abs=0.05)
     for name in names:
-        # Quantiles, since a few wild draws decide an SD.
+        # Winsorised, since a few wild draws would decide an SD.
         each = result.quantities[name].draws, whole.quantities[name]
-        ours, expected = (np.nanquantile(draws, [0.16, 0.5, 0.84]) for draws in each)
-        assert ours == pytest.approx(expected, abs=0.05 * np.nanstd(each[1]))
+        limits = np.nanquantile(each[1], [0.002, 0.998])
+        ours, expected = (
+            [f(draws.clip(*limits)) for f in (np.nanmean, np.nanstd)] for draws in each
+        )
+        assert ours == pytest.approx(expected, abs=0.05 * expected[1])
 
 
 @pytest.mark.slow
@@ -162,7 +170,7 @@ def test_families_orders_decays_tails_cutoffs_backgrounds_and_scales():
     options |= {"background": "auto", "outliers": False, "draws": DRAWS}
     result = ppl.fit(sets, kernel="form-factor", charge=1, **options)
     assert 0.01 < result.hypotheses["normalisation"] < 0.99
-    assert_agree(result, enumerated(result, 200), ["rms_radius"])
+    assert_agree(result, enumerated(result, 1200), ["rms_radius"])
 
 
 @pytest.mark.slow

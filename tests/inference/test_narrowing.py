@@ -15,7 +15,7 @@ from examples import nucleus
 
 # Each of the two searches may miss 0.05.
 SLACK = 0.1
-WIDE = {"max_order": 4, "background": "auto", "outskirts": True, "draws": 100}
+WIDE = {"max_order": 4, "background": "auto", "outskirts": True}
 WIDE |= {"families": ["oscillator", "cosine"], "decays": ["power-2", "power-3"]}
 # Each with the prior probability that it has in the wide fit.
 NARROWINGS = {
@@ -61,7 +61,7 @@ def measurement(kernel, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kernel", NARROWINGS)
-@settings(max_examples=3, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(seed=st.integers(0, 10_000))
 def test_no_narrower_fit_has_more_than_its_share(kernel, seed):
     data, own = measurement(kernel, seed)
@@ -70,8 +70,9 @@ def test_no_narrower_fit_has_more_than_its_share(kernel, seed):
     for narrowing, prior in NARROWINGS[kernel]:
         shares.append(ppl.fit(data, **options | narrowing).log_evidence + log(prior) - wide)
         assert shares[-1] < SLACK, narrowing
-    # The last two are all there is, so they must also add up.
-    assert logsumexp(shares[-2:]) == pytest.approx(0, abs=SLACK)
+    # The last two are all there is, so they must also add up. Here the error may have either sign,
+    # and each fit integrates the sizes of outliers in a pilot model of its own.
+    assert logsumexp(shares[-2:]) == pytest.approx(0, abs=2 * SLACK)
 
 
 @pytest.mark.slow

@@ -51,7 +51,8 @@ def spoil(monkeypatch, owner, name, change):
 
 def in_scorer(change):
     def spoiled(found, stack):
-        found.log_evidence[:] += change(stack.table.order[stack.entry], stack)
+        for column in (found.log_evidence, found.untruncated):
+            column += change(stack.table.order[stack.entry], stack)
         return found
 
     return evaluation, "evaluate_stack", spoiled

@@ -6,7 +6,7 @@ integrated out with the noise.
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -50,11 +50,18 @@ class Scale(Switch):
         chance = _PRIOR * settings.averages if stated is None else 1
         self.probability = float(self.sds.any() * chance)
         self._expected: Array | None = None
+        self._bound: Callable[[], float] | None = None
 
     def expecting(self, signal: Array) -> Self:
         """With a first guess of the data, which a non-linear field has."""
         other = copy.copy(self)
         vars(other)["_expected"] = signal
+        return other
+
+    def bounded_by(self, greatest_signal: Callable[[], float]) -> Self:
+        """With the most that a function which meets the constraints is expected to give."""
+        other = copy.copy(self)
+        vars(other)["_bound"] = greatest_signal
         return other
 
     def apply(self, value: bool, estimate: Scaling | None, measurement: Measurement) -> None:
@@ -68,6 +75,10 @@ class Scale(Switch):
         data, free = self._data, np.isinf(self.sds)
         if self._expected is None:
             factors = _factors_from_overlaps(data, free)
+            # From below, since under too large a factor an unseen cloud can meet the constraint.
+            if free.all() and self._bound:
+                level = np.abs(data.y / factors[data.set_index]).max() / self._bound()
+                factors *= level if level > 0 else 1
         else:
             seen, expected = data.y / data.marginal_sd, self._expected / data.marginal_sd
             inner, norm = (np.bincount(data.set_index, expected * a) for a in (seen, expected))
