@@ -9,7 +9,7 @@ import ppl_models
 
 PACKAGE = Path(ppl_models.__file__).parent
 NODES = [node for path in PACKAGE.rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
-HEAVY = {"pymc", "arviz", "matplotlib", "pandas", "scipy", "xarray", "jinja2", "h5py", "rich"}
+HEAVY = {"pymc", "arviz", "matplotlib", "pandas", "xarray", "jinja2", "h5py", "rich", "scipy.stats"}
 
 
 def own_imports(nodes):

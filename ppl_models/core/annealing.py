@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from .arrays import Array, effective_count, join, log_sum_exp, normalised, systematic_sample, take
+from .arrays import Array, join, systematic_sample, take
+from .tempering import Schedule, Stage, stages
 
 # For rows of points: the ln density, and its gradient (zero where none is known).
 Density = Callable[[Array], tuple[Array, Array]]
 
-# Each stage keeps this effective share of the particles.
-_KEPT, _MOST_STAGES = 0.7, 120
+_SCHEDULE = Schedule(end=1.0, kept=0.7)
+# The start is fitted to the target, so a run that needs more has failed.
+_MOST_STAGES = 120
 _LEAPS, _ACCEPTED = 8, 0.65
 # The particles have moved enough once they remember this little of where they were.
 _MEMORY = 0.25
@@ -46,47 +49,29 @@ def anneal(
             where, np.where(usable, heights, -np.inf), np.where(np.isfinite(slopes), slopes, 0)
         )
 
-    state, beta, total, variance = at(rng.permutation(points)), 0.0, 0.0, 0.0
+    def log_weights(beta: float, later: float, some: slice) -> Array:
+        first, last = state.heights[some].T
+        return (later - beta) * (last - np.where(np.isfinite(first), first, 0))
+
+    state, count = at(rng.permutation(points)), len(points)
     steps = np.full(2, points.shape[1] ** -0.25)
-    for _ in range(_MOST_STAGES):
-        gains = np.where(np.isfinite(state.heights[:, 1]), np.diff(state.heights)[:, 0], -np.inf)
-        if not np.isfinite(gains).any():
-            break
-        stride = longest_stride(gains[np.isfinite(gains)], 1 - beta, _KEPT)
-        beta, weights = 1.0 if stride == 1 - beta else beta + stride, normalised(stride * gains)
-        total += float(log_sum_exp(stride * gains)) - math.log(len(gains))
-        variance += float(weights @ weights) - 1 / len(gains)
-        state = before = take(state, systematic_sample(weights, len(gains), rng))
+    for stage, weights in islice(stages(log_weights, Stage(0, 0, 0), _SCHEDULE), _MOST_STAGES):
+        powers = np.array([1 - stage.level, stage.level])
+        state = before = take(state, systematic_sample(weights, count, rng))
         for _ in range(most_moves):
             # Each half takes its metric from the other: its own would bias the evidence low.
-            halves = take(state, slice(len(gains) // 2)), take(state, slice(len(gains) // 2, None))
-            powers, pairs = np.array([1 - beta, beta]), (halves, halves[::-1])
+            halves = take(state, slice(count // 2)), take(state, slice(count // 2, None))
             state = join(
                 [
                     _move(own, _metrics(other, powers), at, powers, steps, rng)
-                    for own, other in pairs
+                    for own, other in (halves, halves[::-1])
                 ]
             )
             if _memory(before, state) < _MEMORY:
                 break
-        if beta == 1:
-            return Annealed(state.points, total, variance)
+        if stage.level == 1:
+            return Annealed(state.points, stage.log_evidence, stage.variance)
     return Annealed(state.points, -math.inf, math.inf)
-
-
-def longest_stride(gains: Array, longest: float, kept: float) -> float:
-    """The step in β, up to `longest`, whose weights keep this effective share of the particles."""
-
-    def keeps_enough(stride: float) -> bool:
-        return effective_count(stride * gains) >= kept * len(gains)
-
-    if keeps_enough(longest):
-        return longest
-    low, high = -700.0, math.log(longest)
-    while high - low > 0.02:
-        middle = (low + high) / 2
-        low, high = (middle, high) if keeps_enough(math.exp(middle)) else (low, middle)
-    return math.exp(low)
 
 
 def _memory(old: _State, new: _State) -> float:

@@ -1,4 +1,4 @@
-"""Small array helpers. Importing SciPy for them would take longer than a default fit."""
+"""Small helpers for weights, labels and stacks of arrays."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import fields, replace
@@ -7,40 +7,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 Array = NDArray[Any]
 Stacked = TypeVar("Stacked")
 
 
-def log_sum_exp(values: Array, axis: int | None = None) -> Array:
-    top = np.max(values, axis=axis, keepdims=True)
-    top = np.where(np.isfinite(top), top, 0.0)
-    with np.errstate(divide="ignore"):
-        total = np.log(np.sum(np.exp(values - top), axis=axis, keepdims=True)) + top
-    return np.squeeze(total, axis=axis)
-
-
-def normalised(log_weights: Array, axis: int | None = None) -> Array:
-    weights = np.exp(log_weights - np.max(log_weights, axis=axis, keepdims=True))
-    return weights / weights.sum(axis=axis, keepdims=True)
-
-
 def effective_count(log_weights: Array) -> float:
     """How many samples of equal weight these are worth."""
-    return float(1 / np.sum(normalised(log_weights) ** 2))
+    return float(1 / np.sum(softmax(log_weights) ** 2))
 
 
 def bounded_exp(values: Array) -> Array:
     return np.exp(np.minimum(np.maximum(values, -690.0), 690.0))
-
-
-def logistic(logits: Array) -> Array:
-    return 1 / (1 + bounded_exp(-logits))
-
-
-def logit(levels: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(levels) - np.log1p(-levels)
 
 
 def slices(length: int, size: int) -> Iterator[slice]:

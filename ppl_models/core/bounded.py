@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from .arrays import Array, log_sum_exp, normalised, take
+from .arrays import Array, take
 from .evidence import Integral
 from .linear import LinearModels
 from .quadrature import gauss_rule, integrate_rows
@@ -69,7 +70,7 @@ def log_integrand(models: LinearModels, t: Array, phi_power: int = 0) -> Array:
     fractions, weights = gauss_rule(96)
     nodes, values, span = _phi_nodes(models, t, fractions)
     with np.errstate(divide="ignore"):
-        return log_sum_exp(values + phi_power * nodes + np.log(weights), axis=2) + np.log(span)
+        return logsumexp(values + phi_power * nodes + np.log(weights), axis=2) + np.log(span)
 
 
 def integrate(models: LinearModels) -> Integral:
@@ -96,7 +97,7 @@ def _integrate_one(models: LinearModels) -> tuple[float, ...]:
     edges = np.linspace(low, high, 5)[None]
     mass, first, second = integrate_rows(moments, edges, "the hyperparameters' posterior")[0]
     sd = (high - low) * math.sqrt(max(second / mass - (first / mass) ** 2, 0))
-    log_phi = log_sum_exp(log_integrand(models, t[None], 1)) - log_sum_exp(values)
+    log_phi = logsumexp(log_integrand(models, t[None], 1)) - logsumexp(values)
     mean = centre + (high - low) * first / mass
     return top + math.log(mass), 1e-10, low, high, mean, sd, math.exp(log_phi)
 
@@ -111,13 +112,13 @@ def draw_hyperparameters(
         middles = (grid[1:] + grid[:-1]) / 2
         values = log_integrand(take(models, slice(member, member + 1)), middles[None])[0]
         chosen = members == member
-        cumulative = np.append(0, np.cumsum(normalised(values)))
+        cumulative = np.append(0, np.cumsum(softmax(values)))
         t[chosen] = np.interp(rng.random(chosen.sum()), cumulative, grid)
     cells = 512
     nodes, values, span = _phi_nodes(
         take(models, members), t[:, None], np.arange(0.5, cells) / cells
     )
-    cumulative = np.cumsum(normalised(values[:, 0], axis=1), axis=1)
+    cumulative = np.cumsum(softmax(values[:, 0], axis=1), axis=1)
     cell = np.minimum(np.sum(cumulative < rng.random((len(t), 1)), axis=1), cells - 1)
     within = (rng.random(len(t)) - 0.5) * span[:, 0] / cells
     return t, nodes[np.arange(len(t)), 0, cell] + within

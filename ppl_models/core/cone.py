@@ -9,20 +9,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import logsumexp, softmax, stdtrit
 
 from . import evidence
-from .arrays import (
-    Array,
-    effective_count,
-    groups,
-    join,
-    log_sum_exp,
-    matvec,
-    normalised,
-    slices,
-    systematic_sample,
-    take,
-)
+from .arrays import Array, effective_count, groups, join, matvec, slices, systematic_sample, take
 from .linear import LinearModels
 from .posterior import ModelDraws
 from .tilting import Tilted
@@ -54,7 +44,7 @@ class Sampled:
 
     def log_mass(self, count: int) -> tuple[Array, Array]:
         """ln Z · P(cone | y) for each of `count` members, and its standard error."""
-        per_set = log_sum_exp(self.log_weights, axis=1) - math.log(self.log_weights.shape[1])
+        per_set = logsumexp(self.log_weights, axis=1) - math.log(self.log_weights.shape[1])
         sets, estimate = np.bincount(self.member, minlength=count), np.full(count, -np.inf)
         with np.errstate(invalid="ignore"):
             np.logaddexp.at(estimate, self.member, per_set - np.log(sets)[self.member])
@@ -70,7 +60,7 @@ class Sampled:
         sets, within = np.empty((2, len(members)), int)
         owned = dict(groups(self.member))
         for member, positions in groups(members):
-            weights = normalised(self.log_weights[owned[member]].ravel())
+            weights = softmax(self.log_weights[owned[member]].ravel())
             chosen = rng.permutation(systematic_sample(weights, len(positions), rng))
             sets[positions], within[positions] = owned[member][chosen // size], chosen % size
         at = (sets, within)
@@ -158,8 +148,6 @@ def sample(
     models: LinearModels, cone: Array, located: Located, sets: Array, rng: np.random.Generator
 ) -> Sampled:
     """Importance samples at `sets` stratified values of t for each member."""
-    from scipy.special import stdtrit
-
     member = np.repeat(np.arange(len(models)), sets)
     stratum = np.arange(len(member)) - np.repeat(np.cumsum(sets) - sets, sets)
     level = np.clip((stratum + rng.random(len(member))) / sets[member], 1e-12, 1 - 1e-12)
@@ -207,7 +195,7 @@ def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> t
             reached = effective_count(log_weights)
     if reached < 3:
         return math.nan, math.nan
-    estimate = float(log_sum_exp(log_weights)) - math.log(len(log_weights))
+    estimate = float(logsumexp(log_weights)) - math.log(len(log_weights))
     return estimate, math.sqrt(max(1 / reached - 1 / len(log_weights), 0))
 
 
@@ -226,9 +214,9 @@ def gain_of_constraints(
     count = 512
     log_weights = _tilt_prior(models, cone)[0].sample(count, rng)[2]
     free, error = np.array([prior_probability(rows, 100) for rows in cone]).T
-    gain = log_sum_exp(log_weights, axis=1) - math.log(count) - free
+    gain = logsumexp(log_weights, axis=1) - math.log(count) - free
     with np.errstate(invalid="ignore"):
-        error = np.hypot(error, normalised(log_weights, axis=1).std(axis=1) * math.sqrt(count))
+        error = np.hypot(error, softmax(log_weights, axis=1).std(axis=1) * math.sqrt(count))
     return np.where(np.isnan(gain), -np.inf, gain), np.nan_to_num(error)
 
 
@@ -243,7 +231,7 @@ def draw_cone_prior(
         for member, u, relative_psi, log_weights in zip(alike, *samples, strict=True):
             if np.isfinite(log_weights).any():
                 chosen, at = (
-                    systematic_sample(normalised(log_weights), count, rng),
+                    systematic_sample(softmax(log_weights), count, rng),
                     members == member,
                 )
                 x[at] = models.offset[member] + (spread[member] @ u[:, chosen]).T

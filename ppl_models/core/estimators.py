@@ -8,10 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from ..support.errors import InputError
 from . import bounded, posterior
-from .arrays import Array, bounded_exp, log_sum_exp, normalised, slices, take
+from .arrays import Array, bounded_exp, slices, take
 from .linear import LOG_2PI, LinearModels
 
 PAPER_RATIOS = math.log(10) * np.arange(-8.0, 5.0)
@@ -145,10 +146,8 @@ def prior_sampling(models: LinearModels, seed: int, samples: int) -> Estimates:
         for s in slices(samples, 20_000 // samples):
             pairs = np.broadcast_arrays(phis[s, None], psis[None, :])
             table[s] = one.log_likelihood(*(p.reshape(1, -1) for p in pairs)).reshape(-1, samples)
-        log_evidence[i] = (
-            log_sum_exp(table) - 2 * math.log(samples) + one.coefficients.log_mass()[0]
-        )
-        weights = normalised(table)
+        log_evidence[i] = logsumexp(table) - 2 * math.log(samples) + one.coefficients.log_mass()[0]
+        weights = softmax(table)
         # Pairs that share a draw are dependent, so only the two margins count as samples.
         concentration = np.array([np.sum(weights.sum(axis=axis) ** 2) for axis in (0, 1)])
         variance[i] = max(np.sum(concentration * samples - 1) / (samples - 1), 0)

@@ -8,10 +8,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..support.errors import InputError
 from .annealing import Annealed, Density, anneal, spread
-from .arrays import Array, log_sum_exp
+from .arrays import Array
 from .sources import Source, fitted, mixture, student
 
 _SEARCH_MOVES, _MOVES = 3, 12
@@ -76,7 +77,7 @@ class _Integration:
             if len(runs) == _MOST_RUNS or not _AIMED_ERROR < error < 2 * _LARGEST_ERROR:
                 break
             runs.append(self._run(reference))
-        value = float(log_sum_exp(values)) - math.log(len(runs))
+        value = float(logsumexp(values)) - math.log(len(runs))
         drift = (value - trial.log_evidence) / math.sqrt(variance / 2 + error**2 + 1e-6)
         if not (error <= _LARGEST_ERROR and abs(drift) <= _LARGEST_DRIFT):
             every = np.append(values, trial.log_evidence)

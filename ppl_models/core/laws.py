@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from .arrays import Array, log_sum_exp, normalised
+from .arrays import Array
 from .priors import Fixed, Gamma, Prior, Uniform
 
 STATED_ERRORS_PRIOR = Gamma(2.0, 2.0)
@@ -60,7 +61,7 @@ class GammaKernel:
             return np.full((len(self.rate), count), math.log(self.lower))
         levels = rng.random((len(self.rate), count))
         grid, cells = self._tabulated()
-        cumulative = np.pad(np.cumsum(normalised(cells, axis=1), axis=1), ((0, 0), (1, 0)))
+        cumulative = np.pad(np.cumsum(softmax(cells, axis=1), axis=1), ((0, 0), (1, 0)))
         return np.array([np.interp(u, c, grid) for u, c in zip(levels, cumulative, strict=True)])
 
     def log_mass(self) -> Array:
@@ -69,7 +70,7 @@ class GammaKernel:
             return self.log_norm + math.lgamma(self.shape) - self.shape * np.log(self.rate)
         if self.lower == self.upper:
             return self.log_density(np.log([[self.lower]]))[:, 0]
-        return log_sum_exp(self._tabulated()[1], axis=1)
+        return logsumexp(self._tabulated()[1], axis=1)
 
     def _tabulated(self) -> tuple[Array, Array]:
         """Edges of fine cells in ln v between the bounds, and ln of each cell's mass."""

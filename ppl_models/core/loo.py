@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import logsumexp
 
 from . import evidence, posterior
-from .arrays import Array, log_sum_exp, slices
+from .arrays import Array, slices
 from .linear import LOG_2PI, LinearModels
 
 _MARGIN = 5.0
@@ -48,7 +49,7 @@ def _downdated(models: LinearModels, t: Array, rows: Array, values: Array) -> Ar
         kept = 1 - residual**2 / (2 * free * rate)
         change = np.log(rate / free) / 2 - (shape - 0.5) * np.log(kept)
         integrand = evidence.log_integrand(models, t[None]) + change
-        total = log_sum_exp(integrand, axis=1)
+        total = logsumexp(integrand, axis=1)
         safe = (np.maximum(free, 0) * kept).min(axis=1) > _SAFE_FRACTION
         safe &= integrand[:, [0, -1]].max(axis=1) < total - 22
     return np.where(

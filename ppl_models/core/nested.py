@@ -6,8 +6,9 @@ The R factor of [A y; √λ I 0] holds det(AᵀA + λI) and Q(λ) for all orders
 import math
 
 import numpy as np
+from scipy.special import logsumexp
 
-from .arrays import Array, groups, log_sum_exp, slices, take
+from .arrays import Array, groups, slices, take
 from .evidence import DEPTH, SCAN_STEP, hidden_height, integrate, safe_step
 from .laws import GammaKernel
 from .linear import LOG_2PI, LinearModels
@@ -101,7 +102,7 @@ def _on_one_grid(
         return None
     grid = np.linspace(lower, upper, count)
     constant = noise.log_norm + coefficients.log_norm + math.lgamma(shape) - n_data / 2 * LOG_2PI
-    return constant + log_sum_exp(terms(grid)[0], axis=0) + math.log(grid[1] - grid[0])
+    return constant + logsumexp(terms(grid)[0], axis=0) + math.log(grid[1] - grid[0])
 
 
 def _anchor(factor: Array, t: float) -> tuple[Array, Array]:

@@ -13,9 +13,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit, logsumexp, softmax
 
 from ..tuning import EFFECTIVE_POINTS, HYPOTHESIS_WINDOW, MOST_BATCHES, PARAMETER_BATCH
-from .arrays import Array, effective_count, log_sum_exp, logistic, logit, normalised
+from .arrays import Array, effective_count
 from .grids import cells_to_halve
 
 Pairs = list[tuple[int, int]]
@@ -54,7 +55,7 @@ class Nodes:
     def _unseen_peaks(self, log_posteriors: Array, log_rest: float) -> Iterator[tuple[int, "Peak"]]:
         """Models may peak far apart. These would matter at theirs, which the nodes have missed."""
         known = np.isfinite(log_posteriors)
-        log_totals = log_sum_exp(np.where(known, log_posteriors, -np.inf), axis=1)
+        log_totals = logsumexp(np.where(known, log_posteriors, -np.inf), axis=1)
         least = max(log_totals.max(), log_rest) - HYPOTHESIS_WINDOW
         log_densities, peaks = log_posteriors - self.log_weights() + _log_prior(self.z), {}
         for model in np.flatnonzero(known.sum(axis=1) >= self.quadratic_size).tolist():
@@ -89,7 +90,7 @@ class Grid(Nodes):
         """The quantiles (nodes, 2) between which each lies."""
         ranking = np.argsort(self.z[:, 0])
         z = self.z[ranking, 0]
-        edges = np.concatenate([[0], logistic((z[1:] + z[:-1]) / 2), [1]])
+        edges = np.concatenate([[0], expit((z[1:] + z[:-1]) / 2), [1]])
         return np.column_stack([edges[:-1], edges[1:]])[np.argsort(ranking)]
 
     def log_weights(self) -> Array:
@@ -116,7 +117,7 @@ class Grid(Nodes):
         known = np.isfinite(tops[ranking])
         # Nodes with an unevaluated one between them belong to different stretches.
         at, stretch = ranking[known], np.cumsum(~known)[known]
-        z, log_total = self.z[at, 0], np.logaddexp(log_sum_exp(tops[at]), log_rest)
+        z, log_total = self.z[at, 0], np.logaddexp(logsumexp(tops[at]), log_rest)
         density = (tops - self.log_weights())[at] + _log_prior(z[:, None]) - log_total
         return [
             (
@@ -159,7 +160,7 @@ class ImportanceSample(Nodes):
 
     def log_weights(self) -> Array:
         densities = np.array([proposal.log_density(self.z) for proposal in self._proposals])
-        return _log_prior(self.z) - log_sum_exp(densities, axis=0) - math.log(self._batch)
+        return _log_prior(self.z) - logsumexp(densities, axis=0) - math.log(self._batch)
 
     def neighbours(self, node: int) -> list[int]:
         """The nearest, by the covariance of its own batch."""
@@ -217,7 +218,7 @@ class Peak(NamedTuple):
         """With too few effective points, the best count alike (Koblents and Míguez 2015)."""
         if effective_count(log_weights) < least:
             log_weights = np.minimum(log_weights, np.sort(log_weights)[-least:][0])
-        weights = normalised(log_weights)
+        weights = softmax(log_weights)
         centre = weights @ points
         deviations = np.sqrt(weights / (1 - weights @ weights + 1e-9))[:, None] * (points - centre)
         floor = 1e-9 * np.eye(len(centre))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from .arrays import Array, log_sum_exp, normalised
+from .arrays import Array
 from .tilting import Tilted
 
 _POOL = 40_000
@@ -35,6 +36,6 @@ def _sampled(root: bytes, walls: bytes, size: int) -> PositiveNormal:
     z, _, log_weights = (a[0] for a in tilted.sample(_POOL, np.random.default_rng(1)))
     return PositiveNormal(
         z.T @ np.frombuffer(root).reshape(size, size).T,
-        np.cumsum(normalised(log_weights)),
-        float(log_sum_exp(log_weights)) - math.log(_POOL),
+        np.cumsum(softmax(log_weights)),
+        float(logsumexp(log_weights)) - math.log(_POOL),
     )

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from ..support.errors import InputError
 from . import bounded, evidence
-from .arrays import Array, bounded_exp, matvec, normalised, slices, take
+from .arrays import Array, bounded_exp, matvec, slices, take
 from .evidence import Integral
 from .laws import log_gamma_draws
 from .linear import LinearModels
@@ -83,7 +84,7 @@ def _draw_ratio(
     excess = evidence.hidden_height(evidence.sharpness(models), step)
     roof = np.maximum(values[:, 1:], values[:, :-1]) + excess[:, None]
     # Adding each member's number lets one sorted search serve them all.
-    cumulative = np.cumsum(normalised(roof, axis=1), axis=1) + np.arange(len(grid))[:, None]
+    cumulative = np.cumsum(softmax(roof, axis=1), axis=1) + np.arange(len(grid))[:, None]
     t = np.empty(len(members))
     waiting = np.arange(len(members))
     while len(waiting):
@@ -104,7 +105,7 @@ def moments(models: LinearModels) -> tuple[Array, Array, float, float]:
     t = np.linspace(integral.lower, integral.upper, count, axis=1)
     shape, rank = models.phi_shape, np.count_nonzero(models.singular)
     if models.conjugate:
-        weights = normalised(evidence.log_integrand(models, t)[0])
+        weights = softmax(evidence.log_integrand(models, t)[0])
         rate = models.phi_rate(t)[0]
         phi_mass, variance_mass = weights * shape / rate, weights * rate / max(shape - 1, 1e-300)
     else:

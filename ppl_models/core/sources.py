@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from .annealing import Density, spread
-from .arrays import Array, log_sum_exp, normalised
+from .arrays import Array
 
 _FREEDOM = 8.0
 
@@ -46,8 +47,8 @@ def mixture(sources: Sequence[Source], weights: Sequence[float] | Array) -> Sour
     def density(points: Array) -> tuple[Array, Array]:
         heights, slopes = map(np.array, zip(*(s.density(points) for s in sources), strict=True))
         heights = np.where(np.isnan(heights), -np.inf, heights) + np.log(shares)[:, None]
-        pulls = normalised(heights, axis=0)[..., None] * np.where(np.isfinite(slopes), slopes, 0)
-        return log_sum_exp(heights, axis=0), pulls.sum(axis=0)
+        pulls = softmax(heights, axis=0)[..., None] * np.where(np.isfinite(slopes), slopes, 0)
+        return logsumexp(heights, axis=0), pulls.sum(axis=0)
 
     def draw(count: int, rng: np.random.Generator) -> Array:
         counts = zip(sources, rng.multinomial(count, shares), strict=True)

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 from .arrays import Array, matvec
 from .laws import log_gamma_draws
@@ -57,8 +58,6 @@ class Tilted:
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """u (stack, d, count), η², and ln of weights whose mean is the region's probability."""
-        from scipy.special import log_ndtr, ndtri_exp
-
         stack, dimension = self.bounds.shape
         shape, proposal_shape = self.shape, _SCALE_SHAPE_FRACTION * self.shape
         log_relative = log_gamma_draws(rng, proposal_shape, (stack, count))
@@ -98,8 +97,6 @@ def _log_unit_gamma(log_value: Array, shape: float) -> Array:
 
 def _truncated(bound: Array) -> tuple[Array, Array, Array]:
     """Mean of a standard normal above `bound`, its distance from the bound, and its variance."""
-    from scipy.special import erfcx
-
     mean = math.sqrt(2 / math.pi) / erfcx(np.maximum(bound, -30) / math.sqrt(2))
     slack = mean - bound
     variance = 1 - mean * slack
@@ -207,8 +204,6 @@ def _at_saddle(
     lower: Array, z: Array, scale: Array, slack: Array, shape: float
 ) -> tuple[Array, Array, Array]:
     """The minimax shifts, and the value and curvature."""
-    from scipy.special import erfcx, log_ndtr
-
     dimension = z.shape[1]
     bound = _bound_for(slack, 3)
     mean, _, variance = _truncated(bound)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
-from ..core.arrays import Array, normalised, systematic_sample, take
+from ..core.arrays import Array, systematic_sample, take
 from ..core.grids import every_second, trapezoid_weights
 from ..model.choices.cutoff import Cutoff
 from ..model.problem import Problem
@@ -116,7 +117,7 @@ def _draw_truncated(evidences: Evidences, rng: np.random.Generator, effort: floa
             "no draw met the positivity together with the data and constraints; switch positivity "
             "off, or use a non-negative family such as b-spline"
         )
-    chosen = systematic_sample(normalised(heights), evidences.table.settings.draws, rng)
+    chosen = systematic_sample(softmax(heights), evidences.table.settings.draws, rng)
     counts = np.bincount(chosen, minlength=len(evidences))
     parts = [
         Draws.of(stack, rows, sampled.resample(np.repeat(np.arange(len(rows)), counts[rows]), rng))

@@ -10,8 +10,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
-from ..core.arrays import Array, best_of_each, join, log_sum_exp, numbered_labels, take
+from ..core.arrays import Array, best_of_each, join, numbered_labels, take
 from ..core.grids import every_second
 from ..model.curves import has_step
 from ..model.space import Model, ModelSpace
@@ -211,7 +212,7 @@ class Evaluated:
 
     def _log_totals(self) -> Array:
         """Of each hypothesis."""
-        return log_sum_exp(np.fmax(self.log_posterior, -np.inf), axis=0)
+        return logsumexp(np.fmax(self.log_posterior, -np.inf), axis=0)
 
     def _parts(self, model: Model) -> tuple[int, int]:
         function, hypothesis = self.space.split(model)

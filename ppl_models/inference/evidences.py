@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from ..core.arrays import Array, groups, log_sum_exp, normalised, take
+from ..core.arrays import Array, groups, take
 from ..core.estimators import EVIDENCE_METHODS
 from ..model.choices.cutoff import log_cell_priors
 from ..model.system import System
@@ -69,7 +70,8 @@ class Evidences:
         return replace(rows, table=take(self.table, kept), entry=numbers[rows.entry])
 
     def sorted(self) -> "Evidences":
-        return take(self, np.lexsort((self.cutoff, self.entry)))
+        # Complex numbers sort as pairs, and a stable sort is quick on runs that are in order.
+        return take(self, np.argsort(self.entry + 1j * self.cutoff, kind="stable"))
 
     @property
     def marginal(self) -> bool:
@@ -83,11 +85,11 @@ class Evidences:
 
     @cached_property
     def probability(self) -> Array:
-        return normalised(self.log_prior + self.log_evidence)
+        return softmax(self.log_prior + self.log_evidence)
 
     @property
     def log_total(self) -> float:
-        return float(log_sum_exp(np.append(self.log_prior + self.log_evidence, -np.inf)))
+        return float(logsumexp(np.append(self.log_prior + self.log_evidence, -np.inf)))
 
     @property
     def evaluation_error(self) -> float:
@@ -122,7 +124,7 @@ class Evidences:
         trusted += table.has_peaks[entry] * np.log(np.bincount(cells)[cells[entry]])
         for _, rows in groups(kinds[entry]):
             top = int(rows[np.argmax(trusted[rows])])
-            log_mass = float(log_sum_exp(self.log_prior[rows] + self.log_evidence[rows]))
+            log_mass = float(logsumexp(self.log_prior[rows] + self.log_evidence[rows]))
             system = table.system[entry[top]]
             candidate = Candidate(
                 family=table.families[table.family[entry[top]]].name,
@@ -152,7 +154,7 @@ class Evidences:
         """Of a row's candidate, under that row's hypothesis."""
         table, entry = self.table, self.entry[row]
         own = (table.system == table.system[entry]) & (self._kinds == self._kinds[entry])
-        return float(log_sum_exp(table.log_prior_within[own]))
+        return float(logsumexp(table.log_prior_within[own]))
 
     @property
     def family_probabilities(self) -> dict[str, float]:
@@ -170,7 +172,7 @@ class Evidences:
         index = [f.name for f in self.table.families].index(family or self.best.family)
         rows = np.flatnonzero(self.table.family[self.entry] == index)
         log_mass = np.maximum(self.log_prior[rows] + self.log_evidence[rows], -1e300)
-        shares = normalised(log_mass)
+        shares = softmax(log_mass)
         orders = self.table.order[self.entry[rows]]
         return {order: float(shares[members].sum()) for order, members in groups(orders)}
 

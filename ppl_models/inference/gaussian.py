@@ -4,9 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..core import cone
-from ..core.arrays import Array, best_of_each, log_sum_exp, take
+from ..core.arrays import Array, best_of_each, take
 from ..core.evidence import log_integrand
 from ..model.hypothesis import Signal
 from ..model.scan import Fit
@@ -28,7 +29,7 @@ def best_fits(evidences: Evidences) -> list[Fit]:
     best = replace(best, log_psi=best.log_psi + _RATIO_STEPS)
     (stack,) = stacks(best.table, best.entry[:1], best.cutoff[:1])
     log_weights = log_integrand(stack.models, (best.log_psi - best.log_phi)[None])[0]
-    sound, fits = _fits(best, log_weights - log_sum_exp(log_weights))
+    sound, fits = _fits(best, log_weights - logsumexp(log_weights))
     return fits if 0 in sound else []
 
 
@@ -37,7 +38,7 @@ def leading_fits(
 ) -> tuple[list[Model], list[Fit]]:
     """Under one hypothesis, the best models of each stratum and of each half octave.
 
-    `among` marks the function parts to choose from. The best of all also comes at other values of λ.
+    `among` marks the function parts to choose from. The best of all also comes at other λ.
     """
     evidences = evaluated.under(hypothesis)
     evidences = take(evidences, among[evaluated.function_of[evidences.entry]])

@@ -8,11 +8,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import log_ndtr, logsumexp
 
-from ..core.arrays import Array, groups, log_sum_exp, spread_indices, take
+from ..core.arrays import Array, groups, spread_indices, take
 from ..core.laws import GammaKernel
 from ..core.linear import LOG_2PI
-from ..core.tempering import Tempered, temper, with_further_items
+from ..core.shape_sampler import Tempered, temper, with_further_items
 from ..model.families import Peaks
 from ..model.peaks import FINE_SPLINES, SHAPES, Shaper
 from ..model.space import ModelSpace
@@ -52,7 +53,7 @@ class PeakShapes:
                 runs[entry] = self._run(guide, table, entry, leader)
                 leader = max(leader, runs[entry].log_evidence + table.log_prior[entry])
         masses = np.array([run.log_evidence for run in runs.values()]) + table.log_prior[list(runs)]
-        shares = np.exp(masses - np.logaddexp(log_sum_exp(masses), rival))
+        shares = np.exp(masses - np.logaddexp(logsumexp(masses), rival))
         counts = np.ones(len(table), int)
         counts[list(runs)] = np.maximum(MOST_SHAPES * shares, FEWEST_SHAPES)
         origin = np.repeat(np.arange(len(table)), counts)
@@ -134,8 +135,6 @@ class _Guide:
         return np.concatenate([signal * self._components, peaks], axis=1)
 
     def log_likelihood(self, columns: Array, level: float) -> Array:
-        from scipy.special import log_ndtr
-
         count, inflation = columns.shape[1], math.exp(-level)
         shape = max(self._shape - count / 2, 1)
         # With the samples on the last axis, each step of the algebra is one for all of them.

@@ -3,17 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from ..core.arrays import (
-    Array,
-    effective_count,
-    groups,
-    log_sum_exp,
-    normalised,
-    slices,
-    systematic_sample,
-    take,
-)
+from ..core.arrays import Array, effective_count, groups, slices, systematic_sample, take
 from ..model.grid import Grid
 from ..model.nonlinear import Tangent
 from ..support.progress import doing
@@ -38,11 +30,11 @@ class Reweighting:
         self._log_weights, self._shifts = log_weights, shifts
         self.share = _effective_share(log_weights)
         self.applies = USABLE <= self.share < _HOLDS and posterior.settings.method == "exact"
-        self.log_evidence_change = float(log_sum_exp(log_weights) - np.log(len(log_weights)))
+        self.log_evidence_change = float(logsumexp(log_weights) - np.log(len(log_weights)))
 
     def _resampled(self) -> tuple[Array, Draws]:
         draws, rng = self._linear.draws, np.random.default_rng([self._linear.settings.seed, 17])
-        chosen = rng.permutation(systematic_sample(normalised(self._log_weights), len(draws), rng))
+        chosen = rng.permutation(systematic_sample(softmax(self._log_weights), len(draws), rng))
         # The conditional means were those of the linear problem.
         return chosen, take(replace(draws, centre=draws.coefficients), chosen)
 

@@ -6,9 +6,10 @@ Every model gets a quick deterministic approximation; those that matter are then
 import math
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from ..core import cone, evidence
-from ..core.arrays import Array, log_sum_exp, normalised, take
+from ..core.arrays import Array, take
 from ..core.linear import LinearModels
 from ..core.posterior import ModelDraws
 from ..tuning import SAMPLE_SETS, UNSAMPLED_SHARE, WINDOW
@@ -86,7 +87,7 @@ def settle(
     pools = []
     done = np.zeros(len(evidences), bool)
     for _ in range(8):
-        share = normalised(evidences.log_evidence + evidences.log_prior)
+        share = softmax(evidences.log_evidence + evidences.log_prior)
         ranking = np.argsort(np.where(done, 0, share), kind="stable")
         left_out = np.cumsum(np.where(done, 0, share)[ranking])
         if left_out[-1] <= 3 * UNSAMPLED_SHARE:
@@ -101,7 +102,7 @@ def settle(
             )
             pools.append((stack, at, sampled))
         done[rows] = True
-        if not np.isfinite(log_sum_exp(evidences.log_evidence)):
+        if not np.isfinite(logsumexp(evidences.log_evidence)):
             break
     return pools
 

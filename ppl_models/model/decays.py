@@ -29,6 +29,7 @@ def _parts(profile: str) -> tuple[str, float, float]:
     return profile, 0.0, 1.0
 
 
+@lru_cache(maxsize=256)
 def is_correlated(profile: str) -> bool:
     return _parts(profile)[1] > 0
 

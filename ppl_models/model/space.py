@@ -7,7 +7,8 @@ A `Model` is a tuple with a value of each choice but the cut-off R, which is int
 first values are its *function* part, and the rest are its *hypothesis* about the measurement.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+import math
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 from .choices.basis import BasisFamily, DecayProfile, Order
@@ -44,7 +45,9 @@ class ModelSpace:
         self.choices = (*self.function, *self.measurement)
         self.names = [choice.name for choice in self.choices]
         # ln of the prior of every function part.
-        self.functions = dict(self._product(self.function, self._values))
+        self.functions: dict[Model, float] = {(): 0.0}
+        for choice in self.function:
+            self.functions = dict(self._times(self.functions, choice))
         self._numbers = {function: i for i, function in enumerate(self.functions)}
         self._nearest: dict[Model, Model] = {}
 
@@ -64,7 +67,10 @@ class ModelSpace:
             possible = choice in self.measurement or fixed[choice.name] in choice.prior(given)
             return [fixed[choice.name]] * possible
 
-        return [model for model, _ in self._product(self.choices, values)]
+        models: list[Model] = [()]
+        for choice in self.choices:
+            models = [(*m, value) for m in models for value in values(choice, self.named(m))]
+        return models
 
     def candidates(self, hypothesis: Model) -> list[Model]:
         """The paper's table: each family at each order, here with each of its decay profiles."""
@@ -105,17 +111,10 @@ class ModelSpace:
             return [other for other in choice.starts(given) if other != value]
         return choice.neighbours(value, given)
 
-    def _product(
-        self,
-        choices: Sequence[Choice],
-        values: Callable[[Choice, Given], Sequence[Any]],
-        earlier: Model = (),
-        log_prior: float = 0.0,
-    ) -> Iterator[tuple[Model, float]]:
-        if len(earlier) == len(choices):
-            yield earlier, log_prior
-            return
-        choice, given = choices[len(earlier)], self.named(earlier)
-        for value in values(choice, given):
-            later = log_prior + choice.log_prior(value, given)
-            yield from self._product(choices, values, (*earlier, value), later)
+    def _times(self, parts: dict[Model, float], choice: Choice) -> Iterator[tuple[Model, float]]:
+        """The product with one more choice, and its ln prior."""
+        for earlier, log_prior in parts.items():
+            given = self.named(earlier)
+            prior = choice.prior(given)
+            for value in self._values(choice, given):
+                yield (*earlier, value), log_prior + math.log(prior[value])

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp
 
-from ..core.arrays import Array, groups, log_sum_exp
+from ..core.arrays import Array, groups
 from ..core.priors import Prior
 from .choices.basis import log_order_prior
 from .curves import Basis
@@ -77,7 +78,7 @@ class ModelTable:
     @cached_property
     def log_prior_within(self) -> Array:
         """Of each entry, given its hypothesis."""
-        totals = [log_sum_exp(self.log_prior[members]) for _, members in groups(self.system)]
+        totals = [logsumexp(self.log_prior[members]) for _, members in groups(self.system)]
         return self.log_prior - np.array(totals)[self.system]
 
     @cached_property
@@ -155,7 +156,7 @@ class ModelTable:
         profiles = self._family_of_system * len(self.decays) + self.decay
         for _, members in groups(profiles * (self.outskirts.max() + 1) + self.outskirts):
             members = members[np.isfinite(self.log_prior[members])]
-            share = log_sum_exp(self.log_prior[members])
+            share = logsumexp(self.log_prior[members])
             orders, which, counts = np.unique(
                 self.order[members], return_inverse=True, return_counts=True
             )

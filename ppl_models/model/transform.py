@@ -26,7 +26,7 @@ from .smearing import reached, smeared
 
 _NODE_COUNTS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _PROBED_ROWS = 2000
-_CACHE_BYTES = 200e6
+_CACHE_BYTES, _RESTRICTION_BYTES = 200e6, 32_000_000
 
 
 class Transform:
@@ -241,18 +241,19 @@ def _to_series(count: int) -> Array:
 
 def cardinal_weights(basis: Basis, count: int, fraction: float) -> Array:
     """Means of a basis on [0, fraction], times the cardinal functions of the points of [0, 1]."""
-    return _restriction(count, fraction).T @ _cardinal_moments(basis, count)
+    return _restriction(count)(fraction).T @ _cardinal_moments(basis, count)
 
 
-@lru_cache(maxsize=16)
-def _restriction(count: int, fraction: float) -> Array:
-    """From values at the points of [0, 1] to values at those of [0, fraction], barycentrically."""
-    points = chebyshev_points(count)
-    signs = (-1.0) ** np.arange(count)
-    signs[[0, -1]] /= 2
-    gaps = fraction * points[:, None] - points
-    terms = signs / np.where(gaps == 0, 1e-200, gaps)
-    return terms / terms.sum(axis=1, keepdims=True)
+@lru_cache(maxsize=4)
+def _restriction(count: int) -> Callable[[float], Array]:
+    """For a fraction, the matrix from values at the points of [0, 1] to those of [0, fraction]."""
+    from scipy.interpolate import BarycentricInterpolator
+
+    points, weights = chebyshev_points(count), (-1.0) ** np.arange(count)
+    weights[[0, -1]] /= 2
+    cardinals = BarycentricInterpolator(points, np.eye(count), wi=weights)
+    cached = lru_cache(maxsize=_RESTRICTION_BYTES // (8 * count**2))
+    return cached(lambda fraction: cardinals(fraction * points))
 
 
 @lru_cache(maxsize=512)

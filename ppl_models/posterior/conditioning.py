@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from ..core import cone
-from ..core.arrays import log_sum_exp, normalised, systematic_sample
+from ..core.arrays import systematic_sample
 from ..inference.evidences import Evidences
 from ..inference.peak_shapes import with_prior_shapes
 from ..inference.stacks import stacks
@@ -18,7 +19,7 @@ def log_constraint_density(evidences: Evidences) -> tuple[float, float]:
     table, rng = evidences.table, np.random.default_rng([evidences.table.settings.seed, 14])
     entry, cutoffs, log_prior = evidences.over_prior()
     count = _MODELS_IN_CONE if table.settings.positive else _MODELS
-    rows, found = np.arange(len(entry)), log_prior - log_sum_exp(log_prior)
+    rows, found = np.arange(len(entry)), log_prior - logsumexp(log_prior)
     sampled = len(rows) > count or table.has_peaks.any()
     if sampled:
         rows, found = systematic_sample(np.exp(found), count, rng), np.full(count, -math.log(count))
@@ -30,7 +31,7 @@ def log_constraint_density(evidences: Evidences) -> tuple[float, float]:
         if stack.positivity:
             gain, errors[at] = cone.gain_of_constraints(models, stack.cones(), rng)
             found[at] += gain
-    shares = normalised(found)
+    shares = softmax(found)
     # The sample is stratified, so neighbours' differences measure its noise.
     scatter = sampled * np.linalg.norm(np.diff(shares)) / math.sqrt(2)
-    return float(log_sum_exp(found)), math.hypot(scatter, shares @ errors)
+    return float(logsumexp(found)), math.hypot(scatter, shares @ errors)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from ..core import estimators
-from ..core.arrays import Array, log_sum_exp, normalised
+from ..core.arrays import Array
 from ..core.laws import SMALLEST_RELATIVE_NOISE
 from ..inference.average import Posterior
 from ..inference.draws import Draws, draw_prior
@@ -125,9 +126,9 @@ def _positivity(posterior: Posterior) -> Iterator[str]:
     if not posterior.settings.positive:
         return
     evidences = posterior.evidences
-    against = float(log_sum_exp(evidences.log_prior + evidences.untruncated)) - evidences.log_total
+    against = float(logsumexp(evidences.log_prior + evidences.untruncated)) - evidences.log_total
     # The Bayes factor alone also punishes a positive function that lies close to zero in places.
-    free_phi = normalised(evidences.log_prior + evidences.untruncated) @ np.exp(evidences.log_phi)
+    free_phi = softmax(evidences.log_prior + evidences.untruncated) @ np.exp(evidences.log_phi)
     worse_fit = len(posterior.problem.data) * math.log(free_phi / posterior.draws.phi.mean())
     if against > _STRONG_EVIDENCE and worse_fit > _WORSE_FIT:
         field, axis = posterior.problem.field, posterior.problem.axis
@@ -143,7 +144,7 @@ def _positivity(posterior: Posterior) -> Iterator[str]:
             f"The evidence under positivity is only good to ± {evidences.evaluation_error:.1f} in "
             "ln, so probabilities and intervals are rough. Compare several seeds."
         )
-    lost = normalised(evidences.log_prior + evidences.untruncated)[~evidences.converged].sum()
+    lost = softmax(evidences.log_prior + evidences.untruncated)[~evidences.converged].sum()
     if lost > 0.01:
         yield (
             "Some candidates are so rarely positive that their prior could not be normalised, and "

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from ..core.arrays import Array, groups, join, log_sum_exp, normalised
+from ..core.arrays import Array, groups, join
 from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.evidences import Evidences
@@ -41,15 +42,15 @@ class _Weighted:
     log_weights: Array
 
     def log_total(self) -> tuple[float, float]:
-        shares = np.bincount(self.single, normalised(self.log_weights))
-        return float(log_sum_exp(self.log_weights)), float(shares.std() * math.sqrt(len(shares)))
+        shares = np.bincount(self.single, softmax(self.log_weights))
+        return float(logsumexp(self.log_weights)), float(shares.std() * math.sqrt(len(shares)))
 
     def mean(self, values: Array) -> tuple[float, float]:
         """With its standard error, over the draws in which the value is defined."""
         defined = np.isfinite(values)
         if not defined.any():
             return math.nan, math.nan
-        weights, values = normalised(self.log_weights[defined]), values[defined]
+        weights, values = softmax(self.log_weights[defined]), values[defined]
         mean = float(weights @ values)
         pulls = np.bincount(self.single[defined], weights * (values - mean))
         return mean, float(np.linalg.norm(pulls))
@@ -118,7 +119,7 @@ def _shortfall(evidences: Evidences) -> float:
         twice = np.reshape(
             [sample_joint(stack, None, rng)[1] for _ in range(2)], (2, len(stack.entry), -1)
         )
-        found = log_sum_exp(twice, axis=2).min(axis=0)
+        found = logsumexp(twice, axis=2).min(axis=0)
         most = max(most, float(np.max(found - stored[rows[stack.positions]])))
     return most
 
@@ -128,7 +129,7 @@ def _settled_sample(evidences: Evidences) -> _Weighted:
     rng, suspects = np.random.default_rng([evidences.table.settings.seed, 13]), np.zeros(0, int)
     for _ in range(_ROUNDS):
         sample = _sample(evidences, suspects, rng)
-        shares = np.bincount(sample.single, normalised(sample.log_weights))
+        shares = np.bincount(sample.single, softmax(sample.log_weights))
         heavy = sample.draws.entry[shares[sample.single] > _HEAVY]
         if not len(np.setdiff1d(heavy, suspects)):
             break

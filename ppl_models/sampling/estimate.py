@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp, stdtrit
 
-from ..core.arrays import Array, log_sum_exp
+from ..core.arrays import Array
 
 # The chance that a set of checks of correct evidences is flagged all the same.
 FALSE_ALARM = 0.002
@@ -40,8 +41,6 @@ class SmcEstimate:
 
 def tolerated_errors(chains: int, comparisons: int) -> float:
     """Student's t quantile, as the error comes from few chains, with Bonferroni's allowance."""
-    from scipy.special import stdtrit
-
     return float(stdtrit(chains - 1, 1 - FALSE_ALARM / (2 * comparisons)))
 
 
@@ -50,7 +49,7 @@ def pool_chains(log_evidences: Array, least_variances: Array) -> tuple[float, fl
     count = len(log_evidences)
     # By luck, a few chains can scatter less than their own weights allow.
     variance = max(np.var(log_evidences, ddof=1), least_variances.mean())
-    return float(log_sum_exp(log_evidences)) - math.log(count), math.sqrt(variance / count)
+    return float(logsumexp(log_evidences)) - math.log(count), math.sqrt(variance / count)
 
 
 def thinned(estimate: SmcEstimate, draws: int) -> SmcEstimate:

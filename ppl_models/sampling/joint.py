@@ -6,9 +6,10 @@ The analytic route only says where to look. No weight uses its SVD, its quadratu
 import math
 
 import numpy as np
+from scipy.special import logsumexp, stdtrit
 
 from ..core import cone, evidence
-from ..core.arrays import Array, log_sum_exp, matvec, slices
+from ..core.arrays import Array, matvec, slices
 from ..core.linear import LOG_2PI
 from ..core.posterior import ModelDraws
 from ..core.subspace import Subspace
@@ -62,8 +63,6 @@ def _precisions(
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Array]:
     """ln φ, ln ψ and the ln density of their proposal: Student's t in ln λ, then in ln φ."""
-    from scipy.special import stdtrit
-
     models = stack.models
     levels = np.arange(pairs) + rng.random((2, len(models), pairs))
     standard = stdtrit(4, np.clip(rng.permuted(levels, axis=2) / pairs, 1e-7, 1 - 1e-7))
@@ -124,7 +123,7 @@ def _inside(tilted: Tilted, rng: np.random.Generator) -> tuple[Array, Array]:
     chosen = np.argmax(
         np.nan_to_num(log_weights, nan=-np.inf) + rng.gumbel(size=log_weights.shape), 1
     )
-    found = log_sum_exp(log_weights, axis=1) - math.log(_TRIES)
+    found = logsumexp(log_weights, axis=1) - math.log(_TRIES)
     # Far above 1 is rounding, in a cone that the data lie far outside.
     return u[np.arange(len(u)), :, chosen], np.where(found < 5, found, -np.inf)
 

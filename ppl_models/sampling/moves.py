@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp, softmax
 
-from ..core.arrays import Array, normalised, systematic_sample
+from ..core.arrays import Array, systematic_sample
 from ..core.laws import log_gamma_draws
 from ..core.orthant import PositiveNormal
 from ..core.priors import Gamma
@@ -173,7 +173,7 @@ class Moves:
             trust = 0.3 if self.bounded.any() else 0.8
             self._mapped = beta, trust * self._place(beta, centres, np.zeros(1))[1]
         heights = self._mapped[1]
-        cells = rng.permutation(systematic_sample(normalised(heights), point.shape[1], rng))
+        cells = rng.permutation(systematic_sample(softmax(heights), point.shape[1], rng))
         here = np.floor((point - corner) / step)
         inside = np.all((here >= 0) & (here < _MAP_CELLS), axis=0)
         cell = np.where(inside, here[0] * _MAP_CELLS + here[1], 0).astype(int)

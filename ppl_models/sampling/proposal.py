@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
-from ..core.arrays import Array, groups, normalised, systematic_sample
+from ..core.arrays import Array, groups, systematic_sample
 from ..inference.evidences import Evidences
 
 _MODELS, _MODELS_IN_CONE = 1000, 400
@@ -22,7 +23,7 @@ def propose(
     shares = np.divide(high - low, span, out=np.ones(len(span)), where=span > 0)
     prior = shares * np.exp(evidences.table.log_prior[entry])
     prior *= np.isfinite(evidences.table.log_weight[entry])
-    chance = normalised(height + np.log(shares)) + _EXPLORING * prior / prior.sum()
+    chance = softmax(height + np.log(shares)) + _EXPLORING * prior / prior.sum()
     chance += _SUSPECTED * shares * np.isin(entry, suspects) / max(len(suspects), 1)
     chance /= chance.sum()
     count = _MODELS_IN_CONE if evidences.table.settings.positive else _MODELS

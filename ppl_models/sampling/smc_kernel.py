@@ -7,16 +7,15 @@ import numpy as np
 import pymc as pm
 from pymc.smc.kernels import SMC_KERNEL
 
-from ..core.annealing import longest_stride
-from ..core.arrays import Array, log_sum_exp, systematic_sample, take
+from ..core.arrays import Array, systematic_sample, take
 from ..core.laws import GammaKernel
+from ..core.tempering import Schedule, Stage, stages
 from ..support.errors import InputError
 from .densities import Densities
 from .model import value_variables
 from .moves import LOG_LIMIT, Moves, Particles
 from .regression import Regression
 
-_MAX_STAGES = 5000
 # The weights cannot see a mode that holds no particle yet; short steps let it fill in time.
 _LONGEST_STEP = 0.03
 _EVEN = 1.1  # particles for each effective one
@@ -62,27 +61,25 @@ class ConjugateKernel(SMC_KERNEL):
         law = self.moves.coefficients
         psi, typical = law.shape / law.rate, take(self.chain.particles, np.zeros(1, int))
         typical.log_psi[:] = np.log(psi)
-        self.log_start = float(self.densities.of(("psi",), self._points(typical), {})[0])
-        self.log_start -= float(GammaKernel.of(law, 1).log_density(np.log([[psi]]))[0, 0])
+        log_start = float(self.densities.of(("psi",), self._points(typical), {})[0])
+        log_start -= float(GammaKernel.of(law, 1).log_density(np.log([[psi]]))[0, 0])
+        self.stages = stages(
+            lambda beta, later, some: (later - beta) * self.likelihood_logp[some],
+            Stage(0.0, log_start, 0.0),
+            Schedule(end=1.0, kept=self.threshold, longest=_LONGEST_STEP),
+        )
 
     def update_beta_and_weights(self) -> None:
         """As PyMC's, but searching in ln Δβ: its fixed 1e-6 is too coarse for precise data."""
-        finite = np.isfinite(self.likelihood_logp)
-        if not finite.any() or len(self.chain.betas) > _MAX_STAGES:
+        if not (found := next(self.stages, None)):
             raise InputError(
                 "SMC cannot get from this prior to the posterior; choose priors on the scale of "
                 "the data, or skip the check with --smc 0"
             )
-        old, gains = self.beta, self.likelihood_logp[finite] - self.likelihood_logp[finite].max()
-        stride = longest_stride(gains, min(1 - old, _LONGEST_STEP), self.threshold)
-        self.beta = 1.0 if stride == 1 - old else max(old + stride, float(np.nextafter(old, 1)))
-        log_weights = (self.beta - old) * self.likelihood_logp
-        total = float(log_sum_exp(log_weights))
-        self.weights = np.exp(log_weights - total)
-        so_far = self.chain.log_evidences[-1] if self.chain.log_evidences else self.log_start
-        self.chain.log_evidences.append(so_far + total - np.log(self.draws))
+        stage, self.weights = found
+        self.beta, self.chain.least_variance = stage.level, stage.variance
+        self.chain.log_evidences.append(stage.log_evidence)
         self.chain.betas.append(self.beta)
-        self.chain.least_variance += float(self.weights @ self.weights - 1 / self.draws)
 
     def resample(self) -> None:
         self.chain.particles = take(

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from scipy.special import expit
 
-from ..core.arrays import logistic
 from ..model.data import Data
 from ..model.field import Field
 from ..model.kernel import Kernel
@@ -27,7 +27,7 @@ _FIRST_OPTIONS = (
     "priors order_prior family_prior method prior_samples draws seed"
 )
 # The quantiles by which a parameter's prior is recognised.
-_LEVELS = logistic(np.linspace(-12, 12, 49))
+_LEVELS = expit(np.linspace(-12, 12, 49))
 
 
 class Journal:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
+from scipy.special import expit
 
-from ..core.arrays import Array, logistic
+from ..core.arrays import Array
 from ..fields.registry import resolve_field
 from ..model.axis import Axis
 from ..model.constraints import Constraint
@@ -18,7 +19,7 @@ from ..support.errors import InputError, Unsaved, listed
 
 _STANDARD_QUANTITIES = {"total": total, "log_mean": log_mean}
 # At which the prior of a parameter is saved.
-_LEVELS = logistic(np.linspace(-12, 12, 241))
+_LEVELS = expit(np.linspace(-12, 12, 241))
 
 
 def _unsaved_kernel(*_: object) -> NoReturn:

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import ppl_models as ppl
-from ppl_models.core.tempering import temper
+from ppl_models.core.shape_sampler import temper
 from ppl_models.model.peaks import FINE_SPLINES, in_splines
 
 from examples import holds, sphere, write_table

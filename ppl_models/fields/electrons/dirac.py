@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.special import erfc, loggamma
 
 from ...core.arrays import Array, slices
 from ...core.quadrature import gauss_rule
@@ -55,8 +56,6 @@ class Beam:
     def _series(self, degrees: Array, acceptance: float) -> tuple[Array, Array, Array]:
         """At each angle of each window: the point charge's amplitude, its first terms, and what
         |amplitude|² adds to the window's cross section."""
-        from scipy.special import erfc
-
         key = degrees.tobytes(), acceptance
         if self._last_angles and self._last_angles[0] == key:
             return self._last_angles[1]
@@ -79,8 +78,6 @@ class Beam:
 
 def _point_factors(n: Array, coupling: float) -> Array:
     """exp(2iη) of a point charge."""
-    from scipy.special import loggamma
-
     gamma = np.sqrt(n**2 - coupling**2)
     phase = np.pi * coupling**2 / (n + gamma) - 2 * loggamma(gamma + 1j * coupling).imag
     return np.asarray((gamma - 1j * coupling) / n * np.exp(1j * phase))

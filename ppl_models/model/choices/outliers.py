@@ -15,8 +15,9 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
-from ...core.arrays import Array, log_sum_exp
+from ...core.arrays import Array
 from ...core.triangles import BLOCK_ROWS
 from ...support.errors import InputError
 from ...support.wording import numbered
@@ -113,11 +114,11 @@ class Outliers(MeasurementChoice):
         log_weights = np.array([[fit.log_posterior] for fit in fits])
         for group in value:
             factors = old[group].factor * _CHANGES
-            gains = log_sum_exp(
+            gains = logsumexp(
                 log_weights + self._changed(scan, group, old[group].factor, factors), axis=0
             )
             terms = gains + _log_factor_prior(factors, len(group))
-            total, top = float(log_sum_exp(terms)), terms.argmax()
+            total, top = float(logsumexp(terms)), terms.argmax()
             if not math.isfinite(total):
                 return old, False
             best[group] = Size(factors[top], total - gains[top])
@@ -257,7 +258,7 @@ def _integrated(
     The model that a group suits best gives its size.
     """
     terms, groups = each + _log_factor_prior(factors, lengths), np.arange(len(lengths))
-    integrals = log_sum_exp(terms, axis=1)
+    integrals = logsumexp(terms, axis=1)
     source = (integrals + log_posteriors[:, None]).argmax(axis=0)
     best, totals = terms[source, :, groups].argmax(axis=1), integrals[source, groups]
     gains = each[:, best, groups]

@@ -11,8 +11,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import expit
 
-from ...core.arrays import Array, logistic
+from ...core.arrays import Array
 from ...core.nodes import Grid, ImportanceSample, Nodes
 from ...support.errors import InputError
 from ...tuning import PARAMETER_BATCH
@@ -107,7 +108,7 @@ class Parameters(MeasurementChoice):
     def first_estimate(self, value: int) -> Point | None:
         if not (value and self._nodes):
             return None
-        values = self._at(logistic(self._nodes.z[value - self._first]))
+        values = self._at(expit(self._nodes.z[value - self._first]))
         if not isinstance(self._nodes, Grid):
             return Point(values, values, values)
         # An unbounded prior has no end, so the outermost cells end at their own node.

@@ -1,0 +1,180 @@
+"""Sequential Monte Carlo over the shapes of a few like items, each a point of a unit cube.
+
+All states of short chains serve as particles (Dau and Chopin 2022). The chains move in logits.
+"""
+
+import math
+from bisect import bisect
+from dataclasses import asdict, dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.special import expit
+
+from .arrays import Array, spread_indices, systematic_sample, take
+from .tempering import Schedule, Stage, effective_share, stages
+
+_CHAINS, _STEPS, _LAST_STEPS = 64, 24, 72
+_SCHEDULE = Schedule(end=0.0, kept=0.45, shortest=0.02, chain_length=_STEPS)
+_TRIED = 384  # particles, to judge the stages of a like run by
+# These split the moves into those about the mean, along peers, and of one item anew.
+_MOVE_LIMITS = (0.25, 0.9)
+
+
+@dataclass(frozen=True)
+class Tempered(Stage):
+    """Equally weighted draws, chain by chain, with items sorted by their first coordinate."""
+
+    logits: Array  # (draws, items, coordinates)
+    log_likelihood: Array
+    earlier: "Tempered | None"  # the stage that it came from
+
+    @property
+    def shapes(self) -> Array:
+        return expit(self.logits)
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.variance)
+
+
+class Target(Protocol):
+    start: float  # a negative level at which the likelihood is nearly constant
+
+    def measure(self, shapes: Array) -> Array:
+        """Whatever is costly for each set of shapes, and serves all levels."""
+
+    def log_likelihood(self, figures: Array, level: float, /) -> Array:
+        """The real one is at level 0."""
+
+
+def temper(
+    target: Target,
+    size: tuple[int, int],
+    rng: np.random.Generator,
+    like: Tempered | None = None,
+    floor: float = -np.inf,
+) -> Tempered:
+    """From the uniform prior to the posterior, for shapes of `size` (items, coordinates).
+
+    It takes over the stages of `like`, a run for another target, as far as those suit this one.
+    A run whose ln evidence is below `floor` ends with fewer draws.
+    """
+    run = _last_suitable(target, like)
+    if run is None:
+        logits = _sorted(rng.logistic(size=(_CHAINS * _STEPS, *size)))
+        run = Tempered(target.start, 0.0, 0.0, logits, np.zeros(len(logits)), None)
+    kept = spread_indices(len(run.logits), _CHAINS * _STEPS)
+    logits = run.logits[kept]
+    particles = _Particles(logits, target.measure(expit(logits)), run.log_likelihood[kept])
+
+    def log_weights(_: float, later: float, some: slice) -> Array:
+        return target.log_likelihood(particles.figures[some], later) - particles.heights[some]
+
+    for stage, weights in stages(log_weights, run, _SCHEDULE):
+        # A like run's final draws need only weights.
+        count = len(weights) if run.level == 0 else _CHAINS
+        chosen = take(particles, systematic_sample(weights, count, rng))
+        chosen = replace(chosen, heights=target.log_likelihood(chosen.figures, stage.level))
+        if run.level < 0:
+            steps = _STEPS if stage.level < 0 or stage.log_evidence < floor else _LAST_STEPS
+            moves = _Moves(particles.logits, weights, rng)
+            chosen = _chains(chosen, target, stage.level, moves, steps)
+        particles = chosen
+        run = Tempered(
+            **asdict(stage), logits=chosen.logits, log_likelihood=chosen.heights, earlier=run
+        )
+    return run
+
+
+@dataclass(frozen=True)
+class _Particles:
+    logits: Array
+    figures: Array
+    heights: Array  # the ln likelihood at the present level
+
+
+def _chains(
+    first: _Particles, target: Target, level: float, moves: "_Moves", steps: int
+) -> _Particles:
+    """All states of a Metropolis chain from each particle, chain by chain."""
+    here, known, height, states = first.logits, first.figures, first.heights, []
+    for _ in range(steps):
+        proposal, log_ratio = moves.propose(here)
+        found = target.measure(expit(proposal))
+        new = target.log_likelihood(found, level)
+        taken = new - height + log_ratio > -moves.rng.standard_exponential(len(here))
+        here = np.where(taken[:, None, None], proposal, here)
+        known, height = known.copy(), np.where(taken, new, height)
+        known[taken] = found[taken]
+        states.append((here, known, height))
+    by_chain = (np.stack(each, axis=1) for each in zip(*states, strict=True))
+    return _Particles(*(a.reshape(-1, *a.shape[2:]) for a in by_chain))
+
+
+def with_further_items(run: Tempered, items: int, rng: np.random.Generator) -> Tempered:
+    """A sample of more items, the further ones from their prior. Its density is as it was."""
+    count, old, coordinates = run.logits.shape
+    further = rng.logistic(size=(count, items - old, coordinates))
+    return replace(run, logits=_sorted(np.concatenate([run.logits, further], axis=1)))
+
+
+def _last_suitable(target: Target, stage: Tempered | None) -> Tempered | None:
+    while stage and stage.earlier:
+        some = spread_indices(len(stage.logits), _TRIED)
+        new = target.log_likelihood(target.measure(stage.shapes[some]), stage.level)
+        if effective_share(new - stage.log_likelihood[some]) > _SCHEDULE.kept:
+            return stage
+        stage = stage.earlier
+    return None
+
+
+def _sorted(logits: Array) -> Array:
+    return np.take_along_axis(logits, np.argsort(logits[:, :, :1], axis=1), axis=1)
+
+
+def _log_prior(logits: Array) -> Array:
+    size = np.abs(logits).reshape(len(logits), -1)
+    return -size.sum(axis=1) - 2 * np.log((1 + np.exp(-size)).prod(axis=1))
+
+
+class _Moves:
+    """Proposals that suit a weighted population, with their ratios of prior and proposal."""
+
+    def __init__(self, logits: Array, weights: Array, rng: np.random.Generator) -> None:
+        self.rng, self.peers = rng, logits[systematic_sample(weights, len(logits), rng)]
+        flat = self.peers.reshape(len(logits), -1)
+        self.mean = flat.mean(axis=0)
+        _, spreads, axes = np.linalg.svd(flat - self.mean, full_matrices=False)
+        spreads = np.maximum(spreads / math.sqrt(len(flat)), 1e-12)
+        self.root, self.whitening = spreads[:, None] * axes, axes.T / spreads
+
+    def propose(self, here: Array) -> tuple[Array, Array]:
+        kind = bisect(_MOVE_LIMITS, self.rng.random())
+        if kind == 2:
+            return self._one_anew(here), np.zeros(len(here))
+        proposal, log_ratio = self._along_peers(here) if kind else self._about_the_mean(here)
+        in_order = (proposal[:, 1:, 0] >= proposal[:, :-1, 0]).all(axis=1)
+        log_ratio = log_ratio + _log_prior(proposal) - _log_prior(here)
+        return proposal, np.where(in_order, log_ratio, -np.inf)
+
+    def _about_the_mean(self, here: Array) -> tuple[Array, Array]:
+        """Crank–Nicolson steps, which leave the population's Gaussian unchanged."""
+        old = (here.reshape(len(here), -1) - self.mean) @ self.whitening
+        size = np.minimum(np.exp(self.rng.uniform(-2.3, 0.5, (len(here), 1))), 1)
+        new = np.sqrt(1 - size**2) * old + size * self.rng.standard_normal(old.shape)
+        proposal = (self.mean + new @ self.root).reshape(here.shape)
+        return proposal, np.sum(new**2 - old**2, axis=1) / 2
+
+    def _along_peers(self, here: Array) -> tuple[Array, Array]:
+        """Differential evolution, which follows ridges and crosses between modes."""
+        first, second = self.peers[self.rng.integers(len(self.peers), size=(2, len(here)))]
+        size = np.exp(self.rng.uniform(-3, 0, (len(here), 1, 1)))
+        return here + size * (first - second), np.zeros(len(here))
+
+    def _one_anew(self, here: Array) -> Array:
+        """From the prior, which frees an item that the data do not need."""
+        proposal, (count, items, coordinates) = here.copy(), here.shape
+        fresh = self.rng.logistic(size=(count, coordinates))
+        proposal[np.arange(count), self.rng.integers(items, size=count)] = fresh
+        return _sorted(proposal)
