@@ -16,7 +16,7 @@ from .arrays import Array
 from .sources import Source, fitted, mixture, student
 
 _SEARCH_MOVES, _MOVES = 3, 12
-_CLIMBS, _CLIMBS_FROM_RUN, _MOST_MODES, _MOST_EMPTY = 160, 8, 8, 3
+_CLIMBS, _CHOSEN_CLIMBS, _MOST_MODES, _MOST_EMPTY = 160, 8, 8, 3
 _MOST_TRIALS, _LEAST_RUNS, _MOST_RUNS = 8, 8, 32
 # In ln evidence: the error aimed at, the largest that is reported, and a settled trial's change.
 _AIMED_ERROR, _LARGEST_ERROR, _SETTLED = 0.02, 0.1, 0.3
@@ -102,10 +102,13 @@ class _Integration:
                 "see model.debug(), or pass draws to start from",
             )
         parts, best = [fitted(r.points) for r in runs], max(runs, key=lambda r: r.log_evidence)
-        feet = [(self.prior or self.guess).draw(_CLIMBS, self.rng)]
+        # Few of the prior's draws lie on the slopes of a narrow mode, but those are the steepest.
+        draws = (self.prior or self.guess).draw(4 * self.count, self.rng)
+        steepness = np.linalg.norm(self.target(draws)[1] @ spread(draws).T, axis=1)
+        feet = [draws[:_CLIMBS], draws[np.argsort(-steepness)[:_CHOSEN_CLIMBS]]]
         for run, part in zip(runs, parts, strict=True):
             excess = self.target(run.points)[0] - part.density(run.points)[0]
-            feet.append(run.points[np.argsort(-excess)[:_CLIMBS_FROM_RUN]])
+            feet.append(run.points[np.argsort(-excess)[:_CHOSEN_CLIMBS]])
         peaks = np.array([*map(self._climb, np.concatenate(feet))])
         heights, small = self.target(peaks)[0], spread(best.points) / 100
         total, modes, empty = best.log_evidence, 0, 0

@@ -25,10 +25,10 @@ def normals(weights, centres, sds):
     return density
 
 
-def run(target, dimension, guess=0.0):
+def run(target, dimension, guess=0.0, seed=0):
     start = student(np.full(dimension, guess), 0.3 * np.eye(dimension))
     prior = student(np.zeros(dimension), 4 * np.eye(dimension))
-    return integrate(target, start, prior, np.random.default_rng(0))
+    return integrate(target, start, prior, np.random.default_rng(seed))
 
 
 @settings(max_examples=10)
@@ -50,8 +50,9 @@ def test_a_mixture_has_scipys_density_and_its_gradient(dimension, seed):
     assert change == pytest.approx(slopes @ step, rel=1e-4, abs=1e-12)
 
 
-def test_a_narrow_mode_is_found_from_a_start_in_the_other():
-    found = run(normals([3, 7], [[4] * 3, [-4] * 3], [0.05, 0.3]), 3, guess=-4)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_narrow_mode_is_found_from_a_start_in_the_other(seed):
+    found = run(normals([3, 7], [[4] * 3, [-4] * 3], [0.05, 0.3]), 3, guess=-4, seed=seed)
     assert found.log_evidence == pytest.approx(np.log(10), abs=0.08) and found.standard_error < 0.03
 
 
