@@ -47,7 +47,10 @@ def test_a_result_loads_whole(name, tmp_path):
     result.save(tmp_path / "first.nc")
     ppl.load(tmp_path / "first.nc").save(tmp_path / "second.nc")
     loaded = ppl.load(tmp_path / "second.nc")
-    assert loaded.to_dict() == result.to_dict() and str(loaded) == str(result)
+    # This one is worked out again, from the tables that stand in for a user's code.
+    given = pytest.approx(result.log_evidence_given_constraints, rel=1e-10)
+    assert loaded.to_dict() == result.to_dict() | {"log_evidence_given_constraints": given}
+    assert str(loaded) == str(result)
     r = result.solution.at[1::7]
     assert loaded.predict(r).upper == pytest.approx(result.predict(r).upper)
     for table in ("sensitivity", "predictive_checks"):
