@@ -140,7 +140,9 @@ class System:
         """Shared errors are columns with a unit prior. The rows of the normalisations stay."""
         if not (count := self.noise.shared.shape[1]):
             return factor
-        factor, runs = r_factor([factor, np.eye(count, len(factor))]), count - self.scaled_sets
+        # Rows of zeros would take up part of y, and so leave more rows than there are data.
+        blocks = factor[factor.any(axis=1)], np.eye(count, len(factor))
+        factor, runs = r_factor(blocks), count - self.scaled_sets
         factor[:count] *= np.sign(np.diagonal(factor)[:count, None])
         return factor[runs:, runs if shared else count :]
 
