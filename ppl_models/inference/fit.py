@@ -7,6 +7,7 @@ The sums run over the paper's families l and orders k, and over every other choi
 
 from dataclasses import replace
 from itertools import product
+from math import isfinite
 from typing import Any
 
 from ..model.choices.outskirts import OutskirtsForm
@@ -17,22 +18,26 @@ from . import ranges
 from .average import Posterior, settled_average
 from .evaluated import Evaluated
 from .explore import explore
+from .gaussian import best_fits
 from .normalisations import better_scaling
 
 
 def fit(earlier: Evaluated, settings: Settings) -> Posterior:
-    """From what a pilot found. It starts again if the orders or the linearisation must change."""
+    """From what a pilot found. It starts again if the orders or an estimate must change."""
     problem, cutoff = earlier.space.problem, ranges.first_cutoffs(earlier)
     max_order = ranges.first_max_order(problem, settings, cutoff.middle)
-    for _ in range(MOST_ESTIMATES):
+    for attempt in range(MOST_ESTIMATES):
         space = ModelSpace(problem, settings, max_order, cutoff, earlier.space.measurement)
         evaluated = Evaluated(space, earlier.hypotheses)
         evaluated.add(dict.fromkeys(_starts(space, earlier)), refine=False)
         evaluated.take_over_cusps(earlier)
         evaluated.refine()
         explore(evaluated)
-        earlier, cutoff, evidences = evaluated, space.cutoff, evaluated.result()
+        earlier, cutoff = evaluated, space.cutoff
+        if attempt == 0 and _revise_estimates(evaluated):
+            continue
 
+        evidences = evaluated.result()
         if higher := ranges.higher_max_order(evidences, max_order):
             max_order = higher
             continue
@@ -41,6 +46,15 @@ def fit(earlier: Evaluated, settings: Settings) -> Posterior:
             return replace(posterior, complete=all(each.settled for each in space.measurement))
         earlier.hypotheses.estimates[problem.scale.name, True] = scaling
     return replace(posterior, complete=False)
+
+
+def _revise_estimates(evaluated: Evaluated) -> bool:
+    """Those of the leading hypothesis, which came from rougher fits. True if they have moved."""
+    hypotheses, leader = evaluated.hypotheses, int(evaluated.best_by_hypothesis().argmax())
+    if not (isfinite(evaluated.best) and hypotheses.to_estimate(leader)):
+        return False
+    fits = best_fits(evaluated.under(leader))
+    return bool(fits) and hypotheses.revise_proposed(leader, fits)
 
 
 def _starts(space: ModelSpace, earlier: Evaluated) -> list[Model]:

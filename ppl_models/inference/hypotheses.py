@@ -24,7 +24,10 @@ class Hypotheses:
         self.numbers: dict[Model, int] = {}
         # By choice and value: those of the best hypothesis that has it, for new ones to take.
         self.estimates: dict[tuple[str, Any], Any] = dict(earlier.estimates) if earlier else {}
-        self._earlier = dict(zip(earlier.values, earlier.systems, strict=True)) if earlier else {}
+        # Once one estimate has been revised, the scans may replace those of its neighbours.
+        self.outdated, self._earlier = False, dict[Model, System]()
+        if earlier and not earlier.outdated:
+            self._earlier = dict(zip(earlier.values, earlier.systems, strict=True))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -72,6 +75,16 @@ class Hypotheses:
         if moved:
             self.systems[number] = System(self._problem, new)
         return moved
+
+    def revise_proposed(self, number: int, fits: Sequence[Fit]) -> bool:
+        """Its estimates that came from a scan, for the next search. True if any has moved."""
+        old = self.systems[number].hypothesis
+        for choice in (choice for choice in self.to_estimate(number) if choice.scans):
+            value = old.values[choice.name]
+            estimate, moved = choice.estimate(value, old.estimates[choice.name], fits)
+            if moved:
+                self.estimates[choice.name, value], self.outdated = estimate, True
+        return self.outdated
 
     def keep_estimates(self, log_posteriors: Array) -> None:
         for number in np.argsort(log_posteriors, kind="stable").tolist():

@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import logsumexp
 
 import ppl_models as ppl
 from ppl_models.api.result import record_of
+from ppl_models.model.choices.outliers import Outliers, Size
+from ppl_models.model.hypothesis import Hypothesis
+from ppl_models.model.peaks import FINE_SPLINES
+from ppl_models.model.settings import Settings
+from ppl_models.model.system import System
 
 from examples import SPHERE_RG, chosen_draw, holds, parabola, sphere
 
@@ -151,3 +157,50 @@ def test_a_protein_keeps_its_size_with_its_first_point_spoilt(measured, factor):
     clean, found = (ppl.fit(data.x, values, data.sigma, kernel="saxs") for values in (data.y, y))
     assert found.quantities["rg"].mean == pytest.approx(clean.quantities["rg"].mean, rel=0.01)
     assert probable(found) == {1} and not clean.warnings
+
+
+def decay_with_a_drifting_start(seed):
+    t = np.geomspace(0.05, 2000, 43)
+    y = np.random.default_rng(seed).normal(np.exp(-t / 2) / 2 + np.exp(-t / 6) / 2, 0.008)
+    y[:7] -= np.linspace(0.4, 0.02, 7)
+    return t, y
+
+
+def with_a_run(length, factor):
+    covariance, steps = np.eye(43), np.arange(length, 0, -1)
+    covariance[:length, :length] += factor**2 * np.minimum.outer(steps, steps)
+    return 0.008**2 * covariance
+
+
+@settings(max_examples=10)
+@given(st.integers(2, 8), st.floats(2, 30), st.integers(0, 99))
+def test_a_run_loses_none_of_the_misfit_when_there_are_more_functions_than_data(
+    length, factor, seed
+):
+    t, y = decay_with_a_drifting_start(seed)
+    plain = {"families": "b-spline", "max_order": 4, "positive": False, "outliers": False}
+    fit = ppl.fit(t, y, 0.008, kernel="laplace", **plain)
+    table, run = record_of(fit).evidences.table, tuple(range(length))
+    values = table.systems[0].hypothesis.values | {"outliers": frozenset({run})}
+    system = System(table.problem, Hypothesis(values, {"outliers": {run: Size(factor)}}))
+    ((reduced, _),) = system.reduced([((FINE_SPLINES, table.lowest_cutoff[0]),)])
+    expected = y @ np.linalg.solve(with_a_run(length, factor), y)
+    assert np.sum(reduced[:, -1] ** 2) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_a_run_that_only_positivity_shows_gets_its_size_from_the_full_fit():
+    """Against the sum over lengths and sizes, each fitted with its own covariance."""
+    t, y = decay_with_a_drifting_start(1)
+    options = {"kernel": "laplace", "families": "lines", "max_order": 2, "background": False}
+    found = ppl.fit(t, y, 0.008, **options).log_evidence
+    choice = Outliers(ppl.Data(t, y, 0.008), Settings.of({}, {}))
+    terms = [
+        ppl.fit(t, y, covariance=with_a_run(n, factor), outliers=False, **options).log_evidence
+        + choice.log_prior(frozenset({tuple(range(n))}), {})
+        + np.log(np.sqrt(4 / (factor * np.sqrt(n))) * np.log(np.sqrt(2)) / 2)
+        for n in (6, 7, 8)
+        for factor in (4, 5.7, 8, 11.3, 16)
+    ]
+    # One κ stands for all, and other points may be bad too.
+    assert found == pytest.approx(logsumexp(terms), abs=1)
