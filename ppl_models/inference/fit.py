@@ -51,7 +51,7 @@ def fit(earlier: Evaluated, settings: Settings) -> Posterior:
 def _revise_estimates(evaluated: Evaluated) -> bool:
     """Those of the leading hypothesis, which came from rougher fits. True if they have moved."""
     hypotheses, leader = evaluated.hypotheses, int(evaluated.best_by_hypothesis().argmax())
-    if not (isfinite(evaluated.best) and hypotheses.to_estimate(leader)):
+    if not (isfinite(evaluated.best) and hypotheses.to_revise(leader)):
         return False
     fits = best_fits(evaluated.under(leader))
     return bool(fits) and hypotheses.revise_proposed(leader, fits)

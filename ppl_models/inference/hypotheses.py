@@ -63,6 +63,10 @@ class Hypotheses:
         values = self.systems[number].hypothesis.values
         return [choice for choice in self._choices if choice.is_fitted and values[choice.name]]
 
+    def to_revise(self, number: int) -> list[MeasurementChoice]:
+        """The choices whose estimates came from a scan."""
+        return [choice for choice in self.to_estimate(number) if choice.scans]
+
     def estimate(self, number: int, fits: Sequence[Fit]) -> bool:
         """From fits under that hypothesis. True if its system has changed."""
         old, moved = self.systems[number].hypothesis, False
@@ -79,7 +83,7 @@ class Hypotheses:
     def revise_proposed(self, number: int, fits: Sequence[Fit]) -> bool:
         """Its estimates that came from a scan, for the next search. True if any has moved."""
         old = self.systems[number].hypothesis
-        for choice in (choice for choice in self.to_estimate(number) if choice.scans):
+        for choice in self.to_revise(number):
             value = old.values[choice.name]
             estimate, moved = choice.estimate(value, old.estimates[choice.name], fits)
             if moved:

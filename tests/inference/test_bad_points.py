@@ -37,11 +37,15 @@ def dense_log_evidence(x, y, covariance):
     return ppl.log_evidence(*whitened, PRIORS) - np.log(np.diagonal(lower)).sum()
 
 
+def random_walk(length):
+    steps = np.arange(length, 0, -1)
+    return np.minimum.outer(steps, steps)
+
+
 def covariance_under(hypothesis, stated):
     found = stated.copy()
     for rows, (factor, _) in (hypothesis.estimates["outliers"] or {}).items():
-        steps = np.arange(len(rows), 0, -1)
-        found[np.ix_(rows, rows)] += (0.1 * factor) ** 2 * np.minimum.outer(steps, steps)
+        found[np.ix_(rows, rows)] += (0.1 * factor) ** 2 * random_walk(len(rows))
     return found
 
 
@@ -167,8 +171,8 @@ def decay_with_a_drifting_start(seed):
 
 
 def with_a_run(length, factor):
-    covariance, steps = np.eye(43), np.arange(length, 0, -1)
-    covariance[:length, :length] += factor**2 * np.minimum.outer(steps, steps)
+    covariance = np.eye(43)
+    covariance[:length, :length] += factor**2 * random_walk(length)
     return 0.008**2 * covariance
 
 
