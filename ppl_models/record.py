@@ -12,7 +12,8 @@ import numpy as np
 from .core.arrays import Array
 from .core.priors import format_prior
 from .core.summaries import Band, Summary
-from .fields.curve import Curve, Designs
+from .fields.curve import Curve
+from .fields.designs import Designs
 from .fields.registry import options_of
 from .inference.average import Posterior
 from .inference.evidences import Candidate, Evidences

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..core.arrays import Array
-from ..fields.curve import Designs
+from ..fields.designs import Designs
 from ..fields.registry import resolve_field
 from ..inference.linearising import solve
 from ..model.components import Component

@@ -7,7 +7,8 @@ from typing import Any
 from ..model.field import BuiltIn, Field
 from ..support.errors import InputError, require_choice
 from .abel import Abel
-from .curve import Curve, Designs
+from .curve import Curve
+from .designs import Designs
 from .dls.field import Dls
 from .electrons.conversion import converter
 from .electrons.density import ChargeDensity as ChargeDensity

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, groups, matvec, slices
-from ..model.decays import correlation_root
+from ..core.arrays import Array, matvec, slices
 from ..model.peaks import in_splines
 from ..model.table import ModelTable
 from ..support.errors import InputError
@@ -43,8 +42,7 @@ class PriorFactor:
         basis = design[:, :, own] * profiles[:, None]
         if correlated:
             roots = roots.copy()
-            for i, at in groups(table.decay[entry]):
-                roots[at, own, own] = correlation_root(table.decays[i], profiles.shape[1])
+            roots[:, own, own] = table.roots(entry)
             basis = basis @ roots[:, own, own]
         # At a share of 1, a further term may carry as much of the data as the whole basis.
         signal = np.linalg.norm(basis, axis=(1, 2))[:, None]

@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from ..core.arrays import Array
 from ..support.errors import InputError, require_choice
+from .decays import correlation_root, decay_scales
 from .splines import spline_breaks, splines
 
 
@@ -50,6 +51,18 @@ class Family:
         if is_built_in(self):
             return _built_in, (self.name,)
         return super().__reduce_ex__(protocol)
+
+
+@dataclass(frozen=True, eq=False)
+class WithPrior(Family):
+    """A family that itself says what its profiles mean: coefficients = scales · (root x)."""
+
+    def scales(self, profile: str, order: int) -> Array:
+        return decay_scales(profile, order)
+
+    def root(self, profile: str, order: int) -> Array:
+        """An upper triangle."""
+        return correlation_root(profile, order)
 
 
 @dataclass(frozen=True, eq=False)

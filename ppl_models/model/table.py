@@ -1,6 +1,6 @@
 """Models as arrays, with one entry for each, so that many can be evaluated and saved at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,8 +11,8 @@ from ..core.arrays import Array, groups
 from ..core.priors import Prior
 from .choices.basis import log_order_prior
 from .curves import Basis
-from .decays import decay_scales, is_correlated
-from .families import Family, Peaks
+from .decays import correlation_root, decay_scales, is_correlated
+from .families import Family, Peaks, WithPrior
 from .peaks import FINE_SPLINES, SHAPES
 from .problem import Problem
 from .settings import Settings
@@ -104,15 +104,33 @@ class ModelTable:
     def profiles(self, entry: Array) -> Array:
         """Prior scales of the basis functions of models that share an order."""
         order = int(self.order[entry[0]])
-        scales = np.array([decay_scales(name, order) for name in self.decays])[self.decay[entry]]
+        scales = np.empty((len(entry), order))
+        for family, name, at in self._by_profile(entry):
+            own = isinstance(family, WithPrior) and family.scales
+            scales[at] = (own or decay_scales)(name, order)
         if self.settings.priors.coefficients is None:
             scales[:, 0] *= self._first_scales[self.family[entry]]
         return scales
 
+    def roots(self, entry: Array) -> Array:
+        """The upper triangles that correlate the coefficients of models that share an order."""
+        order = int(self.order[entry[0]])
+        roots = np.empty((len(entry), order, order))
+        for family, name, at in self._by_profile(entry):
+            own = isinstance(family, WithPrior) and family.root
+            roots[at] = (own or correlation_root)(name, order)
+        return roots
+
+    def _by_profile(self, entry: Array) -> Iterator[tuple[Family, str, Array]]:
+        count, families = len(self.decays), self.families
+        for code, at in groups(self.family[entry] * count + self.decay[entry]):
+            yield families[code // count], self.decays[code % count], at
+
     @cached_property
     def correlated(self) -> Array:
         """For each entry, whether its coefficients are."""
-        return np.array([is_correlated(name) for name in self.decays])[self.decay]
+        own = np.array([isinstance(family, WithPrior) for family in self.families])[self.family]
+        return own | np.array([is_correlated(name) for name in self.decays])[self.decay]
 
     @property
     def outer_size(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, groups
-from ..fields.curve import Designs
+from ..fields.designs import Designs
 from ..inference.evidences import Evidences
 from ..model.axis import Axis
 from ..model.components import Component
