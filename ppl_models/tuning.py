@@ -48,3 +48,14 @@ MOST_SHAPES, FEWEST_SHAPES = 600, 16
 UNSAMPLED_SHARE = 1e-3
 # Sets of importance samples for the positivity of all models, shared out by their probability.
 SAMPLE_SETS = 400
+
+# Samples of features that are evaluated exactly: for models with all the probability, and for any.
+MOST_FEATURE_SAMPLES, FEWEST_FEATURE_SAMPLES = 400, 4
+# Features are added to a scan until so many in a row have failed to improve on the best number.
+FURTHER_FEATURES = 2
+# A scan for features bins the data of a curve into this many rows.
+SCANNED_ROWS = 1024
+# It halves its cells until none holds more of a feature's posterior.
+HEAVIEST_CELL = 0.08
+# Samples come from this power of a scan's posterior, and this share of them from the prior.
+FLATTENING, DEFENSIVE_SHARE = 0.8, 0.03

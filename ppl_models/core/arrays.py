@@ -11,6 +11,8 @@ from scipy.special import softmax
 
 Array = NDArray[Any]
 Stacked = TypeVar("Stacked")
+# Copying so many values takes as long as one more call of NumPy.
+_CALL_VALUES = 4000
 
 
 def effective_count(log_weights: Array) -> float:
@@ -101,3 +103,13 @@ def join(parts: list[Stacked]) -> Stacked:
 
 def matvec(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def products(matrices: Array, members: Array, vectors: Array) -> Array:
+    """matrices[members] times the vectors. Large matrices are not copied for each vector."""
+    if matrices[0].size * len(members) < _CALL_VALUES * len(matrices):
+        return matvec(matrices[members], vectors)
+    found = np.empty((len(members), matrices.shape[1]))
+    for member, at in groups(members):
+        found[at] = vectors[at] @ matrices[member].T
+    return found

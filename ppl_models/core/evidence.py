@@ -61,7 +61,7 @@ def integrate(models: LinearModels) -> Integral:
     nodes = np.ceil((upper - lower) / safe_step(sharpness(models))).astype(int) + 1
     log_evidence, error, mean, sd, phi = np.empty((5, len(models)))
     for members in _similar_counts(nodes, models.singular.shape[1]):
-        part, count = take(models, members), int(nodes[members].max())
+        part, count = models.spectra(members), int(nodes[members].max())
         for _ in range(4):
             t = _evenly(lower[members], upper[members], count)
             values, rate = _integrand_and_rate(part, t)

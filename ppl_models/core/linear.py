@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, bounded_exp, matvec
+from .arrays import Array, bounded_exp, matvec, take
 from .laws import GammaKernel
 from .subspace import Subspace
 
@@ -64,6 +64,10 @@ class LinearModels:
 
     def __len__(self) -> int:
         return len(self.residual)
+
+    def spectra(self, members: Array) -> "LinearModels":
+        """Of these members, without the large arrays that only placing x needs."""
+        return take(replace(self, directions=self.directions[:, :0, :0]), members)
 
     @property
     def conjugate(self) -> bool:

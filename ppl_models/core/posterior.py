@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 from ..support.errors import InputError
 from . import bounded, evidence
-from .arrays import Array, bounded_exp, matvec, slices, take
+from .arrays import Array, bounded_exp, products
 from .evidence import Integral
 from .laws import log_gamma_draws
 from .linear import LinearModels
@@ -43,7 +43,7 @@ def draw_posterior(models: LinearModels, members: Array, rng: np.random.Generato
     integral = integrate(models)
     if models.conjugate:
         t = _draw_ratio(models, integral, members, rng)
-        rate = take(models, members).phi_rate(t[:, None])[:, 0]
+        rate = models.spectra(members).phi_rate(t[:, None])[:, 0]
         log_phi = log_gamma_draws(rng, models.phi_shape, t.shape) - np.log(rate)
     else:
         t, log_phi = bounded.draw_hyperparameters(models, integral, members, rng)
@@ -54,17 +54,13 @@ def draw_given(
     models: LinearModels, members: Array, log_phi: Array, log_psi: Array, rng: np.random.Generator
 ) -> ModelDraws:
     """Draws of x given the hyperparameters: the Gaussian whose mean minimises J₁."""
-    x, centre = np.empty((2, len(members), models.offset.shape[1]))
-    squared_error = np.empty(len(members))
-    noise = rng.standard_normal(x.shape)
-    for s in slices(len(members), 2_000_000 // x.shape[1] ** 2):
-        part = take(models, members[s])
-        mean, spread = part.given_ratio(log_psi[s] - log_phi[s])
-        # Rotating the noise makes the draws independent of the signs that the SVD chose.
-        deviation = spread * matvec(part.directions.mT, noise[s])
-        coordinates = mean + deviation * bounded_exp(-log_phi[s] / 2)[:, None]
-        x[s], centre[s] = part.place(coordinates), part.place(mean)
-        squared_error[s] = part.squared_error(coordinates)
+    part = models.spectra(members)
+    mean, spread = part.given_ratio(log_psi - log_phi)
+    # Rotating the noise makes the draws independent of the signs that the SVD chose.
+    noise = products(models.directions.mT, members, rng.standard_normal(part.offset.shape))
+    coordinates = mean + spread * noise * bounded_exp(-log_phi / 2)[:, None]
+    x, centre = (part.offset + products(models.directions, members, v) for v in (coordinates, mean))
+    squared_error = part.squared_error(coordinates)
     return ModelDraws(members, bounded_exp(log_phi), bounded_exp(log_psi), x, centre, squared_error)
 
 
@@ -93,7 +89,7 @@ def _draw_ratio(
         found = np.searchsorted(cumulative.ravel(), owner + choice)
         cell = np.clip(found - owner * cells, 0, cells - 1)
         t[waiting] = grid[owner, cell] + position * step[owner]
-        density = evidence.log_integrand(take(models, owner), t[waiting, None])[:, 0]
+        density = evidence.log_integrand(models.spectra(owner), t[waiting, None])[:, 0]
         waiting = waiting[np.log1p(-trial) > density - roof[owner, cell]]
     return t
 
@@ -113,7 +109,7 @@ def moments(models: LinearModels) -> tuple[Array, Array, float, float]:
         weights, phi_mass, variance_mass = np.exp(values - values[0].max())
         total = weights.sum()
         weights, phi_mass, variance_mass = weights / total, phi_mass / total, variance_mass / total
-    means, spreads = take(models, np.zeros(count, int)).given_ratio(t[0])
+    means, spreads = models.spectra(np.zeros(count, int)).given_ratio(t[0])
     mean = weights @ means
     directions = models.directions[0]
     heavy_tail = rank < len(mean) and models.coefficients.shape + rank / 2 <= 1

@@ -1,4 +1,4 @@
-"""Plain curve fitting, where the question is the degree."""
+"""Plain curve fitting: the data are values of the function itself."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Curve(BuiltIn):
     name = "curve"
     labels = ("x", "y", "x", "f(x)")
     quantities = {"mean_value": (lambda f: f.integral() / f.axis.length(f.cutoff), "y")}
-    defaults = {"families": "legendre"}
+    pointwise = True
 
     def axis(self, x: Array) -> Axis:
         return Axis(float(x.min()), float(x.max()), extrapolates=True)

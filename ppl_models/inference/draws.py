@@ -14,10 +14,11 @@ from ..core.cone import draw_cone_prior
 from ..core.posterior import ModelDraws, draw_given, draw_posterior
 from ..core.summaries import LEVEL, Band, band_ends
 from ..model.curves import Curves, Term, averaged, evaluate
+from ..model.features import feature_basis, in_fine_splines
 from ..model.field import quantities_of
 from ..model.grid import Grid
 from ..model.hypothesis import Signal
-from ..model.peaks import SHAPES, peak_terms, signal_term
+from ..model.peaks import FINE_SPLINES, SHAPES, peak_terms, signal_term
 from ..model.system import System
 from ..model.table import ModelTable
 from ..model.transform import Transform
@@ -46,7 +47,7 @@ class Draws:
     def of(cls, stack: Stack, rows: Array, drawn: ModelDraws) -> "Draws":
         """`rows` belong to the members of the stack."""
         table, at = stack.table, drawn.member
-        width = len(table.problem.components) + table.outer_size + int(table.order.max())
+        width = len(table.problem.components) + table.outer_size + int(table.size.max())
         x, centre = np.zeros((2, len(at), width))
         for padded, white in ((x, drawn.x), (centre, drawn.centre)):
             padded[:, places(stack)] = stack.prior_factor.coefficients(at, white)
@@ -64,19 +65,35 @@ class Draws:
         outskirts, forms = problem.outskirts, table.outskirts[self.entry]
         if outskirts and outskirts.tied:
             outer = np.zeros((len(self), outskirts.basis.size))
-        for i, at in groups(table.basis_index[self.entry]):
-            basis, place = table.bases[i], (at, self.cutoff[at])
+        for code, at in groups(2 * table.basis_index[self.entry] + table.has_bumps[self.entry]):
+            basis, place = table.bases[code // 2], (at, self.cutoff[at])
             if table.has_peaks[self.entry[at[0]]]:
                 areas = own[at, : SHAPES[0]]
-                peaks = *place, table.shapes[self.entry[at], : areas.shape[1]], areas
+                peaks = *place, table.shapes[self.entry[at], : areas.shape[1]], areas, bool(code % 2)
                 terms += peak_terms(*peaks) if shown else [signal_term(*peaks)]
                 continue
             terms.append(Term(basis, *place, own[at, : basis.size]))
             if outskirts and outskirts.tied and len(at := at[forms[at] > 0]):
                 outer[at] = matvec(outskirts.ties(basis)[forms[at] - 1], own[at, : basis.size])
+        terms += self._feature_terms(own)
         if outskirts and len(at := np.flatnonzero(forms)):
             reaches = table.outer_ends(self.entry[at], self.cutoff[at])
             terms.append(Term(outskirts.basis, at, reaches, outer[at]))
+        return terms
+
+    def _feature_terms(self, own: Array) -> list[Term]:
+        table, terms = self.table, []
+        members = np.flatnonzero(table.has_features[self.entry])
+        in_splines = np.empty((len(members), FINE_SPLINES.size))
+        for entry, within in groups(self.entry[members]):
+            at, features = members[within], table.features(entry)
+            values = own[at, table.basis_size[entry] : table.size[entry]]
+            if table.problem.pointwise:
+                terms.append(Term(feature_basis(features), at, self.cutoff[at], values))
+            else:
+                in_splines[within] = values @ in_fine_splines(features).T
+        if len(members) and not terms:
+            return [Term(FINE_SPLINES, members, self.cutoff[members], in_splines)]
         return terms
 
     @cached_property
@@ -226,7 +243,7 @@ class Draws:
 def places(stack: Stack) -> Array:
     """Where a stack's coefficients stand among those of `Draws`."""
     start, table = len(stack.table.problem.components), stack.table
-    own = start + table.outer_size + np.arange(table.order[stack.entry[0]])
+    own = start + table.outer_size + np.arange(table.size[stack.entry[0]])
     outer = table.outer_size * (table.outskirts[stack.entry[0]] > 0)
     return np.r_[stack.system().unused : start, own, start : start + outer]
 
@@ -279,7 +296,7 @@ def draw_prior(evidences: Evidences, count: int, row: int | None = None) -> Draw
     if row is None:
         entry, cutoffs, log_prior = evidences.over_prior()
         chosen = systematic_sample(np.exp(log_prior) * evidences.is_possible(entry), count, rng)
-        table = with_prior_shapes(table, rng) if table.has_peaks.any() else table
+        table = with_prior_shapes(table, rng) if table.is_sampled.any() else table
     parts = [
         Draws.of(stack, rows, _prior_draws(stack, members, rng))
         for stack, members, rows in _grouped(table, entry, cutoffs, chosen)

@@ -12,15 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ..core.arrays import Array, best_of_each, join, numbered_labels, take
+from ..core.arrays import Array, best_of_each, groups, join, numbered_labels, take
 from ..core.grids import every_second
 from ..model.curves import has_step
+from ..model.families import Smooth
 from ..model.space import Model, ModelSpace
 from ..model.table import ModelTable
 from ..tuning import WINDOW
 from . import cutoffs
 from .evaluation import Evaluator
 from .evidences import Evidences
+from .feature_samples import FeatureSamples, with_sampling_errors
 from .hypotheses import Hypotheses
 from .peak_shapes import PeakShapes
 
@@ -38,6 +40,7 @@ class Evaluated:
     def __init__(self, space: ModelSpace, earlier: Hypotheses | None = None) -> None:
         self.space, self.functions = space, list(space.functions)
         self.hypotheses, self._peaks = Hypotheses(space, earlier), PeakShapes(space)
+        self._features = FeatureSamples(space)
         self.function_strata = numbered_labels(
             [space.strata(space.function, function) for function in self.functions]
         )
@@ -123,6 +126,35 @@ class Evaluated:
             self._update()
         return grew
 
+    def add_samples(self) -> bool:
+        """Of features, for the models that are more probable than their samples can show."""
+        sampled = self.table.has_features
+        if not sampled.any():
+            return False
+        parts = np.column_stack([self.function_of, self.table.system])[sampled]
+        parts, counts = np.unique(parts, axis=0, return_counts=True)
+        shares = np.exp(self.log_posterior[*parts.T] - self.evidences.log_total)
+        leader = int(self._log_totals().argmax())
+        more = self._features.shortfall(self._entries(*parts.T), counts, shares, leader)
+        if more.any():
+            self._evaluate(parts[more > 0], [], False, more[more > 0])
+        return bool(more.any())
+
+    def climb(self) -> bool:
+        """Beside the best model of each family whose starts cover only a part of its profiles.
+
+        Another family may be better than all those starts, and yet worse than the best of them.
+        """
+        space, leading, new = self.space, int(self._log_totals().argmax()), dict[Model, None]()
+        column = np.fmax(self.log_posterior[:, leading], -np.inf)
+        for _, members in groups(self._all.family):
+            best = self.model(members[column[members].argmax()], leading)
+            if isinstance(best[0], Smooth) and best in self and not space.rough:
+                moves = space.function_moves(space.split(best)[0])
+                new |= dict.fromkeys(space.moved(best, *move) for move in moves if move[0])
+        self.add(new := {model: None for model in new if model not in self})
+        return bool(new)
+
     def complete_table(self) -> bool:
         """The paper's table: every family l at every order k, under the leading hypothesis."""
         leading, count = int(self._log_totals().argmax()), len(self.evidences)
@@ -141,15 +173,23 @@ class Evaluated:
         evidences = self.evidences.of_entries(np.isin(self.table.system, kept))
         function, system = np.nonzero(np.isnan(self.log_posterior[:, kept]))
         rest = self._entries(function, kept[system])
-        rest.log_weight[rest.has_peaks] = -np.inf
+        rest.log_weight[rest.is_sampled] = -np.inf
         table, systems = join([evidences.table, rest]), self.hypotheses.finished(kept)
         table = replace(table, systems=systems, system=np.searchsorted(kept, table.system))
-        return replace(evidences, table=table)
+        return with_sampling_errors(replace(evidences, table=table))
 
-    def _evaluate(self, parts: Array, origins: Sequence[Origin | None], refine: bool) -> None:
-        """`parts` has a row (function, hypothesis) for each model."""
+    def _evaluate(
+        self,
+        parts: Array,
+        origins: Sequence[Origin | None],
+        refine: bool,
+        samples: Array | None = None,
+    ) -> None:
+        """`parts` has a row (function, hypothesis) for each model, and `samples` a count."""
         self._update()
-        source, entries = self._peaks.sampled(self._entries(*parts.T), self.evidences.log_total)
+        source, entries = self._features.sampled(self._entries(*parts.T), samples)
+        within, entries = self._peaks.sampled(entries, self.evidences.log_total)
+        source = source[within]
         first = len(self.table)
         self.function_of = np.append(self.function_of, parts[source, 0])
         self.evidences = replace(self.evidences, table=join([self.table, entries]))

@@ -121,7 +121,7 @@ class Evidences:
         found, kinds = [], self._kinds
         # Samples of peaks share their candidate's prior, however many of them a hypothesis got.
         cells = kinds * len(table.systems) + table.system
-        trusted += table.has_peaks[entry] * np.log(np.bincount(cells)[cells[entry]])
+        trusted += table.is_sampled[entry] * np.log(np.bincount(cells)[cells[entry]])
         for _, rows in groups(kinds[entry]):
             top = int(rows[np.argmax(trusted[rows])])
             log_mass = float(logsumexp(self.log_prior[rows] + self.log_evidence[rows]))
@@ -231,7 +231,7 @@ class Evidences:
         """Whether the evidence still rises at the highest order. A plateau there is harmless."""
         table = self.table
         limit = np.array([f.max_order or 0 for f in table.families])[table.family]
-        top = (table.order == table.top_order) & (table.order != limit)
+        top = (table.order == table.top_order) & (table.order != limit) & ~table.has_own_order_prior
         return self._piles_up(top & table.has_other_orders)
 
     def bottom_order_piles_up(self) -> bool:

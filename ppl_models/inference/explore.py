@@ -26,6 +26,8 @@ def explore(evaluated: Evaluated) -> None:
     moves, scanned = Moves(evaluated), set[int]()
     # What may move the best model comes first, so that little is spent around a poor one.
     while np.isfinite(evaluated.best):
+        if evaluated.climb() or evaluated.add_samples():
+            continue
         trials, promising = moves.from_window()
         if trials:
             evaluated.add(trials)

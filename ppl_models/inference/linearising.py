@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
+from ..model.general import with_general_families
 from ..model.nonlinear import Tangent
 from ..model.problem import Problem
 from ..model.settings import Settings
@@ -27,6 +28,7 @@ _COARSE = 0.5
 
 def solve(problem: Problem, settings: Settings) -> Posterior:
     """The posterior of any problem, linear or not."""
+    settings = with_general_families(settings, problem)
     if not isinstance(problem.transform, Tangent):
         return fit(pilot(problem, settings), settings)
     # The pilot leads the first rounds, as it is quick; but it knows nothing of positivity.

@@ -97,7 +97,8 @@ class Moves:
             old, space, rows = self._evaluated.functions[number], self._space, []
             for place, value in space.function_moves(old):
                 new = space.number(space.moved(old, place, value))
-                rows.append((self._number(place, old[place], value), new))
+                move = space.function[place].move(old[place], value)
+                rows.append((self._number(place, move), new))
             self._of_function[number] = np.array(rows, int).reshape(-1, 2)
         return self._of_function[number]
 

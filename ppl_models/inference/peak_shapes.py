@@ -22,6 +22,7 @@ from ..model.table import ModelTable
 from ..support.errors import InputError
 from ..support.progress import doing
 from ..tuning import FEWEST_SHAPES, MOST_SHAPES, WINDOW
+from .feature_samples import with_prior_features
 
 # Seeds scatter by about twice what perfect mixing would give.
 _IMPERFECT = 2.0
@@ -47,8 +48,8 @@ class PeakShapes:
         if len(nodes) > 1:
             raise InputError("peaks and lines need one interval to lie in; give a single cutoff")
         leader, peaks = rival, np.flatnonzero(table.has_peaks)
-        for system, at in groups(table.system[peaks]):
-            guide = _Guide(table, table.systems[system], float(nodes[0]))
+        for code, at in groups(2 * table.system[peaks] + table.has_bumps[peaks]):
+            guide = _Guide(table, table.systems[code // 2], float(nodes[0]), bool(code % 2))
             for entry in peaks[at[np.argsort(table.order[peaks[at]], kind="stable")]].tolist():
                 runs[entry] = self._run(guide, table, entry, leader)
                 leader = max(leader, runs[entry].log_evidence + table.log_prior[entry])
@@ -87,7 +88,7 @@ class PeakShapes:
 def with_prior_shapes(table: ModelTable, rng: np.random.Generator) -> ModelTable:
     free = np.array([_coordinates(table, i) for i in range(len(table.families))])[table.family]
     shapes = rng.random(table.shapes.shape) * (np.arange(SHAPES[1]) < free[:, None, None])
-    return replace(table, shapes=shapes)
+    return with_prior_features(replace(table, shapes=shapes), rng)
 
 
 def _coordinates(table: ModelTable, index: int) -> int:
@@ -101,7 +102,7 @@ class _Guide:
     Lowering the noise by degrees keeps the target about Gaussian; a power of the evidence is not.
     """
 
-    def __init__(self, table: ModelTable, system: System, cutoff: float) -> None:
+    def __init__(self, table: ModelTable, system: System, cutoff: float, compact: bool) -> None:
         problem = table.problem
         ((factor, rows),) = system.reduced([((FINE_SPLINES, cutoff),)])
         factor, first = factor[system.scaled_sets :], len(system.components)
@@ -114,7 +115,7 @@ class _Guide:
         left, singular, _ = np.linalg.svd(whole[:, :-1] / lengths.clip(1e-300), full_matrices=False)
         left = left[:, singular > 1e-10 * singular[0]]
         seen, self._y = left.T @ whole[:, :-1], left.T @ whole[:, -1]
-        self._shaper = Shaper(seen[:, first:].T, np.float32)
+        self._shaper = Shaper(seen[:, first:].T, compact, np.float32)
         self._components = (seen[:, :first] / lengths[:first].clip(1e-300) * system.shares).T
         self._bounded = bool(table.settings.positive)
         self._signal = float(np.sum(factor[:, -1] ** 2)) or 1.0

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.triangles import BLOCK_ROWS
 from ..model.choices.cutoff import Cutoff
 from ..model.curves import has_step
-from ..model.families import FAMILIES, Peaks
+from ..model.families import FAMILIES, Features, Sampled
 from ..model.noise import neighbour_correlation
 from ..model.problem import Problem
 from ..model.settings import Settings
@@ -54,7 +54,8 @@ def _few_models(problem: Problem, settings: Settings, cutoff: Cutoff) -> Setting
         )
     # A function of either sign could stand in for the parameters of a user's kernel.
     positive = any(each.usual is None for each in problem.parameters.each) and settings.positive
-    if fixed := [family for family in settings.families if not isinstance(family, Peaks)]:
+    every = (FAMILIES["smooth"] if isinstance(f, Features) else f for f in settings.families)
+    if fixed := [family for family in dict.fromkeys(every) if not isinstance(family, Sampled)]:
         orders = {"min_order": settings.min_order, "max_order": settings.max_order}
         return Settings.of(
             {"families": fixed, "decays": settings.decays, "positive": positive} | orders, {}
@@ -69,7 +70,13 @@ class _Pilot(Evaluated):
     def complete_table(self) -> bool:
         return False
 
-    def _evaluate(self, parts: Array, origins: Sequence[Origin | None], refine: bool) -> None:
+    def _evaluate(
+        self,
+        parts: Array,
+        origins: Sequence[Origin | None],
+        refine: bool,
+        samples: Array | None = None,
+    ) -> None:
         """Under a new hypothesis, again and again until its estimates stand still."""
         new = np.setdiff1d(parts[:, 1], self.table.system)
         for left in reversed(range(MOST_ESTIMATES)):

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, matvec, slices
-from ..model.peaks import in_splines
+from ..core.arrays import Array, products
+from ..model.features import in_fine_splines
+from ..model.peaks import SPLINES, in_splines
 from ..model.table import ModelTable
 from ..support.errors import InputError
 
-_BLOCK_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,7 @@ class PriorFactor:
         return scaled @ self.roots if self.correlated else scaled
 
     def coefficients(self, members: Array, x: Array) -> Array:
-        if self.correlated:
-            blocks = slices(len(x), _BLOCK_VALUES // self.roots[0].size)
-            x = np.concatenate([x[:0], *(matvec(self.roots[members[s]], x[s]) for s in blocks)])
-        return self.scales[members] * x
+        return self.scales[members] * (products(self.roots, members, x) if self.correlated else x)
 
 
 def by_coefficient(table: ModelTable, entry: Array, columns: Array, first: int) -> Array:
@@ -76,8 +73,13 @@ def by_coefficient(table: ModelTable, entry: Array, columns: Array, first: int) 
     order, outskirts = int(table.order[entry[0]]), table.problem.outskirts
     each = np.broadcast_to(columns, (len(entry), *columns.shape[-2:]))
     if table.has_peaks[entry[0]]:
-        forms = in_splines()(table.shapes[entry, :order]).mT
+        forms = in_splines(bool(table.has_bumps[entry[0]]))(table.shapes[entry, :order]).mT
         return np.concatenate([each[:, :, :first], each[:, :, first:] @ forms], axis=2)
+    if table.has_features[entry[0]]:
+        if table.problem.pointwise:
+            return each
+        forms = np.array([in_fine_splines(table.features(i)) for i in entry.tolist()])
+        return np.concatenate([each[:, :, :-SPLINES], each[:, :, -SPLINES:] @ forms], axis=2)
     own = each[:, :, : first + order]
     if not (outskirts and table.outskirts[entry[0]]):
         return own

@@ -120,7 +120,7 @@ class Stack:
         components = self.system().components
         mask = np.full(self.prior_factor.roots.shape[1], self.positivity == "coefficients")
         mask[: len(components)] = [bool(self.positivity and c.function) for c in components]
-        mask[len(components) + self.table.order[self.entry[0]] :] = bool(self.positivity)
+        mask[len(components) + self.table.size[self.entry[0]] :] = bool(self.positivity)
         return mask
 
     def cones(self, members: Array | slice = slice(None)) -> Array:
@@ -141,20 +141,23 @@ def stacks(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stack]:
     shapes = np.array(
         [2 * bool(system.backgrounds) + bool(system.scaling) for system in table.systems]
     )
-    kinds = (table.outskirts[entry] > 0) + 2 * table.has_peaks[entry]
-    for _, at in groups(3 * shapes[table.system[entry]] + kinds):
+    kinds = (table.outskirts[entry] > 0) + 2 * table.has_peaks[entry] + table.has_bumps[entry]
+    # Features go together only if both they and their smooth parts have as many functions.
+    sizes = table.size[entry] * (table.basis_size.max() + 1) + table.basis_size[entry]
+    kinds = np.where(table.has_features[entry], sizes, kinds)
+    for _, at in groups(4 * kinds + shapes[table.system[entry]]):
         for stack in _stacks_of(table, entry[at], cutoffs[at]):
             yield replace(stack, positions=at[stack.positions])
 
 
 def _stacks_of(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stack]:
-    """All are plain, or all have outskirts, or all have peaks."""
+    """All are plain, or all have outskirts, peaks or features."""
     system = table.systems[table.system[entry[0]]]
     first, top = len(system.components), system.scaled_sets
-    plain = not (table.outskirts[entry[0]] or table.has_peaks[entry[0]])
+    plain = not (table.outskirts[entry[0]] or table.is_sampled[entry[0]])
     factors, rows, source = _reduced(table, entry, cutoffs)
     gridded = np.array([table.settings.positivity(f) == "function" for f in table.families])
-    for code, members in groups(2 * table.order[entry] + gridded[table.family[entry]]):
+    for code, members in groups(2 * table.size[entry] + gridded[table.family[entry]]):
         width = code // 2 + first
         size = (width + 1) ** 2 if plain else factors[0].size
         for at in (members[s] for s in slices(len(members), _STACK_VALUES // size)):
@@ -179,7 +182,10 @@ def _reduced(table: ModelTable, entry: Array, cutoffs: Array) -> tuple[Array, Ar
     """The distinct R factors and constraints' rows, padded alike; and each model's place there."""
     distinct, cutoff_index = np.unique(cutoffs, return_inverse=True)
     codes = (table.system[entry] * len(table.bases) + table.basis_index[entry]) * len(distinct)
-    _, firsts, source = np.unique(codes + cutoff_index, return_index=True, return_inverse=True)
+    codes += cutoff_index
+    if table.has_features[entry[0]] and table.problem.pointwise:  # each has a matrix of its own
+        codes = codes * len(table) + entry
+    _, firsts, source = np.unique(codes, return_index=True, return_inverse=True)
     keys = [*map(table.pieces, entry[firsts].tolist(), cutoffs[firsts].tolist())]
     reduced = []
     for number, at in groups(table.system[entry[firsts]]):

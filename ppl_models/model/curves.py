@@ -11,7 +11,7 @@ from ..core.arrays import Array, groups
 from ..core.quadrature import NODES, TOLERANCE, integrate_rows, resolving_edges, rule_pair
 from ..support.errors import InputError
 from .axis import Axis
-from .families import Family, Peaks, is_built_in
+from .families import Family, Sampled, is_ours
 
 Weight = Callable[[Array], Any]
 
@@ -32,7 +32,7 @@ def basis_edges(basis: Basis) -> Array:
     """Panels of [0, 1] on each of which the basis is as good as a polynomial."""
     breaks = basis.family.breaks
     edges = np.linspace(0, 1, 5) if breaks is None else np.union1d([0, 1], breaks(basis.size))
-    if breaks and is_built_in(basis.family):
+    if breaks and is_ours(basis.family):
         return edges
     return resolving_edges(basis.__call__, edges, f"family {basis.family.name!r}")
 
@@ -59,7 +59,7 @@ def on_grid(basis: Basis) -> Array:
 @lru_cache(maxsize=256)
 def has_step(family: Family) -> bool:
     """Whether its functions do not fade towards the end of their interval."""
-    if isinstance(family, Peaks):
+    if isinstance(family, Sampled):
         return False
     values = np.abs(on_grid(Basis(family, family.min_order)))
     return bool(np.any(values[-1] > values.max(axis=0) / 2))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsIndex
+from typing import Any, ClassVar, SupportsIndex
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev, legendre
 from ..core.arrays import Array
 from ..support.errors import InputError, require_choice
 from .decays import correlation_root, decay_scales
+from .smoothness import WARPS, parse_smoothness
 from .splines import spline_breaks, splines
 
 
@@ -66,14 +67,62 @@ class WithPrior(Family):
 
 
 @dataclass(frozen=True, eq=False)
-class Peaks(Family):
+class Piecewise(Family):
+    """One of ours that is made as it is needed. Its `breaks` can be trusted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth(WithPrior):
+    """A constant and splines under a Gaussian-process prior, whose profiles form a lattice.
+
+    The order is only the resolution. Its prior is steep, so that it grows as the data insist.
+    """
+
+    warps: tuple[float, ...] = (0.0,)
+    supported: bool = False  # whether it vanishes outside a part of the interval
+
+    order_prior: ClassVar[str] = "steep"
+
+    def scales(self, profile: str, order: int) -> Array:
+        found = parse_smoothness(profile)
+        return found.scales(order) if found else super().scales(profile, order)
+
+    def root(self, profile: str, order: int) -> Array:
+        found = parse_smoothness(profile)
+        return found.root(order) if found else super().root(profile, order)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Family):
+    """Its functions have shapes that are integrated out by sampling: a model has many entries."""
+
+
+@dataclass(frozen=True, eq=False)
+class Features(Sampled):
+    """A smooth part, and as many features as the order, of these kinds (features.py)."""
+
+    kinds: tuple[str, ...] = ()
+
+    order_prior: ClassVar[str] = "poisson"
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks(Sampled):
     """As many peaks as the order, placed by the search. `coordinates` of each shape are free."""
 
     coordinates: int = 5
+    compact: bool = False  # whether each is zero outside a support of its own
 
 
 def _unplaced(u: Array, order: int) -> Array:
-    raise InputError("peaks and lines have no fixed functions; choose another family here")
+    raise InputError(
+        "peaks, lines and features have no fixed functions; choose another family here"
+    )
+
+
+def own_order_prior(family: Family) -> str | None:
+    """Where the order is no number of terms, its prior is the family's and not the caller's."""
+    return family.order_prior if isinstance(family, Smooth | Features) else None
 
 
 FamilyLike = str | Family | Callable[[Any, Array], Array]
@@ -81,6 +130,10 @@ FamilyLike = str | Family | Callable[[Any, Array], Array]
 
 def is_built_in(family: Family) -> bool:
     return FAMILIES.get(family.name) is family
+
+
+def is_ours(family: Family) -> bool:
+    return is_built_in(family) or isinstance(family, Piecewise)
 
 
 def _built_in(name: str) -> Family:
@@ -173,6 +226,25 @@ def _spline_family(name: str, dropped: int, decays: tuple[str, ...]) -> Family:
     return Family(name, basis, False, True, decays, breaks=lambda k: spline_breaks(k + 2 * dropped))
 
 
+def _constant_and_splines(u: Array, order: int) -> Array:
+    """They keep their last values beyond the ends, where the prior carries the function on."""
+    varying = [splines(np.clip(u, 0, 1), order - 1)] if order > 1 else []
+    return np.column_stack([np.ones(len(u)), *varying])
+
+
+def _smooth_family(name: str, **lattice: Any) -> Smooth:
+    def breaks(order: int) -> Array:
+        return spline_breaks(max(order - 1, 1))
+
+    return Smooth(name, _constant_and_splines, False, True, (), 2, breaks=breaks, **lattice)
+
+
+def _features(name: str, *kinds: str) -> Features:
+    return Features(name, _unplaced, False, decays=("smooth",), max_order=12, kinds=kinds)
+
+
+# The mean of the Poisson distribution of the number of features, before 0 is left out.
+FEATURE_RATE = 0.7
 _SMOOTH = ("power-2", "power-3", "exponential-0.7", "gaussian-2")
 # Polynomials in tanh grow into the tail, so slower decay leaves the rms radius wild a priori.
 _FAST = ("power-4", "exponential-0.7", "gaussian-1.5")
@@ -220,12 +292,16 @@ FAMILIES = {
         _spline_family("peak-spline", 0, _SPECTRA),
         Peaks("peaks", _unplaced, False, True, max_order=4),
         Peaks("lines", _unplaced, False, True, max_order=3, coordinates=1),
+        Peaks("bumps", _unplaced, False, True, max_order=3, compact=True),
         _spline_family("pinned-spline", 1, _PAIR_DISTANCES),
+        _smooth_family("smooth"),
+        _smooth_family("warped", warps=WARPS),
+        _smooth_family("compact", supported=True),
+        _features("features", "jump", "kink", "peak", "period", "ringing"),
     )
 }
 
 
-GENERAL_FAMILIES = ("b-spline", "legendre")
 SPECTRAL_FAMILIES = ("peaks", "lines", "peak-spline")
 
 

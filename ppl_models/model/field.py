@@ -129,6 +129,8 @@ class BuiltIn(Field):
     scale_error: float | None = None
     # Whether its own `design` is smooth in x, but for a few kinks, on the scale of the cut-off.
     piecewise = False
+    # Whether the data are values of f itself.
+    pointwise = False
     # Whether it takes complex data, and the files that it adds to a report's folder, with kinds.
     phases = False
     files: Mapping[str, str] = MappingProxyType({})

@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..core.quadrature import composite_rule
 from .curves import Basis, Lines, Term
 from .families import FAMILIES
-from .splines import splines, sums_of_splines
+from .splines import spline_centres, splines, sums_of_splines
 
 SPLINES = 160
 FINE_SPLINES = Basis(FAMILIES["b-spline"], SPLINES)
@@ -23,8 +23,11 @@ _NARROWEST, _FULLY_SKEWED, _WIDEST = 0.007, 0.02, 0.2
 _SHARP = 0.1
 # The largest ripples, in the ln of the density, and their radians for each SD.
 _RIPPLE, _WAVES = 0.4, 3.5
+# Of a bump: the range of its half-width, the probability that it ends in steps, its greatest power
+# p, and the greatest tilt in the ln of its height.
+_HALF_WIDTHS, _STEPPED, _SOFTEST, _TILT = (0.015, 0.6), 0.2, 5.0, 2.0
 _KNOTS = np.pad(np.linspace(0, 1, SPLINES - 2), 3, mode="edge")
-_CENTRES = (_KNOTS[1:-3] + _KNOTS[2:-2] + _KNOTS[3:-1]) / 3
+_CENTRES = spline_centres(SPLINES)
 _AREAS = (_KNOTS[4:] - _KNOTS[:-4]) / 4
 
 
@@ -36,8 +39,23 @@ def _duals() -> Array:
     return np.linalg.inv(values.T * weights @ values)
 
 
-def is_sharp(shapes: Array) -> Array:
-    return shapes[..., 1] < _SHARP
+def is_sharp(shapes: Array, compact: bool = False) -> Array:
+    return np.asarray((shapes[..., 1] < _SHARP) & (not compact))
+
+
+def bump_coefficients(shapes: Array) -> Array:
+    """Of (1 − z²)^p for z from −1 to 1, times a tilt and a bend. With p = 0 the ends are steps."""
+    place, size, edge, tilt, bend = shapes.T[..., None]
+    half = _HALF_WIDTHS[0] * (_HALF_WIDTHS[1] / _HALF_WIDTHS[0]) ** size
+    z = (_CENTRES.astype(shapes.dtype) - place) / half
+    # A spline that an end cuts counts in part, so that the ends move smoothly.
+    within = np.clip((1 - np.abs(z)) * half * SPLINES + 0.5, 0, 1)
+    power = _SOFTEST * np.maximum((edge - _STEPPED) / (1 - _STEPPED), 0) ** 2
+    z = z.clip(-1, 1)
+    logs = power * np.log(1 - z * z + 1e-3)
+    logs += _TILT * (2 * tilt - 1) ** 3 * z + _TILT / 2 * (2 * bend - 1) ** 3 * (2 * z * z - 1)
+    values = (within * np.exp(logs)).astype(float)
+    return values / (values @ _AREAS)[..., None]
 
 
 def broad_coefficients(shapes: Array) -> Array:
@@ -66,32 +84,37 @@ def broad_coefficients(shapes: Array) -> Array:
 class Shaper:
     """What peaks of unit area give, if each spline gives a row of `table`."""
 
-    def __init__(self, table: Array, precision: type = np.float64) -> None:
-        self._table, self._precision = table, precision
+    def __init__(self, table: Array, compact: bool, precision: type = np.float64) -> None:
+        self._table, self._compact, self._precision = table, compact, precision
         self._lines = sums_of_splines(_duals() @ table)
 
     def __call__(self, shapes: Array) -> Array:
         if shapes.shape[-1] == 1:
             return self._lines(shapes[..., 0])
-        sharp, found = is_sharp(shapes), np.empty((*shapes.shape[:-1], self._table.shape[1]))
+        sharp = is_sharp(shapes, self._compact)
+        found = np.empty((*shapes.shape[:-1], self._table.shape[1]))
         if sharp.any():
             found[sharp] = self._lines(shapes[sharp, 0])
-        found[~sharp] = broad_coefficients(shapes[~sharp].astype(self._precision)) @ self._table
+        found[~sharp] = _of_broad(shapes[~sharp].astype(self._precision), self._compact) @ self._table
         return found
 
 
+def _of_broad(shapes: Array, compact: bool) -> Array:
+    return bump_coefficients(shapes) if compact else broad_coefficients(shapes)
+
+
 @cache
-def in_splines() -> Shaper:
-    return Shaper(np.eye(SPLINES))
+def in_splines(compact: bool = False) -> Shaper:
+    return Shaper(np.eye(SPLINES), compact)
 
 
-def peak_terms(members: Array, cutoffs: Array, shapes: Array, areas: Array) -> list[Term]:
+def peak_terms(members: Array, cutoffs: Array, shapes: Array, areas: Array, compact: bool) -> list[Term]:
     """Of functions that are sums of peaks, whose areas are over u."""
     distinct, which = np.unique(shapes, axis=0, return_inverse=True)
-    sharp, places = is_sharp(distinct), distinct[:, :, 0]
+    sharp, places = is_sharp(distinct, compact), distinct[:, :, 0]
     forms = np.empty((*sharp.shape, SPLINES))
     forms[sharp] = splines(places[sharp], SPLINES) / _AREAS
-    forms[~sharp] = broad_coefficients(distinct[~sharp])
+    forms[~sharp] = _of_broad(distinct[~sharp], compact)
     lines, broad = (areas * part[which] for part in (sharp, ~sharp))
     drawn, smooth = (_sum_of(forms, which, part) for part in (lines, broad))
     return [
@@ -100,10 +123,10 @@ def peak_terms(members: Array, cutoffs: Array, shapes: Array, areas: Array) -> l
     ]
 
 
-def signal_term(members: Array, cutoffs: Array, shapes: Array, areas: Array) -> Term:
+def signal_term(members: Array, cutoffs: Array, shapes: Array, areas: Array, compact: bool) -> Term:
     """The same as the kernel sees them."""
     distinct, which = np.unique(shapes, axis=0, return_inverse=True)
-    return Term(FINE_SPLINES, members, cutoffs, _sum_of(in_splines()(distinct), which, areas))
+    return Term(FINE_SPLINES, members, cutoffs, _sum_of(in_splines(compact)(distinct), which, areas))
 
 
 def _sum_of(forms: Array, which: Array, areas: Array) -> Array:

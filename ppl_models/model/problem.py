@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,12 +27,16 @@ from .grid import Grid
 from .noise import Noise
 from .nonlinear import NonLinear, Tangent, require_linearisable
 from .outskirts import Outskirts
+from .peaks import SPLINES
 from .settings import Settings
+from .smoothness import RESOLUTIONS
 from .transform import Transform, shared_transform
 
 Placed = tuple[Basis, float]  # a basis at one cut-off
 # Further out, the data see only a corner of the function, at a cost that grows with R.
 _MOST_BEYOND_REACH = 1000
+# It bounds the features of a curve: 400 cycles, and peaks with an SD of 0.0009 of the interval.
+_MOST_RESOLVED = 800
 
 
 class Problem:
@@ -88,6 +93,30 @@ class Problem:
         elif self.axis.cutoffs:
             scale = scale.bounded_by(self._greatest_signal)
         return self.outliers, self.background, scale, self.parameters
+
+    @property
+    def pointwise(self) -> bool:
+        """Whether features reach the data as they are, and not as sums of fine splines."""
+        plain = not self.constraints and self.data.resolution is None
+        return plain and isinstance(self.field, BuiltIn) and self.field.pointwise
+
+    def resolved_points(self, cutoff: float) -> float:
+        """How many evenly spaced points could be told apart on the interval."""
+        if not self.pointwise:
+            return min(len(self.data), SPLINES / 2)
+        covered = np.ptp(self.axis.fraction(self.data.x, cutoff))
+        return float(min(self._distinct_points / max(covered, 1e-9), _MOST_RESOLVED))
+
+    def resolutions(self, settings: Settings) -> list[int]:
+        """The orders of a smooth family, until there is about a function for each datum."""
+        finest = RESOLUTIONS if self.pointwise and not settings.positive else RESOLUTIONS[:-1]
+        count = np.searchsorted(finest, self._distinct_points / 1.5) + 1
+        limits = max(settings.min_order, 2), max(settings.max_order or finest[-1], 2)
+        return sorted(set(np.clip(finest[:count], *limits).tolist()))
+
+    @cached_property
+    def _distinct_points(self) -> int:
+        return len(np.unique(self.data.x)) if self.pointwise else len(self.data)
 
     def _greatest_signal(self) -> float:
         """Of the most compact function that has the size which a constraint sets; else NaN."""

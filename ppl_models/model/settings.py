@@ -21,14 +21,13 @@ from .components import Component
 from .constraints import Constraint
 from .data import checked_interval
 from .decays import decay_scales
-from .families import GENERAL_FAMILIES, PAPER, Family, Peaks, resolve_families
+from .families import PAPER, Family, Features, Peaks, resolve_families
 
-ORDER_PRIORS = ("uniform", "triangular", "quadratic")
+ORDER_PRIORS = ("uniform", "triangular", "quadratic", "geometric")
 AUTO, FREE = "auto", "free"
 # Beyond this, a factor's Gaussian prior would reach zero.
 _WIDEST_NORMALISATION = 0.3
 POSITIVITY = ("function", "coefficients")
-_GENERAL_DEFAULTS: Any = {"families": GENERAL_FAMILIES, "positive": False, "order_prior": "uniform"}
 # A field's default is dropped when the caller gives an option that it would not go with.
 _OVERRULED = {
     "family_prior": {"families"},
@@ -65,10 +64,22 @@ class Settings:
 
     @classmethod
     def of(cls, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> "Settings":
-        """The caller's options, completed by a field's defaults and then by the general ones."""
+        """The caller's options, completed by a field's defaults.
+
+        If neither names any families, they are left for `with_general_families`.
+        """
         usual = {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
-        found = cls(**{**_GENERAL_DEFAULTS, **usual, **given})
-        families = resolve_families(found.families)
+        found = cls(**{"positive": False, **usual, **given})
+        families = () if found.families is None else resolve_families(found.families)
+        if families and not found.order_prior:
+            found = replace(found, order_prior="uniform")
+        if any(isinstance(family, Features) for family in families) and (
+            found.positive or not found.averages
+        ):
+            raise InputError(
+                "features take either sign, and need the exact method and proper priors; leave "
+                "that family out, or use compact and bumps for a positive function"
+            )
         if "families" not in given:
             families = tuple(f for f in families if found.suits(f)) or families
         weights = {**usual.get("family_prior", {}), **(found.family_prior or {})}

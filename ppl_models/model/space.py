@@ -8,13 +8,15 @@ first values are its *function* part, and the rest are its *hypothesis* about th
 """
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 from .choices.basis import BasisFamily, DecayProfile, Order
 from .choices.choice import Choice, Given, MeasurementChoice
 from .choices.cutoff import Cutoff
 from .choices.outskirts import OutskirtsForm
+from .families import Smooth
 from .problem import Problem
 from .settings import Settings
 
@@ -35,11 +37,12 @@ class ModelSpace:
         self.problem, self.settings, self.rough = problem, settings, rough
         self.max_order, self.cutoff = max_order, cutoff
         outskirts = problem.outskirts if settings.outskirts else None
+        resolutions = problem.resolutions(settings)
         self.function: tuple[Choice, ...] = (
             BasisFamily(settings),
-            DecayProfile(settings),
+            DecayProfile(settings, resolutions),
             OutskirtsForm(outskirts),
-            Order(settings, max_order, outskirts, rough),
+            Order(settings, max_order, resolutions, outskirts, rough),
         )
         self.measurement = tuple(choice.for_search(rough) for choice in measurement)
         self.choices = (*self.function, *self.measurement)
@@ -73,8 +76,24 @@ class ModelSpace:
         return models
 
     def candidates(self, hypothesis: Model) -> list[Model]:
-        """The paper's table: each family at each order, here with each of its decay profiles."""
-        return [f + hypothesis for f in self.functions if not self.named(f)[OutskirtsForm.name]]
+        """The paper's table: each family at each order, here with each of its decay profiles.
+
+        Of a lattice of profiles it has the starts, and one profile at each order that they lack.
+        """
+        return [function + hypothesis for function in self._table]
+
+    @cached_property
+    def _table(self) -> list[Model]:
+        fixed = {choice.name: None for choice in self.measurement} | {OutskirtsForm.name: 0}
+        starts = {self.split(model)[0] for model in self.starts(fixed)}
+        table, listed = [], {(family, order) for family, *_, order in starts}
+        for function in self.functions:
+            family, _, outskirts, order = function
+            wanted = function in starts or (family, order) not in listed
+            if not outskirts and (wanted or not isinstance(family, Smooth)):
+                table.append(function)
+                listed.add((family, order))
+        return table
 
     def number(self, function: Model) -> int:
         """Its place among the `functions`."""
@@ -95,7 +114,7 @@ class ModelSpace:
                 given = self.named(tuple(new))
                 if new[later] not in (values := self._values(choice, given)):
                     nearest = choice.nearest(new[later], given)
-                    new[later] = nearest if nearest in values else values[-1]
+                    new[later] = nearest if nearest in values else [*values][-1]
             self._nearest[function] = tuple(new)
         return self._nearest.get(function, function) + hypothesis
 
@@ -103,8 +122,8 @@ class ModelSpace:
     def strata(choices: Sequence[Choice], values: Model) -> list[Hashable]:
         return [choice.stratum(value) for choice, value in zip(choices, values, strict=True)]
 
-    def _values(self, choice: Choice, given: Given) -> Sequence[Any]:
-        return choice.starts(given) if self.rough else list(choice.prior(given))
+    def _values(self, choice: Choice, given: Given) -> Collection[Any]:
+        return choice.starts(given) if self.rough else choice.prior(given)
 
     def _near(self, choice: Choice, value: Any, given: Given) -> Sequence[Any]:
         if self.rough:

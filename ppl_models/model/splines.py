@@ -15,6 +15,15 @@ def spline_breaks(count: int) -> Array:
     return np.linspace(0, 1, count - _degree(count) + 1)
 
 
+def spline_centres(count: int) -> Array:
+    """Greville's points: with a straight line's values there as coefficients, they draw it."""
+    if count < 2:
+        return np.full(count, 0.5)
+    degree = _degree(count)
+    knots = np.pad(spline_breaks(count), degree - 1, mode="edge")
+    return np.convolve(knots, np.ones(degree), "valid") / degree
+
+
 def splines(u: Array, count: int) -> Array:
     """Values with one more axis than u."""
     return sums_of_splines(np.eye(count))(u)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import UnionType
 
 import numpy as np
 from scipy.special import logsumexp
@@ -12,10 +13,12 @@ from ..core.priors import Prior
 from .choices.basis import log_order_prior
 from .curves import Basis
 from .decays import correlation_root, decay_scales, is_correlated
-from .families import Family, Peaks, WithPrior
+from .families import FAMILIES, Family, Features, Peaks, Sampled, Smooth, WithPrior, own_order_prior
+from .features import COLUMNS, describe_features, feature_basis, feature_scales, smooth_part
 from .peaks import FINE_SPLINES, SHAPES
 from .problem import Problem
 from .settings import Settings
+from .smoothness import Smoothness, parse_smoothness
 from .space import Model, ModelSpace
 from .system import Pieces, System
 
@@ -36,7 +39,7 @@ class ModelTable:
     top_order: Array  # of its family
     lowest_cutoff: Array
     highest_cutoff: Array
-    # Peaks have an entry for each sample of their shapes, drawn from about their posterior.
+    # Peaks and features have an entry for each sample of their shapes, drawn from about their posterior.
     # Its weight is the prior over that density, and its error is common to its candidate.
     shapes: Array  # (entries, peaks, coordinates)
     log_weight: Array
@@ -48,25 +51,27 @@ class ModelTable:
     def of(cls, space: ModelSpace, functions: Sequence[Model]) -> "ModelTable":
         """Of function parts alone. Their systems, and the priors of those, are still to come."""
         columns = dict(zip(space.names, zip(*functions, strict=True), strict=False))
-        families, decays = tuple(space.settings.families), tuple(dict.fromkeys(columns["decay"]))
+        families = tuple(space.settings.families)
+        decays = {name: i for i, name in enumerate(dict.fromkeys(columns["decay"]))}
         family = np.array([*map(families.index, columns["family"])])
         order, count = np.array(columns["order"]), len(functions)
         tops = np.zeros(len(families), int)
         np.maximum.at(tops, family, order)
+        rows = (top + 1 for top, f in zip(tops, families, strict=True) if isinstance(f, Features))
         return cls(
             (),
             space.settings,
-            decays,
+            tuple(decays),
             system=np.zeros(count, int),
             family=family,
-            decay=np.array([*map(decays.index, columns["decay"])]),
+            decay=np.array([*map(decays.get, columns["decay"])]),
             order=order,
             outskirts=np.array(columns["outskirts"]),
             log_prior=np.array([space.functions[function] for function in functions]),
             top_order=tops[family],
             lowest_cutoff=np.full(count, space.cutoff.nodes[0]),
             highest_cutoff=np.full(count, space.cutoff.nodes[-1]),
-            shapes=np.zeros((count, *SHAPES)),
+            shapes=np.zeros((count, max([SHAPES[0], *rows]), SHAPES[1])),
             log_weight=np.zeros(count),
             weight_error=np.zeros(count),
         )
@@ -88,7 +93,48 @@ class ModelTable:
 
     @cached_property
     def has_peaks(self) -> Array:
-        return np.array([isinstance(family, Peaks) for family in self.families])[self.family]
+        return self.is_of(Peaks)
+
+    @cached_property
+    def has_bumps(self) -> Array:
+        """For each entry, whether its peaks each have a support."""
+        return np.array([isinstance(f, Peaks) and f.compact for f in self.families])[self.family]
+
+    @cached_property
+    def has_features(self) -> Array:
+        return self.is_of(Features)
+
+    @cached_property
+    def is_sampled(self) -> Array:
+        return self.is_of(Sampled)
+
+    def is_of(self, kind: type | UnionType) -> Array:
+        """For each entry, whether its family is."""
+        return np.array([isinstance(family, kind) for family in self.families])[self.family]
+
+    def features(self, entry: int) -> Array:
+        """Rows of their kind, place, width and size."""
+        return np.asarray(self.shapes[entry, 1 : self.order[entry] + 1])
+
+    @cached_property
+    def basis_size(self) -> Array:
+        """The order, or the number of functions in the smooth part beside any features."""
+        return np.where(self.has_features, self.shapes[:, 0, 0], self.order).astype(int)
+
+    @cached_property
+    def size(self) -> Array:
+        """The number of coefficients, without those of components and outskirts."""
+        sizes, at = self.basis_size.copy(), self.has_features
+        present = np.arange(1, self.shapes.shape[1]) <= self.order[at, None]
+        sizes[at] += np.sum(COLUMNS[self.shapes[at, 1:, 0].astype(int)] * present, axis=1)
+        return sizes
+
+    def smoothness(self, entry: int) -> Smoothness | None:
+        """If its prior is a Gaussian process."""
+        if self.has_features[entry]:
+            return smooth_part(self.shapes[entry])[1]
+        smooth = isinstance(self.families[self.family[entry]], Smooth)
+        return parse_smoothness(self.decays[self.decay[entry]]) if smooth else None
 
     def __len__(self) -> int:
         return len(self.order)
@@ -102,23 +148,34 @@ class ModelTable:
         return self.settings.priors.noise or self.problem.usual_noise_prior
 
     def profiles(self, entry: Array) -> Array:
-        """Prior scales of the basis functions of models that share an order."""
-        order = int(self.order[entry[0]])
-        scales = np.empty((len(entry), order))
-        for family, name, at in self._by_profile(entry):
-            own = isinstance(family, WithPrior) and family.scales
-            scales[at] = (own or decay_scales)(name, order)
+        """Prior scales of the basis functions of models that share a size."""
+        size = int(self.size[entry[0]])
+        scales = np.ones((len(entry), size))
+        if self.has_features[entry[0]]:
+            for row, features in zip(scales, map(self.features, entry), strict=True):
+                row[self.basis_size[entry[0]] :] = feature_scales(features)
+                # The constant must keep up with features that dwarf the smooth part.
+                row[0] = np.hypot(1, np.linalg.norm(features[:, 3]))
+        else:
+            for family, name, at in self._by_profile(entry):
+                own = isinstance(family, WithPrior) and family.scales
+                scales[at] = (own or decay_scales)(name, size)
         if self.settings.priors.coefficients is None:
             scales[:, 0] *= self._first_scales[self.family[entry]]
         return scales
 
     def roots(self, entry: Array) -> Array:
-        """The upper triangles that correlate the coefficients of models that share an order."""
-        order = int(self.order[entry[0]])
-        roots = np.empty((len(entry), order, order))
-        for family, name, at in self._by_profile(entry):
-            own = isinstance(family, WithPrior) and family.root
-            roots[at] = (own or correlation_root)(name, order)
+        """The upper triangles that correlate the coefficients of models that share a size."""
+        size = int(self.size[entry[0]])
+        roots = np.tile(np.eye(size), (len(entry), 1, 1))
+        if self.has_features[entry[0]]:
+            for root, shapes in zip(roots, self.shapes[entry], strict=True):
+                count, smoothness = smooth_part(shapes)
+                root[:count, :count] = smoothness.root(count)
+        else:
+            for family, name, at in self._by_profile(entry):
+                own = isinstance(family, WithPrior) and family.root
+                roots[at] = (own or correlation_root)(name, size)
         return roots
 
     def _by_profile(self, entry: Array) -> Iterator[tuple[Family, str, Array]]:
@@ -129,8 +186,10 @@ class ModelTable:
     @cached_property
     def correlated(self) -> Array:
         """For each entry, whether its coefficients are."""
-        own = np.array([isinstance(family, WithPrior) for family in self.families])[self.family]
-        return own | np.array([is_correlated(name) for name in self.decays])[self.decay]
+        found, rest = self.is_of(WithPrior | Features), ~self.is_of(WithPrior | Features)
+        used, which = np.unique(self.decay[rest], return_inverse=True)
+        found[rest] = np.array([is_correlated(self.decays[i]) for i in used.tolist()])[which]
+        return found
 
     @property
     def outer_size(self) -> int:
@@ -139,6 +198,9 @@ class ModelTable:
 
     def pieces(self, entry: int, cutoff: float) -> Pieces:
         own, outskirts = (self.bases[self.basis_index[entry]], cutoff), self.problem.outskirts
+        if self.has_features[entry]:
+            exact = self.problem.pointwise and feature_basis(self.features(entry))
+            return own, (exact or FINE_SPLINES, cutoff)
         if not (outskirts and self.outskirts[entry]):
             return (own,)
         return own, (outskirts.basis, float(self.outer_ends(entry, cutoff)))
@@ -153,7 +215,9 @@ class ModelTable:
         return np.array([system.extent for system in self.systems])
 
     def form(self, entry: int, cutoff: float) -> str:
-        """Its outskirts, or where its peaks are."""
+        """Its outskirts, or where its peaks or features are."""
+        if self.has_features[entry]:
+            return describe_features(self.features(entry), self.problem.axis, cutoff)
         if self.has_peaks[entry]:
             places = self.problem.axis.place(self.shapes[entry, : self.order[entry], 0], cutoff)
             return f"at {', '.join(f'{place:.4g}' for place in places)}"
@@ -166,20 +230,30 @@ class ModelTable:
         if scale == 1:
             return np.ones(len(self.families))
         u = np.linspace(0, 1, 17)
-        constant = [f.nested and np.ptp(f(u, f.min_order)[:, 0]) == 0 for f in self.families]
-        return np.where(constant, scale, 1.0)
+
+        def starts_with_a_constant(family: Family) -> bool:
+            if isinstance(family, Smooth | Features):
+                return not (isinstance(family, Smooth) and family.supported)
+            return bool(family.nested and np.ptp(family(u, family.min_order)[:, 0]) == 0)
+
+        return np.where([*map(starts_with_a_constant, self.families)], scale, 1.0)
 
     def with_order_prior(self, name: str) -> "ModelTable":
         log_prior = self.log_prior.copy()
         profiles = self._family_of_system * len(self.decays) + self.decay
-        for _, members in groups(profiles * (self.outskirts.max() + 1) + self.outskirts):
-            members = members[np.isfinite(self.log_prior[members])]
+        free = np.flatnonzero(np.isfinite(self.log_prior) & ~self.has_own_order_prior)
+        for _, at in groups((profiles * (self.outskirts.max() + 1) + self.outskirts)[free]):
+            members = free[at]
             share = logsumexp(self.log_prior[members])
             orders, which, counts = np.unique(
                 self.order[members], return_inverse=True, return_counts=True
             )
             log_prior[members] = share + (log_order_prior(orders, name) - np.log(counts))[which]
         return replace(self, log_prior=log_prior)
+
+    @property
+    def has_own_order_prior(self) -> Array:
+        return np.array([bool(own_order_prior(family)) for family in self.families])[self.family]
 
     @cached_property
     def has_other_orders(self) -> Array:
@@ -197,18 +271,24 @@ class ModelTable:
         families, step = self.families, self.order.max() + 1
         nested = np.array([family.nested for family in families])[self.family]
         codes = self.family * step + np.where(nested, self.top_order, self.order)
-        codes[self.has_peaks] = -1
+        smooth = self.is_of(Smooth | Features)
+        codes[self.has_peaks], codes[smooth] = -1, -2 - self.basis_size[smooth]
         distinct, firsts, index = np.unique(codes, return_index=True, return_inverse=True)
         ranking = np.argsort(firsts)
-        bases = (
-            Basis(families[code // step], code % step) if code >= 0 else FINE_SPLINES
-            for code in distinct[ranking].tolist()
-        )
-        return tuple(bases), np.argsort(ranking)[index]
+
+        def basis(code: int) -> Basis:
+            if code < 0:
+                return FINE_SPLINES if code == -1 else Basis(FAMILIES["smooth"], -2 - code)
+            return Basis(families[code // step], code % step)
+
+        return tuple(map(basis, distinct[ranking].tolist())), np.argsort(ranking)[index]
 
     @property
     def bases(self) -> tuple[Basis, ...]:
-        """The distinct bases: all orders of a nested family share one, and so do all peaks."""
+        """The distinct bases: all orders of a nested family share one, and so do all peaks.
+
+        All smooth parts of one size do too.
+        """
         return self._numbered_bases[0]
 
     @property

@@ -19,7 +19,7 @@ from ..support.errors import InputError
 from .axis import Axis
 from .components import BACKGROUND, Component
 from .curves import Basis, Term, basis_edges
-from .families import is_built_in
+from .families import is_ours
 from .field import BuiltIn, Field, response_at
 from .panels import Panels, Split
 from .smearing import reached, smeared
@@ -111,11 +111,11 @@ class Transform:
 
     def on_panels(self, pieces: Sequence[tuple[Basis, float]]) -> Split | None:
         """The pieces' data, if there are very many. A user's family may have any features."""
-        if not (self.panels and all(is_built_in(basis.family) for basis, _ in pieces)):
+        if not (self.panels and all(is_ours(basis.family) for basis, _ in pieces)):
             return None
         return self.panels.split(
             lambda x: np.column_stack([self._direct(x, *piece) for piece in pieces]),
-            _widest_panel(pieces),
+            self._widest_panel(pieces),
         )
 
     def forward(self, terms: Iterable[Term], count: int, rows: Array) -> Array:
@@ -126,7 +126,7 @@ class Transform:
         pieces = ((term.basis, *piece) for term in terms for piece in term.by_cutoff())
         for basis, cutoff, members, coefficients in pieces:
             span = self.span(basis, cutoff)
-            if self.panels and len(rows) > BLOCK_ROWS and is_built_in(basis.family):
+            if self.panels and len(rows) > BLOCK_ROWS and is_ours(basis.family):
                 summed.append(((basis, cutoff), members, coefficients))
             elif span is None:
                 for s in slices(len(rows), BLOCK_ROWS):
@@ -147,7 +147,7 @@ class Transform:
             return found
 
         if self.panels and summed:
-            widest = _widest_panel([piece for piece, *_ in summed])
+            widest = self._widest_panel([piece for piece, *_ in summed])
             values += self.panels.split(sums, widest).values()[rows].T
         return values
 
@@ -212,9 +212,8 @@ class Transform:
             actual = response_at(self.field, x, self.axis.place(u, span), self.parameters)
             return not np.all(np.abs(guess - actual) <= 1e-9 * np.abs(values).max(axis=1))
 
-
-def _widest_panel(pieces: Sequence[tuple[Basis, float]]) -> float:
-    return min(cutoff for _, cutoff in pieces) / 2
+    def _widest_panel(self, pieces: Sequence[tuple[Basis, float]]) -> float:
+        return float(self.axis.length(min(cutoff for _, cutoff in pieces))) / 2
 
 
 def _resolved(values: Array) -> bool:

@@ -20,7 +20,7 @@ def log_constraint_density(evidences: Evidences) -> tuple[float, float]:
     entry, cutoffs, log_prior = evidences.over_prior()
     count = _MODELS_IN_CONE if table.settings.positive else _MODELS
     rows, found = np.arange(len(entry)), log_prior - logsumexp(log_prior)
-    sampled = len(rows) > count or table.has_peaks.any()
+    sampled = len(rows) > count or table.is_sampled.any()
     if sampled:
         rows, found = systematic_sample(np.exp(found), count, rng), np.full(count, -math.log(count))
         table = with_prior_shapes(table, rng)

@@ -51,8 +51,8 @@ def features(posterior: Posterior) -> dict[str, float]:
 
     if outskirts := table.problem.outskirts:
         found[outskirts.name] = chance(table.outskirts > 0)
-    if table.has_peaks.any():
-        found["lines"] = chance(table.has_peaks & is_sharp(table.shapes).all(axis=1))
+    if (peaks := table.has_peaks & ~table.has_bumps).any():
+        found["lines"] = chance(peaks & is_sharp(table.shapes).all(axis=1))
     if table.problem.axis.cutoffs and _may_step(table)[evidences.entry].any():
         found["step"] = _share_with_a_step(posterior.draws)
     return found

@@ -24,7 +24,7 @@ def against_fixed_cutoff(evidences: Evidences) -> Iterator[str]:
         float(evidences.cutoff[0]),
         evidences.table.problem.axis.cutoffs,
     )
-    usable = np.isfinite(evidences.log_evidence) & ~table.has_peaks[evidences.entry]
+    usable = np.isfinite(evidences.log_evidence) & ~table.is_sampled[evidences.entry]
     if not (limits and table.settings.averages and np.ptp(evidences.cutoff) == 0 and usable.any()):
         return
     ranked = evidences.entry[usable][np.argsort(-evidences.log_posterior[usable], kind="stable")]

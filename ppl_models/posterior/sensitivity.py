@@ -9,7 +9,6 @@ from ..core.summaries import Summary, apart
 from ..inference.average import Posterior, average
 from ..inference.evaluation import without_positivity
 from ..inference.evidences import Evidences
-from ..model.settings import ORDER_PRIORS
 from ..model.table import ModelTable
 
 STRETCH = 100.0
@@ -29,7 +28,7 @@ def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
         for sign, factor in (("×", STRETCH), ("÷", 1 / STRETCH)):
             other = replace(table, stretch=(factor, 1.0) if index == 0 else (1.0, factor))
             changes[f"{name} {sign} {STRETCH:g}"] = _reevaluated(evidences, other)
-    for name in ORDER_PRIORS:
+    for name in ("uniform", "triangular", "quadratic"):
         if name != table.settings.order_prior:
             other = table.with_order_prior(name)
             same = np.allclose(other.log_prior, table.log_prior)

@@ -1,11 +1,12 @@
 """The paper's two choices, the family l and the order k, and the decay profile between them.
 
-    p(l) ∝ its weight        p(profile | l) is even        p(k | …) ∝ 1, k_max + 1 − k or k²
+    p(l) ∝ its weight        p(profile | l) is even        p(k | …) ∝ 1, k_max + 1 − k, k² or 2^−k
 
 A family therefore gains nothing by having more profiles or orders.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -14,15 +15,25 @@ from ...support.errors import InputError, require_choice
 from ...tuning import ORDER_RATIO
 from ..curves import has_step
 from ..decays import is_correlated
-from ..families import Family, Peaks
+from ..families import FEATURE_RATE, Family, Sampled, Smooth, own_order_prior
 from ..outskirts import Outskirts
 from ..settings import Settings
+from ..smoothness import Lattice, Smoothness, lattice, parse_smoothness
 from .choice import Choice, Given
 
 # Orders of a family that is not nested grow by this factor, once that is more than one at a time.
 _LADDER_RATIO = 1.17
 # Fewer correlated functions would fit as well, and leave the band too narrow.
 _LEAST_RESOLUTION, _RESOLUTION_RATIO = 24, 1.55
+_WEIGHTS: Mapping[str, Callable[[Array], Array]] = {
+    "uniform": lambda k: k**0,
+    # The paper's triangle is zero at its last order; ours ends one further, so that all count.
+    "triangular": lambda k: k[-1] + 1 - k,
+    "quadratic": lambda k: k**2,
+    "geometric": lambda k: 0.5**k,
+    "poisson": lambda k: np.cumprod(FEATURE_RATE / k),
+    "steep": lambda k: k**-8.0,
+}
 
 
 class BasisFamily(Choice):
@@ -42,22 +53,56 @@ class BasisFamily(Choice):
 class DecayProfile(Choice):
     name = "decay"
 
-    def __init__(self, settings: Settings) -> None:
-        self._stated = settings.decays
+    def __init__(self, settings: Settings, resolutions: Sequence[int]) -> None:
+        self._priors, self._lattices = dict[Family, dict[str, float]](), dict[Family, Lattice]()
+        for family in settings.families:
+            stated = None if isinstance(family, Sampled) else settings.decays
+            profiles = stated or family.decays
+            if isinstance(family, Smooth) and not stated:
+                kind = family.warps, family.supported, bool(settings.positive)
+                self._lattices[family] = lattice(*kind, resolutions[-1])
+                profiles = [*map(str, self._lattices[family].points)]
+            self._priors[family] = dict.fromkeys(profiles, 1 / len(set(profiles)))
 
     def prior(self, given: Given) -> Mapping[str, float]:
-        family = given["family"]
-        profiles = family.decays if isinstance(family, Peaks) else self._stated or family.decays
-        return dict.fromkeys(profiles, 1 / len(set(profiles)))
+        return self._priors[given["family"]]
+
+    def starts(self, given: Given) -> Sequence[str]:
+        own = self._lattices.get(given["family"])
+        return [*map(str, own.starts)] if own else super().starts(given)
+
+    def neighbours(self, value: str, given: Given) -> Sequence[str]:
+        own, point = self._lattices.get(given["family"]), parse_smoothness(value)
+        return [*map(str, own.neighbours(point))] if own and point else super().neighbours(value, given)
+
+    def nearest(self, value: str, given: Given) -> str:
+        own, point = self._lattices.get(given["family"]), parse_smoothness(value)
+        return str(own.nearest(point)) if own and point else self.starts(given)[0]
+
+    def stratum(self, value: str) -> Hashable:
+        point = parse_smoothness(value)
+        return point.roughness if point else value
+
+    def move(self, old: str, new: str) -> Hashable:
+        """On a lattice, the step along one axis, whatever the others hold."""
+        first, second = parse_smoothness(old), parse_smoothness(new)
+        if not (first and second):
+            return old, new
+        return tuple((i, a, b) for i, (a, b) in enumerate(zip(first, second, strict=True)) if a != b)
 
 
 class Order(Choice):
     name = "order"
 
     def __init__(
-        self, settings: Settings, highest: int, outskirts: Outskirts | None, rough: bool
+        self,
+        settings: Settings,
+        highest: int,
+        resolutions: Sequence[int],
+        outskirts: Outskirts | None,
+        rough: bool,
     ) -> None:
-        self._rough = rough
+        self._rough, self._resolutions = rough, resolutions
         self._settings, self._highest = settings, highest
         # Outskirts with many coefficients of their own are costly, and go with fewer orders.
         self._costly_outskirts = bool(outskirts and outskirts.free)
@@ -65,18 +110,23 @@ class Order(Choice):
 
     def prior(self, given: Given) -> Mapping[int, float]:
         family, least = given["family"], self._settings.min_order
+        if isinstance(family, Smooth):
+            return resolution_prior(parse_smoothness(given["decay"]), self._resolutions)
         smooth = is_correlated(given["decay"]) and not family.nested and least == 1
         key = family, smooth, few = family, smooth, given["outskirts"] and self._costly_outskirts
         if key not in self._priors:
             orders = _ladder(family, least, self._highest)
             orders = _resolutions(orders) if smooth else orders
             orders = _spread_out(orders, 4) if few else orders
-            chances = np.exp(log_order_prior(orders, self._settings.order_prior or "uniform"))
+            name = own_order_prior(family) or self._settings.order_prior or "uniform"
+            chances = np.exp(log_order_prior(orders, name))
             self._priors[key] = dict(zip(orders.tolist(), chances.tolist(), strict=True))
         return self._priors[key]
 
     def starts(self, given: Given) -> Sequence[int]:
         orders = np.array(list(self.prior(given)))
+        if isinstance(given["family"], Smooth):
+            return list(orders[:1].tolist())
         # A pilot wants flexible models; but only a rigid one leads to a step from afar.
         if self._rough:
             rigid = self.nearest(3, given) if has_step(given["family"]) else int(orders[-1])
@@ -99,10 +149,19 @@ class Order(Choice):
 def log_order_prior(orders: Array, name: str) -> Array:
     """ln p(k) over the orders tried; one that stands for skipped neighbours takes their share."""
     every = np.arange(orders[0], orders[-1] + 1)
-    # The paper's triangle is zero at its last order; ours ends one further, so that all count.
-    weights = {"uniform": every**0, "triangular": every[-1] + 1 - every, "quadratic": every**2}
-    pooled = np.bincount(np.abs(every[:, None] - orders).argmin(axis=1), weights[name])
+    pooled = np.bincount(np.abs(every[:, None] - orders).argmin(axis=1), _WEIGHTS[name](every))
     return np.log(pooled / pooled.sum())
+
+
+def resolution_prior(point: Smoothness | None, tried: Sequence[int]) -> Mapping[int, float]:
+    """Over the orders that can draw its correlation length, or else the highest."""
+    return _steep_prior(tuple((point.resolutions(tried) if point else tried) or tried[-1:]))
+
+
+@cache
+def _steep_prior(orders: tuple[int, ...]) -> Mapping[int, float]:
+    chances = np.exp(log_order_prior(np.array(orders), Smooth.order_prior))
+    return dict(zip(orders, chances.tolist(), strict=True))
 
 
 def _ladder(family: Family, least: int, most: int) -> Array:
@@ -114,7 +173,7 @@ def _ladder(family: Family, least: int, most: int) -> Array:
         )
     orders = [least]
     while orders[-1] < most:
-        step = 1 if family.nested else max(1, int(orders[-1] * (_LADDER_RATIO - 1)))
+        step = 1 if family.nested or isinstance(family, Sampled) else max(1, int(orders[-1] * (_LADDER_RATIO - 1)))
         orders.append(min(orders[-1] + step, most))
     return np.array(orders)
 

@@ -41,6 +41,10 @@ class Choice:
         """Values of one stratum are alike. The search keeps an eye on the best model of each."""
         return value
 
+    def move(self, old: Any, new: Any) -> Hashable:
+        """Changes of one kind are alike. What some have gained tells what the rest may gain."""
+        return old, new
+
 
 class Proposal(NamedTuple):
     """A value that a scan found."""

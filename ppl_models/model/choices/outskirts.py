@@ -5,7 +5,7 @@ Forms are numbered from 1, and 0 is none. They share the prior probability of ha
 
 from collections.abc import Mapping, Sequence
 
-from ..families import Peaks
+from ..families import Sampled
 from ..outskirts import Outskirts
 from .choice import Choice, Given
 
@@ -18,7 +18,7 @@ class OutskirtsForm(Choice):
 
     def prior(self, given: Given) -> Mapping[int, float]:
         outskirts = self._outskirts
-        if outskirts is None or isinstance(given["family"], Peaks):
+        if outskirts is None or isinstance(given["family"], Sampled):
             return {0: 1.0}
         forms = range(1, len(outskirts.forms) + 1)
         return {0: 1 - outskirts.prior} | dict.fromkeys(forms, outskirts.prior / len(forms))

@@ -1,0 +1,101 @@
+"""Integrates over the features of a model, and its smooth part, by importance sampling.
+
+Each sample is a weighted entry of the table, and is evaluated exactly like any other. Every model
+gets a few, and those that turn out probable get more.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array, effective_count, groups, take
+from ..model.families import Features
+from ..model.features import kind_probabilities
+from ..model.space import ModelSpace
+from ..model.table import ModelTable
+from ..support.errors import InputError
+from ..support.progress import doing
+from ..tuning import FEWEST_FEATURE_SAMPLES, MOST_FEATURE_SAMPLES
+from .evidences import Evidences
+from .feature_proposal import Proposal, SmoothParts, proposals
+from .feature_scan import FeatureScan
+
+
+class FeatureSamples:
+    def __init__(self, space: ModelSpace) -> None:
+        self._space, self._rng = space, np.random.default_rng([space.settings.seed, 17])
+        # By hypothesis and family, for each order. Others borrow those of the leading hypothesis.
+        self._proposals: dict[tuple[int, int], list[Proposal]] = {}
+        self._leader: int | None = None
+
+    def sampled(self, table: ModelTable, counts: Array | None) -> tuple[Array, ModelTable]:
+        """The table with so many samples of each entry, and the entry that each came from."""
+        if not table.has_features.any():
+            return np.arange(len(table)), table
+        if len(self._space.cutoff.nodes) > 1:
+            raise InputError("features need one interval to lie in; give a single cutoff")
+        if counts is None:
+            counts = np.where(table.has_features, FEWEST_FEATURE_SAMPLES, 1)
+        origin = np.repeat(np.arange(len(table)), counts)
+        shapes, log_weight = table.shapes[origin], table.log_weight[origin]
+        for entry in np.flatnonzero(table.has_features).tolist():
+            at, order = origin == entry, table.order[entry]
+            proposal = self._proposals_for(table, entry)[order - 1]
+            shapes[at, : order + 1, :4], log_weight[at] = proposal.sample(counts[entry], self._rng)
+        return origin, replace(take(table, origin), shapes=shapes, log_weight=log_weight)
+
+    def shortfall(self, table: ModelTable, counts: Array, shares: Array, leader: int) -> Array:
+        """The further samples that these models need, given their probabilities.
+
+        The square root favours those whose few samples may have missed their best.
+        """
+        roots = np.sqrt(shares)
+        wanted = (MOST_FEATURE_SAMPLES * roots / max(roots.sum(), 1)).astype(int)
+        more = np.where(wanted > 1.5 * counts, np.minimum(wanted - counts, 4 * counts), 0)
+        self._leader, pairs = leader, zip(table.system.tolist(), table.family.tolist(), strict=True)
+        borrowed = np.array([pair[0] == leader and pair not in self._proposals for pair in pairs])
+        return np.maximum(more, borrowed * counts)
+
+    def _proposals_for(self, table: ModelTable, entry: int) -> list[Proposal]:
+        system, index = int(table.system[entry]), int(table.family[entry])
+        if (system, index) not in self._proposals:
+            if system != self._leader and (self._leader, index) in self._proposals:
+                return self._proposals[self._leader, index]
+            doing("looking for jumps, peaks and periods")
+            scan = FeatureScan(table, table.systems[system], float(self._space.cutoff.nodes[0]))
+            prior = _prior(table, entry)
+            self._proposals[system, index] = proposals(
+                scan, prior.parts, prior.kinds, int(table.top_order[entry])
+            )
+        return self._proposals[system, index]
+
+
+def _prior(table: ModelTable, entry: int) -> Proposal:
+    family, problem = table.families[table.family[entry]], table.problem
+    assert isinstance(family, Features)
+    return Proposal(
+        SmoothParts(problem.resolutions(table.settings)),
+        kind_probabilities(family.kinds),
+        problem.resolved_points(float(table.highest_cutoff[entry])),
+        [None] * table.order[entry],
+    )
+
+
+def with_prior_features(table: ModelTable, rng: np.random.Generator) -> ModelTable:
+    shapes, entries = table.shapes.copy(), np.flatnonzero(table.has_features)
+    for _, members in groups((table.family * (table.order.max() + 1) + table.order)[entries]):
+        at = entries[members]
+        shapes[at, : table.order[at[0]] + 1, :4] = _prior(table, at[0]).sample(len(at), rng)[0]
+    return replace(table, shapes=shapes)
+
+
+def with_sampling_errors(evidences: Evidences) -> Evidences:
+    """The relative error of each candidate's sum over its samples of features."""
+    table, errors = evidences.table, evidences.table.weight_error.copy()
+    rows = np.flatnonzero(table.has_features[evidences.entry])
+    for _, at in groups((table.family * (table.order.max() + 1) + table.order)[evidences.entry[rows]]):
+        log_weights = evidences.log_posterior[rows[at]]
+        if np.isfinite(log_weights).any():
+            variance = 1 / effective_count(log_weights) - 1 / len(at)
+            errors[evidences.entry[rows[at]]] = np.sqrt(max(variance, 0))
+    return replace(evidences, table=replace(table, weight_error=errors))

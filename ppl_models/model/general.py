@@ -1,0 +1,46 @@
+"""The families for a function of which nothing is known, where neither field nor caller names any."""
+
+from dataclasses import replace
+
+from .families import resolve_families
+from .field import BuiltIn
+from .problem import Problem
+from .settings import Settings
+
+
+def with_general_families(settings: Settings, problem: Problem) -> Settings:
+    if settings.families:
+        return settings
+    # Shapes are sampled for one interval and one kernel.
+    sampled = not (
+        isinstance(settings.cutoff, tuple)
+        or (problem.axis.cutoffs and settings.cutoff is None)
+        or problem.parameters.each
+    )
+    if settings.positive:
+        names = ["legendre"] * _is_curve(problem) + ["smooth"] + ["compact", "bumps"] * sampled
+    else:
+        names = ["legendre", "smooth", "warped"] + ["features"] * sampled
+    order_prior = "geometric"
+    if _speaks_of_terms(settings) or set(settings.family_prior or ()) & {"b-spline"}:
+        names, order_prior = _plain_families(problem), "uniform"
+    return replace(
+        settings, families=resolve_families(names), order_prior=settings.order_prior or order_prior
+    )
+
+
+def _is_curve(problem: Problem) -> bool:
+    return isinstance(problem.field, BuiltIn) and problem.field.pointwise
+
+
+def _speaks_of_terms(settings: Settings) -> bool:
+    """Whether an option is meant for a fixed sequence of functions, such as polynomials."""
+    orders = settings.min_order > 1 or settings.max_order
+    priors = settings.decays or settings.priors.coefficients or not settings.priors.conjugate
+    return bool(orders or priors or settings.method != "exact" or isinstance(settings.positive, str))
+
+
+def _plain_families(problem: Problem) -> list[str]:
+    if _is_curve(problem):
+        return ["legendre"]
+    return ["b-spline"] if problem.field.defaults.get("positive") else ["b-spline", "legendre"]
