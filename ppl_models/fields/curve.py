@@ -18,7 +18,7 @@ class Curve(BuiltIn):
     name = "curve"
     labels = ("x", "y", "x", "f(x)")
     quantities = {"mean_value": (lambda f: f.integral() / f.axis.length(f.cutoff), "y")}
-    pointwise = True
+    pointwise = piecewise = True
 
     def axis(self, x: Array) -> Axis:
         return Axis(float(x.min()), float(x.max()), extrapolates=True)

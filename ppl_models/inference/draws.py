@@ -3,9 +3,10 @@
 Every array has the draws on its first axis.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from ..core.arrays import Array, groups, join, matvec, slices, systematic_sample
 from ..core.cone import draw_cone_prior
 from ..core.posterior import ModelDraws, draw_given, draw_posterior
 from ..core.summaries import LEVEL, Band, band_ends
+from ..model.continuation import REACH, continuation
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.features import feature_basis, in_fine_splines
 from ..model.field import quantities_of
 from ..model.grid import Grid
 from ..model.hypothesis import Signal
 from ..model.peaks import FINE_SPLINES, SHAPES, peak_terms, signal_term
+from ..model.smoothness import Smoothness
 from ..model.system import System
 from ..model.table import ModelTable
 from ..model.transform import Transform
@@ -28,6 +31,10 @@ from .peak_shapes import with_prior_shapes
 from .stacks import Stack, stacks
 
 _BLOCK_VALUES = 4_000_000
+FURTHER = (
+    "stay nearer to the data, fit with an interval that holds these points, or fit a polynomial of "
+    "low degree with max_order"
+)
 
 
 @dataclass(frozen=True)
@@ -98,9 +105,38 @@ class Draws:
 
     @cached_property
     def curves(self) -> Curves:
-        return Curves(
-            self.table.problem.axis, self.cutoff, self._all_terms(self.coefficients, True)
-        )
+        return self._curves(self.coefficients)
+
+    def _curves(self, values: Array) -> Curves:
+        terms = self._all_terms(values, shown=True)
+        return Curves(self.table.problem.axis, self.cutoff, terms, partial(self._beyond, values))
+
+    @property
+    def first_own(self) -> int:
+        """Where the coefficients of the basis start."""
+        return len(self.table.problem.components) + self.table.outer_size
+
+    def _beyond(self, values: Array, distance: float) -> list[Term]:
+        """What carries the smooth parts on, so many lengths of the interval beyond it."""
+        table, priors = self.table, defaultdict[tuple[int, Smoothness | None], list[Array]](list)
+        for entry, at in groups(self.entry):
+            if table.is_smooth[entry] or table.has_peaks[entry]:
+                priors[int(table.basis_size[entry]), table.smoothness(entry)].append(at)
+        in_splines = table.has_features[self.entry].any() and not table.problem.pointwise
+        rng, terms = np.random.default_rng([table.settings.seed, 18]), []
+        for (size, prior), parts in priors.items():
+            if not prior or prior.has_support or table.settings.positive or in_splines:
+                raise InputError(f"this fit does not go on beyond its interval; {FURTHER}")
+            if distance > REACH:
+                raise InputError(
+                    f"a smooth fit goes on for only one length of its interval; {FURTHER}"
+                )
+            at = np.concatenate(parts)
+            noise = rng.standard_normal((len(at), 2 * size)) / np.sqrt(self.psi[at, None])
+            inner = values[at, self.first_own + 1 : self.first_own + size]
+            basis, outer = continuation(prior, inner, noise * (values is self.coefficients))
+            terms.append(Term(basis, at, self.cutoff[at], outer))
+        return terms
 
     def _all_terms(self, values: Array, shown: bool = False) -> list[Term]:
         added = [
@@ -133,6 +169,9 @@ class Draws:
         part, through = take(self, members), self.table.problem.through_kernel
         values = part.centre if mean else part.coefficients
         terms, own = part.terms(values), values[:, : len(through)]
+        if transform.x is not self.table.problem.data.x:
+            distance = Curves(transform.axis, part.cutoff, ()).distances(transform.x).max()
+            terms += part._beyond(values, distance) if distance else []
         if mean:
             terms, own = averaged(terms, len(part)), own.mean(axis=0, keepdims=True)
         columns = transform.columns[rows].T
@@ -202,12 +241,22 @@ class Draws:
             mean += len(members) / len(self) * (factors.mean() * usual + usual_rest)[0]
         return values, mean
 
-    def band(self, r: Array, level: float = LEVEL) -> Band:
-        """The function at any points."""
+    def band(self, r: Array, level: float = LEVEL, derivative: int = 0) -> Band:
+        """The function, or a derivative of it, at any points.
+
+        Beyond the interval a few improbable polynomials would rule the mean, so each model's mean
+        is first brought within the 95 % band.
+        """
         curves, plain = self.curves, np.array_equal(self.centre, self.coefficients)
-        centres = curves.terms if plain else self._all_terms(self.centre, shown=True)
-        mean = Curves(curves.axis, self.cutoff[:1], averaged(centres, len(self)))
-        parts = [(mean(r[s])[0], *band_ends(curves(r[s]), level)) for s in slices(len(r), 1024)]
+        centres = curves if plain else self._curves(self.centre)
+        mean = Curves(curves.axis, self.cutoff[:1], averaged(centres.terms, len(self)))
+        parts = []
+        for points in (r[s] for s in slices(len(r), 1024)):
+            values, middle = (each.derivative(points, derivative) for each in (curves, mean))
+            if (outside := curves.distances(points) > 0).any():
+                each = centres.derivative(points[outside], derivative)
+                middle[0, outside] = each.clip(*band_ends(values[:, outside], LEVEL)).mean(axis=0)
+            parts.append((middle[0], *band_ends(values, level)))
         return Band(r, *np.concatenate(parts, axis=1))
 
     def quantities(self) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """Densities from which to sample the features of a model, and the prior of its smooth part.
 
-Features are added one at a time, each where a scan puts it, and the others are then scanned again.
-The scans give each feature a histogram. The density of a set of features is the mean, over all ways
+Each feature has a histogram from a scan. The density of a set of features is the mean, over all ways
 to match them with the histograms, of the product: a permanent.
 """
 
@@ -15,15 +14,12 @@ from scipy.special import softmax
 
 from ..core.arrays import Array, groups
 from ..model.choices.basis import resolution_prior
-from ..model.families import FEATURE_RATE
-from ..model.features import KINDS
+from ..model.features import KIND_PRIOR, KINDS
 from ..model.smoothness import WARPS, Smoothness, lattice
-from ..tuning import DEFENSIVE_SHARE, FLATTENING, FURTHER_FEATURES, WINDOW
-from .feature_scan import FeatureScan, Places, SmoothPart, areas, log_size_prior
+from ..tuning import DEFENSIVE_SHARE, FLATTENING
+from .feature_scan import Places, SmoothPart, areas, log_size_prior
 
 Histogram = Sequence[Places]  # of one feature, with an entry for each kind
-# A flexible smooth part can take in a feature, which a scan beside this stiff one then shows.
-_STIFF = Smoothness(math.inf, 0.5)
 # The SD in ln that each feature's size gains, from the doubt about the smooth part's.
 _SIZE_DOUBT = 0.6
 
@@ -39,7 +35,6 @@ class SmoothParts:
                 for count, chance in resolution_prior(point, resolutions).items():
                     self.log_prior[count, point] = math.log(chance / (2 * len(each.points)))
         self.starts = [(self._counts(point)[0], point) for point in self._lattices[0].starts]
-        self.stiff = resolutions[0], self._lattices[0].nearest(_STIFF)
 
     def neighbours(self, part: SmoothPart) -> list[SmoothPart]:
         count, point = part
@@ -48,11 +43,15 @@ class SmoothParts:
         near = [(max(count, self._counts(p)[0]), p) for p in (*own.neighbours(point), *across)]
         return near + [(k, point) for k in self._counts(point) if k / count in (0.5, 2)]
 
+    def nearest(self, point: Smoothness) -> SmoothPart:
+        point = self._lattices[0].nearest(point)
+        return self._counts(point)[0], point
+
     def _counts(self, point: Smoothness) -> list[int]:
         return list(resolution_prior(point, self._resolutions))
 
 
-class _Fit(NamedTuple):
+class SmoothFit(NamedTuple):
     """Of the smooth part, beside some features."""
 
     log_posterior: Mapping[SmoothPart, float]
@@ -71,10 +70,9 @@ class Proposal:
     """For models with as many features as it has histograms. None stands for the prior."""
 
     parts: SmoothParts
-    kinds: Array  # their prior probabilities
     points: float
     histograms: Sequence[Histogram | None]
-    fits: Sequence[_Fit] = ()
+    fits: Sequence[SmoothFit] = ()
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Shapes (count, features + 1, 4), and the ln of their prior over this density."""
@@ -104,7 +102,7 @@ class Proposal:
     def _draw(self, histogram: Histogram | None, shifts: Array, rng: np.random.Generator) -> Array:
         """Rows of the kind, the point of the unit square, and the ln size."""
         count = len(shifts)
-        kinds = rng.choice(len(KINDS), count, p=self.kinds)
+        kinds = rng.choice(len(KINDS), count, p=KIND_PRIOR)
         found = np.column_stack([kinds, rng.random((count, 2)), rng.logistic(size=count)])
         if histogram is None:
             return found
@@ -128,7 +126,7 @@ class Proposal:
             point, size = features[sample, number, None, 1:3], features[sample, number, 3]
             boxes, (mean, scale) = places.boxes[chances > 0], _size_law(places)
             inside = ((point >= boxes[:, 0]) & (point < boxes[:, 1])).all(axis=2)
-            density = inside @ (chances[chances > 0] / areas(boxes)) / self.kinds[places.kind]
+            density = inside @ (chances[chances > 0] / areas(boxes)) / KIND_PRIOR[places.kind]
             sizes = log_size_prior((size - mean - shifts[sample]) / scale) - log_size_prior(size)
             found[sample, number] += (1 - DEFENSIVE_SHARE) * density * np.exp(sizes) / scale
         return found
@@ -163,66 +161,3 @@ def _log_mean_product(matrices: Array) -> Array:
     return np.log(sums[:, -1]) + np.log(largest).sum(axis=(1, 2)) - math.lgamma(size + 1)
 
 
-def proposals(scan: FeatureScan, parts: SmoothParts, kinds: Array, most: int) -> list[Proposal]:
-    """For 1 to `most` features. Once several more have lost, the next come from their prior."""
-    search, found = _Search(scan, parts, kinds), list[Proposal]()
-    fit = search.fit(features := np.zeros((0, 4)), parts.starts)
-    histograms: list[Histogram | None] = []
-    level = best = 0.0
-    best_count = 0
-    while len(features) < min(most, best_count + FURTHER_FEATURES):
-        before, (gain, features, fit) = fit, search.add(features, fit)
-        histograms.append(None)
-        level += gain + math.log(FEATURE_RATE)
-        # The newest first, as it was found beside another smooth part.
-        for i in reversed(range(len(features) - 1 if level < best else 0, len(features))):
-            histograms[i], features[i] = search.place(np.delete(features, i, axis=0), fit)
-        if level > best:
-            best, best_count, fit = level, len(features), search.fit(features, fit.leaders(4))
-        # A doubtful feature is no reason to rule out the smooth parts that suit its absence.
-        fits = [fit] if gain > WINDOW else [fit, before]
-        found.append(Proposal(parts, kinds, scan.points, histograms.copy(), fits))
-    last = found[-1]
-    for count in range(1, most - len(found) + 1):
-        further = [*last.histograms, *[None] * count]
-        found.append(Proposal(parts, kinds, scan.points, further, last.fits))
-    return found
-
-
-class _Search:
-    def __init__(self, scan: FeatureScan, parts: SmoothParts, kinds: Array) -> None:
-        self._scan, self._parts, self._kinds = scan, parts, kinds
-
-    def fit(self, features: Array, starts: Sequence[SmoothPart], window: float = WINDOW / 2) -> _Fit:
-        """Occam's window over the smooth parts."""
-        log_posterior, log_ratio = dict[SmoothPart, float](), dict[SmoothPart, float]()
-        while new := [part for part in dict.fromkeys(starts) if part not in log_posterior]:
-            evidences, t = self._scan.log_evidences(new, features)
-            evidences += [self._parts.log_prior[part] for part in new]
-            log_posterior |= zip(new, evidences.tolist(), strict=True)
-            log_ratio |= zip(new, t.tolist(), strict=True)
-            floor = max(log_posterior.values()) - window
-            inside = (part for part in new if log_posterior[part] > floor)
-            starts = [near for part in inside for near in self._parts.neighbours(part)]
-        return _Fit(log_posterior, log_ratio)
-
-    def place(self, others: Array, fit: _Fit) -> tuple[Histogram, Array]:
-        """Of one feature beside the others, and its mode."""
-        (part,) = fit.leaders(1)
-        histogram = self._scan.scan(part, fit.log_ratio[part], others, self._kinds)
-        return histogram, max(histogram, key=lambda places: places.log_total).best
-
-    def add(self, features: Array, fit: _Fit) -> tuple[float, Array, _Fit]:
-        """About the ln Bayes factor of the best further feature; all features; and their fit."""
-        starts, tried = [*self._parts.starts, *fit.leaders(2)], []
-        for base in (fit, self.fit(features, [self._parts.stiff], 0)):
-            for places in sorted(self.place(features, base)[0], key=lambda p: -p.log_total)[:3]:
-                more = np.vstack([features, places.best])
-                rough = self.fit(more, starts, 0)
-                # The prior of its size is in both the fit and the scan's total.
-                size = places.best[3] + rough.log_ratio[rough.leaders(1)[0]] / 2
-                occam = places.log_total - places.gain - float(log_size_prior(np.array(size)))
-                tried.append((rough.log_total + occam, occam, more, rough))
-        _, occam, more, rough = max(tried, key=lambda each: each[0])
-        new = self.fit(more, rough.leaders(4))
-        return new.log_total + occam - fit.log_total, more, new

@@ -9,24 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, effective_count, groups, take
-from ..model.families import Features
-from ..model.features import kind_probabilities
 from ..model.space import ModelSpace
 from ..model.table import ModelTable
 from ..support.errors import InputError
 from ..support.progress import doing
 from ..tuning import FEWEST_FEATURE_SAMPLES, MOST_FEATURE_SAMPLES
 from .evidences import Evidences
-from .feature_proposal import Proposal, SmoothParts, proposals
+from .feature_proposal import Proposal, SmoothParts
 from .feature_scan import FeatureScan
+from .feature_search import proposals
 
 
 class FeatureSamples:
     def __init__(self, space: ModelSpace) -> None:
         self._space, self._rng = space, np.random.default_rng([space.settings.seed, 17])
-        # By hypothesis and family, for each order. Others borrow those of the leading hypothesis.
-        self._proposals: dict[tuple[int, int], list[Proposal]] = {}
-        self._leader: int | None = None
+        # By hypothesis, for each order. Others borrow those of the leading hypothesis.
+        self._proposals: dict[int, list[Proposal]] = {}
+        self._leader = -1
 
     def sampled(self, table: ModelTable, counts: Array | None) -> tuple[Array, ModelTable]:
         """The table with so many samples of each entry, and the entry that each came from."""
@@ -52,40 +51,30 @@ class FeatureSamples:
         roots = np.sqrt(shares)
         wanted = (MOST_FEATURE_SAMPLES * roots / max(roots.sum(), 1)).astype(int)
         more = np.where(wanted > 1.5 * counts, np.minimum(wanted - counts, 4 * counts), 0)
-        self._leader, pairs = leader, zip(table.system.tolist(), table.family.tolist(), strict=True)
-        borrowed = np.array([pair[0] == leader and pair not in self._proposals for pair in pairs])
+        self._leader = leader
+        borrowed = (table.system == leader) & (leader not in self._proposals)
         return np.maximum(more, borrowed * counts)
 
     def _proposals_for(self, table: ModelTable, entry: int) -> list[Proposal]:
-        system, index = int(table.system[entry]), int(table.family[entry])
-        if (system, index) not in self._proposals:
-            if system != self._leader and (self._leader, index) in self._proposals:
-                return self._proposals[self._leader, index]
+        if (system := int(table.system[entry])) not in self._proposals:
+            if system != self._leader and self._leader in self._proposals:
+                return self._proposals[self._leader]
             doing("looking for jumps, peaks and periods")
             scan = FeatureScan(table, table.systems[system], float(self._space.cutoff.nodes[0]))
-            prior = _prior(table, entry)
-            self._proposals[system, index] = proposals(
-                scan, prior.parts, prior.kinds, int(table.top_order[entry])
-            )
-        return self._proposals[system, index]
-
-
-def _prior(table: ModelTable, entry: int) -> Proposal:
-    family, problem = table.families[table.family[entry]], table.problem
-    assert isinstance(family, Features)
-    return Proposal(
-        SmoothParts(problem.resolutions(table.settings)),
-        kind_probabilities(family.kinds),
-        problem.resolved_points(float(table.highest_cutoff[entry])),
-        [None] * table.order[entry],
-    )
+            parts = SmoothParts(table.problem.resolutions(table.settings))
+            self._proposals[system] = proposals(scan, parts, int(table.top_order[entry]))
+        return self._proposals[system]
 
 
 def with_prior_features(table: ModelTable, rng: np.random.Generator) -> ModelTable:
     shapes, entries = table.shapes.copy(), np.flatnonzero(table.has_features)
-    for _, members in groups((table.family * (table.order.max() + 1) + table.order)[entries]):
-        at = entries[members]
-        shapes[at, : table.order[at[0]] + 1, :4] = _prior(table, at[0]).sample(len(at), rng)[0]
+    if not len(entries):
+        return table
+    parts = SmoothParts(table.problem.resolutions(table.settings))
+    points = table.problem.resolved_points(float(table.highest_cutoff[0]))
+    for order, at in groups(table.order[entries]):
+        prior = Proposal(parts, points, [None] * order)
+        shapes[entries[at], : order + 1, :4] = prior.sample(len(at), rng)[0]
     return replace(table, shapes=shapes)
 
 
@@ -93,7 +82,7 @@ def with_sampling_errors(evidences: Evidences) -> Evidences:
     """The relative error of each candidate's sum over its samples of features."""
     table, errors = evidences.table, evidences.table.weight_error.copy()
     rows = np.flatnonzero(table.has_features[evidences.entry])
-    for _, at in groups((table.family * (table.order.max() + 1) + table.order)[evidences.entry[rows]]):
+    for _, at in groups(table.order[evidences.entry[rows]]):
         log_weights = evidences.log_posterior[rows[at]]
         if np.isfinite(log_weights).any():
             variance = 1 / effective_count(log_weights) - 1 / len(at)

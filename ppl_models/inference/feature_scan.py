@@ -17,7 +17,7 @@ from ..core.arrays import Array, groups, slices
 from ..core.laws import COEFFICIENT_SHAPE, GammaKernel
 from ..model.curves import Basis
 from ..model.families import FAMILIES
-from ..model.features import COLUMNS, KINDS, feature_values
+from ..model.features import COLUMNS, KIND_PRIOR, KINDS, feature_values
 from ..model.peaks import FINE_SPLINES
 from ..model.smoothness import Smoothness
 from ..model.splines import spline_centres
@@ -78,8 +78,8 @@ class FeatureScan:
                 found[:, at] = self._over_ratio(values, seen @ vectors, unseen @ unseen.T, features)
         return found[0], found[1]
 
-    def scan(self, part: SmoothPart, t: float, features: Array, kinds: Array) -> list[Places]:
-        """One more feature of each kind, whose probabilities are `kinds`, at ln λ = t."""
+    def scan(self, part: SmoothPart, t: float, features: Array, kinds: Sequence[int]) -> list[Places]:
+        """One more feature of each of these kinds, at ln λ = t."""
         values, vectors = self._spectrum(part)
         kept = values > 1e-3 * math.exp(t)
         smooth = self._splines(part[0])[0] @ (vectors[:, kept] * np.sqrt(values[kept] / math.exp(t)))
@@ -100,12 +100,9 @@ class FeatureScan:
             kept = np.maximum(1 - saved / (2 * rate), self._rate / rate)
             return np.asarray(-np.log(growth.prod(axis=1)) / 2 - self._shape * np.log(kept))
 
-        possible = np.flatnonzero(kinds).tolist()
-        return [self._places(kind, math.log(kinds[kind]), gains, log_sds) for kind in possible]
+        return [self._places(kind, gains, log_sds) for kind in kinds]
 
-    def _places(
-        self, kind: int, log_prior: float, gains_of: Callable[..., Array], log_sds: Array
-    ) -> Places:
+    def _places(self, kind: int, gains_of: Callable[..., Array], log_sds: Array) -> Places:
         """Cells are halved where one holds much of the posterior, and so are those beside it."""
         boxes, *first = self._first_cells(kind)
         gains = gains_of(*first)
@@ -131,7 +128,7 @@ class FeatureScan:
         return Places(
             kind,
             boxes,
-            totals + np.log(areas(boxes)) + log_prior,
+            totals + np.log(areas(boxes)) + math.log(KIND_PRIOR[kind]),
             (mean, math.sqrt(shares @ (log_sds - mean) ** 2)),
             np.array([kind, place[0], width[0], log_sds[size]]),
             float(gains[cell, size]),

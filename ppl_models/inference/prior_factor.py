@@ -11,7 +11,6 @@ from ..model.table import ModelTable
 from ..support.errors import InputError
 
 
-
 @dataclass(frozen=True)
 class PriorFactor:
     """coefficients = scales · (roots x), for each member of a stack.

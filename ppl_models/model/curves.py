@@ -14,6 +14,9 @@ from .axis import Axis
 from .families import Family, Sampled, is_ours
 
 Weight = Callable[[Array], Any]
+# One-sided differences of second order, and their step in u.
+_STENCILS = {0: (1.0,), 1: (-1.5, 2.0, -0.5), 2: (2.0, -5.0, 4.0, -1.0)}
+_STEP = 1e-5
 
 
 class Basis(NamedTuple):
@@ -129,6 +132,8 @@ class Curves:
     axis: Axis
     cutoff: Array
     terms: Sequence[Term]
+    # On an axis that extrapolates: the further terms that points so far from the interval need.
+    beyond: Callable[[float], Sequence[Term]] = lambda distance: ()
 
     @classmethod
     def of(cls, axis: Axis, basis: Basis, cutoffs: Array, coefficients: Array) -> "Curves":
@@ -139,17 +144,32 @@ class Curves:
 
     def __call__(self, r: Any) -> Array:
         """Values at the points r: shape (functions, *r.shape)."""
+        return self._derivatives(r, 0)
+
+    def derivative(self, r: Any, order: int = 1) -> Array:
+        """The first or second by r, in the same shape. That of a jump is left out."""
+        if order not in _STENCILS:
+            raise InputError(f"derivative must be 0, 1 or 2, not {order!r}")
+        return self._derivatives(r, order)
+
+    def _derivatives(self, r: Any, order: int) -> Array:
         points = np.ravel(np.asarray(r, dtype=float))
-        values = np.zeros((len(self), len(points)))
-        for term in self.terms:
+        values, far = np.zeros((len(self), len(points))), self.distances(points).max(initial=0)
+        for term in (*self.terms, *(self.beyond(far) if far else ())):
             for cutoff, members, coefficients in term.by_cutoff():
                 u = self.axis.fraction(points, cutoff)
-                if self.axis.extrapolates:
-                    values[members] += coefficients @ term.basis(u).T
-                else:
-                    inside = (u >= -1e-12) & (u <= 1 + 1e-12)
-                    values[members] += (coefficients @ term.basis(np.clip(u, 0, 1)).T) * inside
+                inside = self.axis.extrapolates | ((u >= -1e-12) & (u <= 1 + 1e-12))
+                u = u if self.axis.extrapolates else np.clip(u, 0, 1)
+                each = _differences(self.axis, term.basis, u, cutoff, order) if order else term.basis(u)
+                values[members] += (coefficients @ each.T) * inside
         return values.reshape(len(self), *np.shape(r))
+
+    def distances(self, r: Array) -> Array:
+        """How far each point lies beyond an interval that extrapolates, in lengths of it."""
+        if not (self.axis.extrapolates and len(self)):
+            return np.zeros(len(r))
+        distances = np.abs(self.axis.fraction(r, self.cutoff.min()) - 0.5) - 0.5
+        return np.where(distances > 1e-12, distances, 0)
 
     def integral(self, weight: Weight = lambda r: 1.0) -> Array:
         """∫ weight(r) f(r) dr, or d ln r on a logarithmic axis. The weight may have jumps."""
@@ -157,6 +177,22 @@ class Curves:
         for term in self.terms:
             values[term.members] += term.integrals(self.axis, weight)
         return values
+
+
+def _differences(axis: Axis, basis: Basis, u: Array, cutoff: float, order: int) -> Array:
+    """Derivatives by r, from whichever side gives the smaller: the other may hold a jump."""
+    weights = np.array(_STENCILS[order])
+    r, reach = axis.place(u, cutoff), len(weights) * _STEP
+    # Neither side may cross an end of the interval, where a basis may stop.
+    sides = [np.where(np.abs(u - 0.5) > 0.5, np.sign(u - 0.5), side) for side in (1, -1)]
+    sides[0][(u <= 1) & (u + reach > 1)], sides[1][(u >= 0) & (u - reach < 0)] = -1, 1
+    found = []
+    for side in sides:
+        step = axis.place(u + side * _STEP, cutoff) - r
+        at = axis.fraction(r + np.arange(len(weights))[:, None] * step, cutoff)
+        values = basis(np.vstack([u, at[1:]]))
+        found.append(np.tensordot(weights, values - values[0], 1) / step[:, None] ** order)
+    return np.where(np.abs(found[0]) < np.abs(found[1]), *found)
 
 
 def averaged(terms: Iterable[Term], count: int) -> list[Term]:

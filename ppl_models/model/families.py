@@ -99,9 +99,7 @@ class Sampled(Family):
 
 @dataclass(frozen=True, eq=False)
 class Features(Sampled):
-    """A smooth part, and as many features as the order, of these kinds (features.py)."""
-
-    kinds: tuple[str, ...] = ()
+    """A smooth part, and as many features as the order (features.py)."""
 
     order_prior: ClassVar[str] = "poisson"
 
@@ -239,10 +237,6 @@ def _smooth_family(name: str, **lattice: Any) -> Smooth:
     return Smooth(name, _constant_and_splines, False, True, (), 2, breaks=breaks, **lattice)
 
 
-def _features(name: str, *kinds: str) -> Features:
-    return Features(name, _unplaced, False, decays=("smooth",), max_order=12, kinds=kinds)
-
-
 # The mean of the Poisson distribution of the number of features, before 0 is left out.
 FEATURE_RATE = 0.7
 _SMOOTH = ("power-2", "power-3", "exponential-0.7", "gaussian-2")
@@ -297,7 +291,7 @@ FAMILIES = {
         _smooth_family("smooth"),
         _smooth_family("warped", warps=WARPS),
         _smooth_family("compact", supported=True),
-        _features("features", "jump", "kink", "peak", "period", "ringing"),
+        Features("features", _unplaced, False, decays=("smooth",), max_order=12),
     )
 }
 

@@ -12,6 +12,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import hermite_e
@@ -43,6 +44,9 @@ class Kind:
     weight: float
     columns: int
 
+    words: ClassVar[str]  # with a place for its position
+    derivative: ClassVar[int] = 0  # of the function, in whose unit its size is
+
     def place_and_width(self, square: Array, points: float) -> tuple[Array, Array]:
         return square[:, 0], 0 * square[:, 1]
 
@@ -62,23 +66,38 @@ class Kind:
         """In the unit of the axis."""
         return axis.place(place, cutoff)
 
-    def likeness(self, width: Array) -> Array:
+    def measured(self, place: float, width: float, coefficients: Array) -> tuple[Array, Array]:
+        """The place and the size to report, for each row of coefficients."""
+        return np.array(place), coefficients[:, 0]
+
+    def likeness(self, width: float) -> float:
         """Features whose places differ by less are reported as one."""
-        return np.maximum(width, 0.03)
+        return max(width, 0.03)
 
 
 class _Jump(Kind):
+    words = "a jump at {}"
+
     def values(self, u: Array, place: Array, width: Array) -> Array:
         return ((u > place) - 0.5)[:, None]
 
 
 class _Kink(Kind):
+    """Its size is the change of the slope."""
+
+    words, derivative = "a kink at {}", 1
+
     def values(self, u: Array, place: Array, width: Array) -> Array:
         return 4 * np.abs(u - place)[:, None]
+
+    def measured(self, place: float, width: float, coefficients: Array) -> tuple[Array, Array]:
+        return np.array(place), 8 * coefficients[:, 0]
 
 
 class _Peak(Kind):
     """A Gaussian of either sign, with Hermite terms for its skew and its wings."""
+
+    words = "a peak at {}"
 
     def place_and_width(self, square: Array, points: float) -> tuple[Array, Array]:
         narrowest = min(_NARROWEST / points, _WIDEST / 2)
@@ -98,9 +117,18 @@ class _Peak(Kind):
     def breaks(self, place: float, width: float) -> Array:
         return place + width * np.array([-9, -3, 3, 9])
 
+    def measured(self, place: float, width: float, coefficients: Array) -> tuple[Array, Array]:
+        """Its extreme value, which the Hermite terms move."""
+        z = np.linspace(-4, 4, 801)
+        values = coefficients @ self.values(z, np.zeros((1, 1)), np.ones((1, 1)))[0]
+        top = np.abs(values).argmax(axis=1)
+        return place + width * z[top], values[np.arange(len(top)), top]
+
 
 class _Period(Kind):
     """Its place is its number of cycles, which is uniform in the logarithm."""
+
+    words = "a period of {}"
 
     def place_and_width(self, square: Array, points: float) -> tuple[Array, Array]:
         return _FEWEST_CYCLES * _range_of_cycles(points) ** square[:, 0], 0 * square[:, 1]
@@ -122,12 +150,18 @@ class _Period(Kind):
     def position(self, place: Array, axis: Axis, cutoff: float) -> Array:
         return np.asarray(axis.length(cutoff) / place)
 
-    def likeness(self, width: Array) -> Array:
-        return np.maximum(width / (2 * np.pi), 0.5)
+    def measured(self, place: float, width: float, coefficients: Array) -> tuple[Array, Array]:
+        """The amplitude of the first harmonic."""
+        return np.array(place), np.hypot(*coefficients[:, :2].T)
+
+    def likeness(self, width: float) -> float:
+        return max(width / (2 * np.pi), 0.5)
 
 
 class _Ringing(_Period):
     """A sine that dies down from the start of the interval, at the rate that its width holds."""
+
+    words = "ringing with a period of {}"
 
     def place_and_width(self, square: Array, points: float) -> tuple[Array, Array]:
         rate = _DAMPING[0] * (_DAMPING[1] / _DAMPING[0]) ** square[:, 1]
@@ -167,11 +201,7 @@ KINDS = (
     _Ringing("ringing", 0.5, 2),
 )
 COLUMNS = np.array([kind.columns for kind in KINDS])
-
-
-def kind_probabilities(names: Sequence[str]) -> Array:
-    weights = np.array([kind.weight * (kind.name in names) for kind in KINDS])
-    return np.asarray(weights / weights.sum())
+KIND_PRIOR = np.array([kind.weight for kind in KINDS]) / sum(kind.weight for kind in KINDS)
 
 
 def smooth_part(shapes: Array) -> tuple[int, Smoothness]:
@@ -198,8 +228,7 @@ def in_fine_splines(features: Array) -> Array:
 
 def describe_features(features: Array, axis: Axis, cutoff: float) -> str:
     def words(kind: Kind, place: float) -> str:
-        position = float(kind.position(np.array(place), axis, cutoff))
-        return f"{kind.name} {'of' if isinstance(kind, _Period) else 'at'} {position:.5g}"
+        return kind.words.format(f"{kind.position(np.array(place), axis, cutoff):.5g}")
 
     return ", ".join(words(KINDS[int(kind)], place) for kind, place in features[:, :2].tolist())
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .families import resolve_families
 from .field import BuiltIn
 from .problem import Problem
@@ -22,7 +24,9 @@ def with_general_families(settings: Settings, problem: Problem) -> Settings:
     else:
         names = ["legendre", "smooth", "warped"] + ["features"] * sampled
     order_prior = "geometric"
-    if _speaks_of_terms(settings) or set(settings.family_prior or ()) & {"b-spline"}:
+    # Only a polynomial can be fitted to data that lie beyond a curve's interval.
+    u = problem.axis.fraction(problem.data.x, np.min(settings.cutoff or problem.axis.end))
+    if _speaks_of_terms(settings) or (_is_curve(problem) and np.abs(u - 0.5).max() > 0.5 + 1e-9):
         names, order_prior = _plain_families(problem), "uniform"
     return replace(
         settings, families=resolve_families(names), order_prior=settings.order_prior or order_prior
@@ -37,7 +41,8 @@ def _speaks_of_terms(settings: Settings) -> bool:
     """Whether an option is meant for a fixed sequence of functions, such as polynomials."""
     orders = settings.min_order > 1 or settings.max_order
     priors = settings.decays or settings.priors.coefficients or not settings.priors.conjugate
-    return bool(orders or priors or settings.method != "exact" or isinstance(settings.positive, str))
+    named = "b-spline" in (settings.family_prior or ()) or isinstance(settings.positive, str)
+    return bool(orders or priors or named or settings.method != "exact")
 
 
 def _plain_families(problem: Problem) -> list[str]:

@@ -105,6 +105,11 @@ class ModelTable:
         return self.is_of(Features)
 
     @cached_property
+    def is_smooth(self) -> Array:
+        """For each entry, whether it has a smooth part, with or without features."""
+        return self.is_of(Smooth | Features)
+
+    @cached_property
     def is_sampled(self) -> Array:
         return self.is_of(Sampled)
 
@@ -271,8 +276,7 @@ class ModelTable:
         families, step = self.families, self.order.max() + 1
         nested = np.array([family.nested for family in families])[self.family]
         codes = self.family * step + np.where(nested, self.top_order, self.order)
-        smooth = self.is_of(Smooth | Features)
-        codes[self.has_peaks], codes[smooth] = -1, -2 - self.basis_size[smooth]
+        codes[self.has_peaks], codes[self.is_smooth] = -1, -2 - self.basis_size[self.is_smooth]
         distinct, firsts, index = np.unique(codes, return_index=True, return_inverse=True)
         ranking = np.argsort(firsts)
 

@@ -1,8 +1,10 @@
 """The prior of the models as the docs state it, worked out apart from the search's own table."""
 
 import numpy as np
+from scipy.special import gammaln
 
 from ..core.arrays import Array, groups
+from ..model.families import FEATURE_RATE, own_order_prior
 from ..model.table import ModelTable
 
 
@@ -14,14 +16,15 @@ def stated_prior(table: ModelTable) -> Array:
     prior *= possible * (weights / weights.sum())[table.family]
     for _, members in groups(table.family):
         prior[members] /= len(np.unique(table.decay[members]))
-        if (outskirts := table.problem.outskirts) and not table.has_peaks[members[0]]:
+        if (outskirts := table.problem.outskirts) and not table.is_sampled[members[0]]:
             each = outskirts.prior / len(outskirts.forms)
             prior[members] *= np.where(table.outskirts[members], each, 1 - outskirts.prior)
     choices = np.column_stack([table.system, table.family, table.decay, table.outskirts])
     for _, members in groups(np.unique(choices, axis=0, return_inverse=True)[1].ravel()):
         members = members[possible[members]]
         if len(members):
-            prior[members] *= _of_orders(table.order[members], settings.order_prior)
+            name = own_order_prior(table.families[table.family[members[0]]])
+            prior[members] *= _of_orders(table.order[members], name or settings.order_prior)
     return prior
 
 
@@ -29,6 +32,12 @@ def _of_orders(orders: Array, name: str | None) -> Array:
     """Each order that was skipped goes to the nearest one tried. Samples of peaks share theirs."""
     tried, which, repeats = np.unique(orders, return_inverse=True, return_counts=True)
     k = np.arange(tried[0], tried[-1] + 1)
-    weights = k**2 if name == "quadratic" else k[::-1] - k[0] + 1 if name == "triangular" else k**0
+    weights = {
+        "quadratic": k**2,
+        "triangular": k[::-1] - k[0] + 1,
+        "geometric": np.exp2(-k),
+        "poisson": np.exp(k * np.log(FEATURE_RATE) - gammaln(k + 1)),
+        "steep": 1 / np.square(1.0 * k) ** 4,
+    }.get(str(name), k**0)
     nearest = np.searchsorted((tried[1:] + tried[:-1]) / 2, k)
     return (np.bincount(nearest, weights) / weights.sum() / repeats)[which]

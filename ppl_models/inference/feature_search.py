@@ -1,0 +1,150 @@
+"""Finds about where the features of a function are, for each number of them, by stepwise selection.
+
+It only shapes the densities that are sampled from. The weights of the samples correct for it, but
+cannot bring back a mode that it has missed.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..model.families import FEATURE_RATE
+from ..model.features import KINDS
+from ..model.smoothness import Smoothness
+from ..tuning import FURTHER_FEATURES, WINDOW
+from .feature_proposal import Histogram, Proposal, SmoothFit, SmoothParts
+from .feature_scan import FeatureScan, Places, SmoothPart, log_size_prior
+
+# A flexible smooth part can take in a feature, which a scan beside this stiff one then shows.
+_STIFF = Smoothness(math.inf, 0.5)
+_KINDS_TRIED = 3
+
+
+class _Mode(NamedTuple):
+    found: Sequence[Places]  # for each feature
+    fit: SmoothFit
+    histograms: Sequence[Histogram] = ()  # once each has been scanned beside all the others
+
+    @property
+    def log_posterior(self) -> float:
+        """Each feature is integrated out by its scan. The prior of its size is in the fit too."""
+        sizes = _rows(self.found)[:, 3] + self.fit.log_ratio[self.fit.leaders(1)[0]] / 2
+        occam = sum(each.log_total - each.gain + math.log(FEATURE_RATE) for each in self.found)
+        return self.fit.log_total + occam - float(log_size_prior(sizes).sum())
+
+
+def _rows(found: Sequence[Places]) -> Array:
+    return np.reshape([places.best for places in found], (-1, 4))
+
+
+def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal]:
+    """For 1 to `most` features. Those beyond the best number are drawn as further ones to it."""
+    search = _Search(scan, parts)
+    modes = search.stepwise(most)
+    best, every = max(modes, key=_height), []
+    for fewer, mode in pairwise(modes[: len(best.found) + 1]):
+        # A doubtful feature is no reason to rule out the smooth parts that suit its absence.
+        fits = [mode.fit] + [fewer.fit] * (mode.log_posterior < fewer.log_posterior + WINDOW)
+        histograms = mode.histograms or search.rescanned(mode).histograms
+        every.append(Proposal(parts, scan.points, histograms, fits))
+    histograms = every[-1].histograms if every else ()
+    further = search.ranked(best.found, best.fit)
+    fits = [mode.fit for mode in modes[len(best.found) :][:2]]
+    for count in range(1, most - len(best.found) + 1):
+        every.append(Proposal(parts, scan.points, [*histograms, *[further] * count], fits))
+    return every
+
+
+def _height(mode: _Mode) -> float:
+    return mode.log_posterior
+
+
+class _Search:
+    def __init__(self, scan: FeatureScan, parts: SmoothParts) -> None:
+        self._scan, self._parts = scan, parts
+
+    def stepwise(self, most: int) -> list[_Mode]:
+        """The best with 0, 1, … features, until several more have failed to improve on it."""
+        modes, count = [_Mode([], self.fit([], self._parts.starts))], 0
+        # Rescans can lose what a step has gained, so the steps are counted.
+        for _ in range(3 * most):
+            if count >= min(most, len(max(modes, key=_height).found) + FURTHER_FEATURES):
+                break
+            new, count = self.grown(modes[count]), count + 1
+            # A later feature may make an earlier one needless. Smaller gains are within the error.
+            while (at := len(new.found)) == len(modes) or _height(new) > _height(modes[at]) + 1:
+                if leads := at > 0 and _height(new) > max(map(_height, modes)):
+                    new = self.rescanned(self.rescanned(new))
+                modes[at : at + 1], count = [new], at
+                if not leads:
+                    break
+                new = self.shrunk(new)
+        return modes
+
+    def fit(
+        self, found: Sequence[Places], starts: Sequence[SmoothPart], window: float = WINDOW / 2
+    ) -> SmoothFit:
+        """Occam's window over the smooth parts."""
+        log_posterior, log_ratio = dict[SmoothPart, float](), dict[SmoothPart, float]()
+        while new := [part for part in dict.fromkeys(starts) if part not in log_posterior]:
+            evidences, t = self._scan.log_evidences(new, _rows(found))
+            evidences += [self._parts.log_prior[part] for part in new]
+            log_posterior |= zip(new, evidences.tolist(), strict=True)
+            log_ratio |= zip(new, t.tolist(), strict=True)
+            floor = max(log_posterior.values()) - window
+            inside = (part for part in new if log_posterior[part] > floor)
+            starts = [near for part in inside for near in self._parts.neighbours(part)]
+        return SmoothFit(log_posterior, log_ratio)
+
+    def grown(self, mode: _Mode) -> _Mode:
+        """The best with one more feature."""
+        return self._best_of(self._larger_sets(mode), [*self._parts.starts, *mode.fit.leaders(2)])
+
+    def shrunk(self, mode: _Mode) -> _Mode:
+        """The best with one fewer."""
+        sets = ([each for each in mode.found if each is not gone] for gone in mode.found)
+        return self._best_of(sets, mode.fit.leaders(2))
+
+    def _best_of(self, sets: Iterable[list[Places]], starts: Sequence[SmoothPart]) -> _Mode:
+        tried = (_Mode(found, self.fit(found, starts, 0)) for found in sets)
+        best = max(tried, key=_height)
+        return _Mode(best.found, self.fit(best.found, best.fit.leaders(4)))
+
+    def rescanned(self, mode: _Mode) -> _Mode:
+        """Each feature in turn, beside the others, with any kind."""
+        found, histograms = list(mode.found), list[Histogram]()
+        for _ in mode.found:
+            found.pop()
+            histograms.append(self.ranked(found, mode.fit))
+            found.insert(0, histograms[-1][0])
+        return _Mode(found, self.fit(found, mode.fit.leaders(4)), histograms)
+
+    def _larger_sets(self, mode: _Mode) -> Iterator[list[Places]]:
+        stiff = self.fit(mode.found, [self._parts.nearest(_STIFF)], 0)
+        for fit in (mode.fit, stiff):
+            yield from ([*mode.found, new] for new in self.ranked(mode.found, fit)[:_KINDS_TRIED])
+        # Neither edge of a plateau gains as much as a peak does, which then blocks the other.
+        for peak in (each for each in mode.found if KINDS[each.kind].name == "peak"):
+            rest = [each for each in mode.found if each is not peak]
+            edge = np.array([[0, peak.best[1] - peak.best[2], 0, peak.best[3]]])
+            (first,) = self.ranked(rest, mode.fit, ["jump"], edge)
+            (second,) = self.ranked([*rest, first], mode.fit, ["jump"])
+            yield [*rest, second, *self.ranked([*rest, second], mode.fit, ["jump"])]
+
+    def ranked(
+        self,
+        others: Sequence[Places],
+        fit: SmoothFit,
+        names: Sequence[str] | None = None,
+        guess: Array | None = None,
+    ) -> list[Places]:
+        """One feature of each kind beside the others, and beside any guess; the best first."""
+        (part,), rows = fit.leaders(1), _rows(others)
+        rows = rows if guess is None else np.vstack([rows, guess])
+        kinds = [i for i, kind in enumerate(KINDS) if names is None or kind.name in names]
+        histogram = self._scan.scan(part, fit.log_ratio[part], rows, kinds)
+        return sorted(histogram, key=lambda places: -places.log_total)

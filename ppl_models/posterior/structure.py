@@ -1,0 +1,101 @@
+"""What kind of function the fit found, in words and with probabilities."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, groups
+from ..core.summaries import Summary
+from ..inference.average import Posterior
+from ..inference.draws import Draws
+from ..inference.evidences import Evidences
+from ..model.families import FAMILIES, Smooth
+from ..model.features import KINDS, Kind
+from ..support.wording import with_error
+
+Row = dict[str, Any]
+# Less probable findings are not listed.
+_LISTED = 0.2
+# The share of the draws whose shortest range marks a mode, and a feature's reach in its own SDs.
+_CORE, _REACH = 0.02, 3.0
+_DEGREES = {0: "a constant", 1: "a straight line", 2: "a parabola"}
+_NUMBERS = "position", "position_sd", "position_lower", "position_upper", "size", "size_sd"
+
+
+def structure(posterior: Posterior) -> list[Row]:
+    """Empty unless the kind of function was left open. Features come in order of kind and place."""
+    if not posterior.evidences.table.is_smooth.any():
+        return []
+    rows = [*_located(posterior.draws)]
+    for kind, text, probability in _forms(posterior.evidences):
+        rows.append({"kind": kind, "text": text, "probability": min(probability, 1.0)})
+        rows[-1] |= dict.fromkeys(_NUMBERS)
+    return [row for row in rows if row["probability"] >= _LISTED]
+
+
+def _forms(evidences: Evidences) -> Iterator[tuple[str, str, float]]:
+    table = evidences.table
+    for candidate in evidences.candidates:
+        if candidate.family == "legendre" and FAMILIES["legendre"] in table.families:
+            degree = candidate.order - 1
+            text = _DEGREES.get(degree, f"a polynomial of degree {degree}")
+            yield "polynomial", text, candidate.probability
+    priors = [*map(table.smoothness, evidences.entry.tolist())]
+    warps = np.array([prior.warp if prior else 0 for prior in priors])
+    compact = table.has_bumps[evidences.entry] | [bool(p and p.has_support) for p in priors]
+    plain = table.is_of(Smooth)[evidences.entry] & ~compact
+    for kind, text, holds in (
+        ("smooth", "a smooth function, with no feature", plain),
+        ("detail", "finer detail towards the start", warps < 0),
+        ("detail", "finer detail towards the end", warps > 0),
+        ("support", "a function that is zero on a part of its interval", compact),
+    ):
+        yield kind, text, float(evidences.probability @ holds)
+
+
+def _located(draws: Draws) -> Iterator[Row]:
+    axis, cutoff = draws.table.problem.axis, float(draws.cutoff[0])
+    for kind, found in _drawn_features(draws):
+        rows = []
+        while len(found) >= _LISTED * len(draws):
+            chosen = _around_the_mode(found, kind, round(_CORE * len(draws)))
+            position = Summary.of(kind.position(found[chosen, 1], axis, cutoff))
+            size = Summary.of(found[chosen, 3] / axis.length(cutoff) ** kind.derivative)
+            numbers = position.mean, position.sd, position.lower, position.upper, size.mean, size.sd
+            text = kind.words.format(with_error(position.mean, position.sd))
+            rows.append({"kind": kind.name, "text": text, "probability": len(chosen) / len(draws)})
+            rows[-1] |= zip(_NUMBERS, numbers, strict=True)
+            found = np.delete(found, chosen, axis=0)
+        yield from sorted(rows, key=lambda row: row["position"])
+
+
+def _drawn_features(draws: Draws) -> Iterator[tuple[Kind, Array]]:
+    """For the kinds of each name, rows of the draw, the place, the width and the size."""
+    table, members = draws.table, np.flatnonzero(draws.table.has_features[draws.entry])
+    found: dict[str, list[Array]] = {}
+    for entry, within in groups(draws.entry[members]):
+        at, start = members[within], draws.first_own + table.basis_size[entry]
+        for number, place, width in table.features(entry)[:, :3].tolist():
+            kind = KINDS[int(number)]
+            drawn = kind.measured(place, width, draws.coefficients[at, start : start + kind.columns])
+            rows = np.column_stack(np.broadcast_arrays(at, drawn[0], width, drawn[1]))
+            found.setdefault(kind.name, []).append(rows)
+            start += kind.columns
+    for name, kind in {kind.name: kind for kind in KINDS}.items():
+        if name in found:
+            yield kind, np.concatenate(found[name])
+
+
+def _around_the_mode(found: Array, kind: Kind, core: int) -> Array:
+    """From each draw the row nearest to the densest place, within a reach that grows to fit."""
+    ranking = np.argsort(found[:, 1], kind="stable")
+    spans = found[ranking[core:], 1] - found[ranking[: len(found) - core], 1]
+    _, mode, width, _ = found[ranking[spans.argmin() + core // 2]]
+    nearest_first = np.argsort(np.abs(found[:, 1] - mode), kind="stable")
+    nearest = nearest_first[np.unique(found[nearest_first, 0], return_index=True)[1]]
+    gaps, reach, wider = np.abs(found[nearest, 1] - mode), 0.0, kind.likeness(width)
+    while wider > reach:
+        reach = wider
+        wider = _REACH * np.sqrt(np.mean(gaps[gaps <= reach] ** 2))
+    return np.asarray(nearest[gaps <= reach])
