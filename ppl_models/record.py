@@ -19,6 +19,7 @@ from .inference.average import Posterior
 from .inference.evidences import Candidate, Evidences
 from .model.data import Data
 from .model.field import BuiltIn, Outcome, View, quantities_of
+from .model.matrix_kernel import MatrixKernel
 from .model.smearing import describe_resolution
 from .posterior import findings
 from .posterior.coefficients import Coefficients, coefficients, is_polynomial, polynomial
@@ -27,6 +28,7 @@ from .posterior.diagnostics import diagnose
 from .posterior.fourier_bessel import FourierBessel, fourier_bessel
 from .posterior.peak_table import peak_table
 from .posterior.predictive import predictive_checks
+from .posterior.regression import scaling_notes
 from .posterior.residuals import corrected, good_rows, standardised_residuals
 from .posterior.sensitivity import sensitivity
 from .posterior.single_model import SingleModel
@@ -67,6 +69,7 @@ class Record:
             reaches.append(evidences.leading_system.extent)
         end = max([np.quantile(draws.cutoff, 0.99, method="higher"), *reaches])
         r = problem.axis.place(np.linspace(0, 1, _SOLUTION_POINTS), end)
+        r = problem.field.r if isinstance(problem.field, MatrixKernel) else r
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
         sampled = posterior.settings.positive or posterior.settings.method != "exact"
         phi = np.mean(draws.phi) if sampled else evidences.probability @ np.exp(evidences.log_phi)
@@ -140,8 +143,13 @@ class Record:
 
     @cached_property
     def peaks(self) -> Rows:
-        logarithmic = self.posterior.problem.axis.log
-        return peak_table(self.posterior.draws.curves, self.solution) if logarithmic else []
+        problem, draws, band = self.posterior.problem, self.posterior.draws, self.solution
+        if not problem.axis.log:
+            return []
+        if isinstance(problem.field, MatrixKernel):  # whose r may be few, and in any order
+            u = np.linspace(0, 1, _SOLUTION_POINTS)
+            band = draws.band(problem.axis.place(u, draws.cutoff.max()))
+        return peak_table(draws.curves, band)
 
     @cached_property
     def residuals(self) -> tuple[Array, Array]:
@@ -186,7 +194,8 @@ class Record:
     @property
     def notes(self) -> list[str]:
         assumed = self.posterior.problem.field.units(self.data)[2]
-        return [*self.data.notes, *filter(None, [assumed, describe_resolution(self.data)])]
+        model = assumed, describe_resolution(self.data), *scaling_notes(self.evidences)
+        return [*self.data.notes, *filter(None, model)]
 
     @property
     def warnings(self) -> list[str]:

@@ -41,4 +41,6 @@ def simulate(
 
 def select(y: np.ndarray, **options: object) -> ppl.Result:
     designs = {family: design(family) for family in FAMILIES}
-    return ppl.fit_designs(designs, y, nested=True, order_prior="triangular", draws=100, **options)
+    # The paper's prior is on the columns as they are, and stating it keeps them unscaled.
+    paper = {"decays": "flat", "order_prior": "triangular"}
+    return ppl.fit_designs(designs, y, nested=True, draws=100, **paper, **options)

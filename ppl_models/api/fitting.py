@@ -7,15 +7,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..fields.designs import Designs
+from ..fields.designs import field_of
 from ..fields.registry import resolve_field
 from ..inference.linearising import solve
 from ..model.components import Component
 from ..model.curves import Basis, Curves
-from ..model.data import IMAGINARY, Data, as_numbers, require_same_length
-from ..model.families import Family, FamilyLike, resolve_families, tabulated
+from ..model.data import IMAGINARY, Data, as_numbers
+from ..model.families import FamilyLike, resolve_families
 from ..model.field import BuiltIn, Field
+from ..model.matrix_kernel import MatrixKernel
 from ..model.nonlinear import NonLinear
 from ..model.parameter import looks_like_priors
 from ..model.problem import Problem, locate_axis
@@ -27,6 +27,7 @@ from ..storage.netcdf import decode
 from ..support.errors import InputError, require_count
 from ..support.limits import MAX_ORDER
 from ..support.progress import doing
+from .designs import as_family, standardisation
 from .options import Options, configure, spelled_out, with_resolution
 from .result import Result
 
@@ -50,7 +51,7 @@ def fit(
         y: The measured values. "laplace" and "recovery" take complex ones, and phase them.
         sigma: Their standard deviations. Without these or a covariance, the noise is unknown.
         kernel: "form-factor", "saxs", "laplace", "recovery", "dls", "abel", "curve", a `Kernel`,
-            a `NonLinearKernel` or a `Field`.
+            a `NonLinearKernel` or a `Field`. For a response matrix, `Kernel.from_matrix`.
         covariance: The full covariance of the errors, in place of `sigma`.
         unit: The unit of x. It labels the results and converts nothing.
         charge: For "form-factor": F(0) in the data's own normalisation, imposed exactly. For cross
@@ -107,6 +108,7 @@ def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record
     data = with_resolution(data, field, options)
     doing(f"setting up the models of {len(data):,} points")
     data = field.prepared(data, settings) if isinstance(field, BuiltIn) else data
+    field = field.given(data, settings.families) if isinstance(field, MatrixKernel) else field
     if IMAGINARY in data.conditions:
         unused = f"The {field.name} kernel fits only the real part; the imaginary one is not used."
         data = replace(data.real_part(), warnings=(*data.warnings, unused))
@@ -139,27 +141,28 @@ def fit_designs(
 ) -> Result:
     """Compare ready design matrices; with `nested`, every leading set of their columns too.
 
-    The solution is A x, row by row. Other arguments are those of `fit`.
+    The solution is A x, row by row. A DataFrame's columns keep their names.
+
+    By default the columns are standardised, so that their units do not matter, and two priors are
+    weighed: "ridge" and "orthonormal". `decays` can name one. With any other `decays`, or with a
+    stated prior of the coefficients, the columns are taken as they are. Coefficients are always
+    those of the columns as given. Other arguments are those of `fit`.
     """
     if not isinstance(designs, Mapping) or not designs:
         raise InputError("designs must map names to matrices, as in {'line': A}")
     y = as_numbers(y, "y")
-    families = [_design_family(str(name), matrix, y, nested) for name, matrix in designs.items()]
+    if scaling := standardisation(y, options):
+        options["decays"] = None  # the families hold them
+    families = [as_family(str(name), each, y, nested, scaling) for name, each in designs.items()]
     for name in ("kernel", "families", "cutoff", "interval", "resolution", "slit"):
         if name in options:
             raise InputError(f"{name} has no meaning for ready design matrices; leave it out")
     options = {"max_order": max(family.max_order or 1 for family in families), **options}
     options["families"] = families
     rows = np.arange(1.0, len(y) + 1)
-    return fit(rows, y, sigma, kernel=Designs(), covariance=covariance, unit=unit, **options)
-
-
-def _design_family(name: str, values: Any, y: Array, nested: bool) -> Family:
-    matrix = as_numbers(values, f"design {name!r}", 2)
-    require_same_length(**{f"design {name!r}": matrix, "y": y})
-    size = require_count(matrix.shape[1], f"the number of columns of design {name!r}", 1, MAX_ORDER)
-    rows, least = tabulated(matrix, 1), 1 if nested else size
-    return Family(name, lambda u, order: rows(u)[:, :order], min_order=least, max_order=size)
+    return fit(
+        rows, y, sigma, kernel=field_of(families), covariance=covariance, unit=unit, **options
+    )
 
 
 def simulate(

@@ -14,6 +14,7 @@ from ..model.data import Data, as_numbers, one_or_each, require_same_length
 from ..posterior.coefficients import Coefficients, coefficients, polynomial
 from ..posterior.fourier_bessel import FourierBessel
 from ..posterior.predictive import predict_data
+from ..posterior.regression import design_at_rows, predict_rows
 from ..posterior.single_model import SingleModel
 from ..record import Record, Rows
 from ..report.folder import write_folder
@@ -28,6 +29,7 @@ from ..storage.atomic import write_files
 from ..storage.netcdf import encode
 from ..support.errors import InputError, require_choice, require_count
 from ..support.parallel import checked_jobs
+from .designs import new_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,7 +159,7 @@ class Result:
         return self._record.checked_share
 
     def coefficients(self, candidate: Candidate | None = None) -> Coefficients:
-        """Of a candidate's functions or columns as they were given: `mean`, `sd`, `covariance`."""
+        """Of a candidate's functions or columns as given: `mean`, `sd`, `covariance`, `names`."""
         return coefficients(SingleModel(self._evidences, candidate or self.best))
 
     def polynomial(self, candidate: Candidate | None = None) -> Coefficients:
@@ -176,11 +178,23 @@ class Result:
         raise InputError("only a fit with the form-factor kernel has Fourier–Bessel coefficients")
 
     def predict(self, r: Any, level: float = LEVEL) -> Band:
-        """The function at any points."""
+        """The function at any points.
+
+        After `fit_designs`, A x at row numbers from 1, or at new rows: a DataFrame, a 2-D array,
+        or a mapping from each design's name to one of those.
+        """
+        if rows := new_rows(r, self._evidences.table.families):
+            return predict_rows(self._record.posterior, rows, level)
         return self._draws.band(as_numbers(np.atleast_1d(r), "r"), level)
 
     def predict_data(self, x: Any, sigma: Any = None, level: float = LEVEL) -> Band:
-        """New measurements at x, with stated errors `sigma`; `sigma=0` leaves out the noise."""
+        """New measurements at x, with stated errors `sigma`; `sigma=0` leaves out the noise.
+
+        After `fit_designs`, x may be new rows, as for `predict`.
+        """
+        if rows := new_rows(x, self._evidences.table.families):
+            errors = self._new_points(np.arange(len(next(iter(rows.values())))), sigma)[1]
+            return predict_rows(self._record.posterior, rows, level, errors)
         return predict_data(self._record.posterior, *self._new_points(x, sigma), level)
 
     def functional(self, function: Functional, level: float = LEVEL) -> Summary:
@@ -209,8 +223,13 @@ class Result:
     ) -> dict[str, Any]:
         """The arguments of `pm.set_data` that move a candidate's model to new points."""
         single = self._sampleable(candidate or self.best)
-        points, errors = self._new_points(x, sigma)
-        design, offset = single.design_at(points)
+        if new := new_rows(x, self._evidences.table.families):
+            design = design_at_rows(single, new)
+            points, errors = self._new_points(np.arange(len(design)), sigma)
+            offset = 0 * points
+        else:
+            points, errors = self._new_points(x, sigma)
+            design, offset = single.design_at(points)
         rows = Regression.of(single).rows(design, 0 * points, errors, offset)
         new_data = {name: values for name, (_, values) in rows.items()}
         return {"new_data": new_data, "coords": {"datum": np.arange(len(points))}}

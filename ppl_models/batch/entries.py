@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..model.data import Data, as_numbers
-from ..reading.reader import read_data
+from ..model.matrix_kernel import MatrixKernel
+from ..reading.reader import read_curve, read_data, source_name
+from ..reading.rows import select_data
 from ..reading.sources import STANDARD_INPUT, read_bytes
 from ..storage.journal import fingerprint
-from ..support.errors import InputError, require_choice
+from ..support.errors import InputError, naming, require_choice
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Entry:
     source: Path | Data | dict[str, Any]
     read_options: Mapping[str, Any]
     convert: partial[Data] | None
+    kept: Array | None = None  # which rows of its table a source that is no file still holds
 
     def identity(self) -> str:
         """Changes with the content, so that a corrected file is fitted again."""
@@ -36,7 +40,8 @@ class Entry:
             except InputError as error:
                 content = str(error)
         conversion = self.convert.keywords if self.convert else {}
-        return fingerprint([self.name, content, self.read_options, conversion])
+        cut = [] if self.kept is None else [self.kept]
+        return fingerprint([self.name, content, self.read_options, conversion, *cut])
 
     def was_read_alike(self, row: Mapping[str, Any]) -> bool:
         """An upgrade, or an extra installed since, can read the same bytes differently."""
@@ -48,14 +53,27 @@ class Entry:
 
     def load(self) -> Data | str:
         """The data, or the reason why there are none."""
+        return self.task({})[0]
+
+    def task(self, options: dict[str, Any]) -> tuple[Data | str, dict[str, Any]]:
+        """The same, with the options for them: a response matrix loses the rows that they lost."""
         try:
-            if isinstance(self.source, Path):
-                data = read_data(self.source, **self.read_options)
-            else:
-                data = self.source if isinstance(self.source, Data) else Data(**self.source)
-            return self.convert(data) if self.convert else data
+            data, kept = self._read()
+            if isinstance(kernel := options.get("kernel"), MatrixKernel) and kept is not None:
+                options = options | {"kernel": kernel.of_rows(kept)}
+            return self.convert(data) if self.convert else data, options
         except InputError as error:
-            return str(error)
+            return str(error), options
+
+    def _read(self) -> tuple[Data, Array | None]:
+        if not isinstance(self.source, Path):
+            return self.source if isinstance(self.source, Data) else Data(**self.source), self.kept
+        selection = dict(self.read_options)
+        layout = [selection.pop(name, None) for name in ("sheet", "lines", "decimal")]
+        with naming(self.source):
+            table = read_curve(self.source, *layout)
+            data, rows = select_data(table, source_name(self.source), **selection)
+        return data, np.isin(np.arange(len(table.values)), rows)
 
 
 def list_entries(

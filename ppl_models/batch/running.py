@@ -101,7 +101,7 @@ def run_batch(
             if key not in journal.rows or not curve.was_read_alike(journal.rows[key])
         ]
         # Files are read here, since a cluster's workers may not see them.
-        tasks = ((curve.load(), options) for _, curve in pending)
+        tasks = (curve.task(options) for _, curve in pending)
         kept, workers = len(distinct) - len(pending), min(checked_jobs(jobs), len(pending))
         title = f"Fitting ({kept} done earlier)" if kept else "Fitting"
         with progress_bar(title, len(pending), progress) as advance:

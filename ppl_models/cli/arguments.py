@@ -71,6 +71,18 @@ _METHODS = (
     "prior-sampling or laplace"
 )
 _KERNEL = Flag("--kernel NAME", ", ".join(FIELD_FLAGS))
+_KERNEL_MATRIX = Flag(
+    "--kernel-matrix FILE",
+    "in its place, a response matrix: y = matrix @ f(r), with a row for each row of the data. r is "
+    "its header, or is spread evenly over --interval, or else counts the columns",
+)
+MATRIX_FLAGS = (
+    Flag(
+        "--kernel-labels {r,x,both,none}",
+        "whether its first row holds r and its first column labels, if the file leaves that open",
+    ),
+    Flag("--log-axis", "spread the basis evenly in ln r, and integrate over ln r", default=False),
+)
 _UNIT = Flag(
     "--unit UNIT", "the unit of x, such as 1/A, 1/nm or ms; it labels and does not convert"
 )
@@ -156,7 +168,7 @@ def build_parser() -> argparse.ArgumentParser:
         "a text table, xlsx, NumPy, canSAS, GNOM or ALV file, also gzipped; - for standard input"
     )
     fit.add_argument("files", metavar="FILE", nargs="+", help=formats)
-    _add(fit, _KERNEL, required=True)
+    _add(fit.add_mutually_exclusive_group(required=True), _KERNEL, _KERNEL_MATRIX)
     _add(fit, _UNIT)
     _add(fit, Flag("--covariance FILE", "the errors' covariance matrix, in place of their column"))
     _add(fit.add_argument_group("checks and output"), *_OUTPUT)
@@ -167,7 +179,8 @@ def build_parser() -> argparse.ArgumentParser:
         "files", metavar="FILE", nargs="+", help="one file for each curve, or a folder of them"
     )
     table = Flag("--out TABLE", "a .csv or .xlsx file; run again to resume")
-    _add(batch, _KERNEL, table, required=True)
+    _add(batch.add_mutually_exclusive_group(required=True), _KERNEL, _KERNEL_MATRIX)
+    _add(batch, table, required=True)
     _add(batch, _UNIT, Flag("--matrix", "FILE holds x, then a column for each curve"))
     _add(batch, Flag("--errors FILE", "the errors of a matrix, laid out like it"))
     _add(batch, Flag("--jobs N", "local processes (default 1)", int, default=1), _SCHEDULER)
@@ -184,6 +197,7 @@ def _add_problem(parser: argparse.ArgumentParser, columns: bool) -> None:
     nuisance = Flag("--nuisance COLUMNS", "add some amount of each to the model", parse_names)
     _add(parser.add_argument_group("flaws of the measurement"), *FLAW_FLAGS, *[nuisance] * columns)
     _add(parser.add_argument_group("candidates and priors"), *MODEL_FLAGS)
+    _add(parser.add_argument_group("for --kernel-matrix"), *MATRIX_FLAGS)
     for name, flags in FIELD_FLAGS.items():
         group = parser.add_argument_group(f"for --kernel {name}")
         for flag in flags:

@@ -18,7 +18,7 @@ from ..report.text import layout, paragraph, warning_lines
 from ..storage.atomic import write_files
 from ..storage.guard import require_replaceable
 from ..storage.netcdf import decode
-from .inputs import batch_input, fit_options, read_input
+from .inputs import batch_input, fit_options, read_input, response_of
 from .presenting import check_output_options, present, workers
 from .status import INTERRUPTED, PARTLY_FAILED
 
@@ -26,9 +26,9 @@ from .status import INTERRUPTED, PARTLY_FAILED
 def fit(arguments: Namespace) -> int:
     options = fit_options(arguments)
     check_output_options(arguments, arguments.kernel, options)
-    data, more = read_input(arguments)
-    with workers(arguments, arguments.kernel, options) as jobs:
-        return present(fit_record(data, arguments.kernel, options | more), arguments, jobs)
+    data, kernel, more = read_input(arguments)
+    with workers(arguments, kernel, options) as jobs:
+        return present(fit_record(data, kernel, options | more), arguments, jobs)
 
 
 def demo(arguments: Namespace) -> int:
@@ -64,10 +64,16 @@ def _truth(record: Record) -> tuple[str, dict[str, Any]]:
 
 
 def batch(arguments: Namespace) -> int:
+    response = response_of(arguments)
     entries, warnings = batch_input(arguments)
+    if response:
+        require_replaceable({Path(arguments.out): "table"}, [arguments.kernel_matrix])
+        print(paragraph(response.note))
+        warnings += response.warnings
     for warning in warnings:
         print(warning_lines([warning]), file=sys.stderr)
-    options = {"kernel": arguments.kernel, "unit": arguments.unit, **fit_options(arguments)}
+    kernel = response.kernel if response else arguments.kernel
+    options = {"kernel": kernel, "unit": arguments.unit, **fit_options(arguments)}
     try:
         rows = run_batch(entries, options, arguments.out, arguments.jobs, arguments.scheduler, True)
     except KeyboardInterrupt:

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,15 @@ from ..core.priors import Hyperpriors, parse_prior
 from ..fields import FIELD_FLAGS
 from ..fields.registry import CONVERTERS, FIELD_OPTIONS
 from ..model.data import Data
+from ..model.field import Field
 from ..reading.objects import as_data
 from ..reading.reader import read_curve, read_matrix, read_table, source_name
-from ..reading.rows import other_column, select_data
+from ..reading.rows import in_range, other_column, select_data
 from ..storage.guard import kind_at, require_replaceable
 from ..support.errors import InputError, naming
 from ..support.flags import Flag
-from .arguments import FLAW_FLAGS, LAYOUT_FLAGS, MODEL_FLAGS, SELECTION_FLAGS
+from .arguments import FLAW_FLAGS, LAYOUT_FLAGS, MATRIX_FLAGS, MODEL_FLAGS, SELECTION_FLAGS
+from .response import Response, read_response
 
 _SELECTION = (*SELECTION_FLAGS, "angle")
 
@@ -62,18 +64,39 @@ def _conversion(arguments: Namespace) -> tuple[partial[Data] | None, dict[str, s
     return convert, columns
 
 
-def read_input(arguments: Namespace) -> tuple[Data, dict[str, Any]]:
-    """All files as one, and the options of `fit` that come from their columns."""
+def response_of(arguments: Namespace) -> Response | None:
+    if arguments.kernel_matrix is not None:
+        return read_response(arguments)
+    for flag in (flag for flag in MATRIX_FLAGS if getattr(arguments, flag.keyword)):
+        raise InputError(f"{flag.usage.split()[0]} applies only to --kernel-matrix; leave it out")
+    return None
+
+
+class _File(NamedTuple):
+    data: Data
+    nuisance: dict[str, Array]
+    kept: Array  # for each row of its table, whether it is among the data
+
+
+def read_input(arguments: Namespace) -> tuple[Data, str | Field, dict[str, Any]]:
+    """All files as one, their kernel, and the options of `fit` that come from their columns."""
     if arguments.covariance and len(arguments.files) > 1:
         raise InputError("--covariance goes with one file; in Python, each data set can have one")
     names = list(map(source_name, arguments.files))
     names = names if len(set(names)) == len(names) else arguments.files
-    sets, columns = zip(*map(partial(_read_file, arguments), arguments.files, names), strict=True)
+    files = map(partial(_read_file, arguments), arguments.files, names)
+    sets, columns, kept = zip(*files, strict=True)
     nuisance = {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
-    return as_data(list(sets), unit=arguments.unit), {"nuisance": nuisance} if nuisance else {}
+    data, kernel = as_data(list(sets), unit=arguments.unit), arguments.kernel
+    if response := response_of(arguments):
+        with naming(arguments.kernel_matrix):
+            kernel = response.kernel.of_rows(np.concatenate(kept))
+        notes, warnings = (*data.notes, response.note), (*data.warnings, *response.warnings)
+        data = replace(data, notes=notes, warnings=warnings)
+    return data, kernel, {"nuisance": nuisance} if nuisance else {}
 
 
-def _read_file(arguments: Namespace, file: str, name: str) -> tuple[Data, dict[str, Array]]:
+def _read_file(arguments: Namespace, file: str, name: str) -> _File:
     convert, columns = _conversion(arguments)
     with naming(file):
         table = read_curve(file, arguments.sheet, arguments.lines, arguments.decimal)
@@ -97,7 +120,8 @@ def _read_file(arguments: Namespace, file: str, name: str) -> tuple[Data, dict[s
         with naming(file) if len(arguments.files) > 1 else nullcontext():
             data = convert(data, **by_row)
     kept = np.isin(table.line_numbers[rows], np.asarray(data.lines))
-    return data, {quantity: values[kept] for quantity, values in nuisance.items()}
+    nuisance = {quantity: values[kept] for quantity, values in nuisance.items()}
+    return _File(data, nuisance, np.isin(np.arange(len(table.values)), rows[kept]))
 
 
 def _identifier(column: str) -> str:
@@ -112,7 +136,8 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
     if not arguments.matrix:
         if arguments.errors:
             raise InputError("--errors goes with --matrix; other files carry their own errors")
-        paths = [file for path in arguments.files for file in _files(path, arguments.out)]
+        listing = partial(_files, table=arguments.out, matrix=arguments.kernel_matrix)
+        paths = [file for path in arguments.files for file in listing(path)]
         reading = given(arguments, (*_SELECTION, *LAYOUT_FLAGS))
         return list_entries(paths, read_options=reading, convert=convert), []
     refused = arguments.columns, arguments.percent_errors, arguments.skip_bad_rows
@@ -134,14 +159,19 @@ def batch_input(arguments: Namespace) -> tuple[list[Entry], list[str]]:
                 "each curve"
             )
         warnings += more
-    return list_entries(curves, x, sigma, names, convert=convert, x_unit=unit), warnings
+    entries = list_entries(curves, x, sigma, names, convert=convert, x_unit=unit)
+    if arguments.kernel_matrix and arguments.x_range:
+        every = read_matrix(arguments.files[0], **given(arguments, LAYOUT_FLAGS))[0]
+        entries = [replace(each, kept=in_range(every, arguments.x_range)) for each in entries]
+    return entries, warnings
 
 
-def _files(path: str, table: str) -> list[str] | list[Path]:
-    """A file, or those in a folder but for the tables and journals of batches."""
+def _files(path: str, table: str, matrix: str | None) -> list[str] | list[Path]:
+    """A file, or those in a folder but for the response matrix and batches' tables and journals."""
     if not Path(path).is_dir():
         return [path]
     files = (p for p in sorted(Path(path).iterdir()) if p.is_file() and p.name[0] != ".")
+    files = (p for p in files if not (matrix and p.resolve() == Path(matrix).resolve()))
     own = Path(table).resolve(), Path(f"{table}.journal").resolve()
 
     def is_output(file: Path) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..api.options import configure
 from ..api.result import Result
+from ..model.field import Field
 from ..record import Record
 from ..report import check_tables, tables, text
 from ..report.folder import require_room, write_folder
@@ -25,9 +26,10 @@ from .inputs import given
 from .status import INTERRUPTED, PARTLY_FAILED
 
 
-def check_output_options(arguments: Namespace, kernel: str, options: dict[str, Any]) -> None:
+def check_output_options(arguments: Namespace, kernel: str | None, options: dict[str, Any]) -> None:
     if arguments.out:
-        inputs = [*getattr(arguments, "files", ()), *given(arguments, ["covariance"]).values()]
+        matrices = given(arguments, ["covariance", "kernel_matrix"]).values()
+        inputs = [*getattr(arguments, "files", ()), *matrices]
         require_room(arguments.out, inputs, kernel, arguments.smc not in (None, 0, 1))
     if arguments.jobs is not None and arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
@@ -40,7 +42,7 @@ def check_output_options(arguments: Namespace, kernel: str, options: dict[str, A
 
 
 def workers(
-    arguments: Namespace, kernel: str, options: dict[str, Any]
+    arguments: Namespace, kernel: str | Field, options: dict[str, Any]
 ) -> AbstractContextManager[Jobs]:
     """By default a second process loads PyMC during the fit, and then runs SMC."""
     if arguments.jobs or arguments.scheduler or not arguments.smc:

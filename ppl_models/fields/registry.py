@@ -30,6 +30,12 @@ def resolve_field(kernel: object, options: Mapping[str, Any] | None = None) -> F
             "a kernel function needs its interval: pass Kernel(h, (lower, upper)), or an instance "
             "of a Field"
         )
+    shaped = isinstance(kernel, list | tuple) or bool(getattr(kernel, "shape", None))
+    if shaped and not isinstance(kernel, Field):
+        raise InputError(
+            "for a response matrix, with y = matrix @ f(r), pass "
+            "kernel=Kernel.from_matrix(matrix, r); to regress y on its columns, use fit_designs"
+        )
     field: Any = Designs() if kernel == Designs.name else kernel
     if not isinstance(field, Field):
         field = FIELDS[require_choice(kernel, FIELDS, "kernel")]()

@@ -67,6 +67,29 @@ class Kernel(Field):
         if parameters is not None and checked_parameters(parameters):
             self.parameters = dict(parameters)
 
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        r: Any = None,
+        *,
+        log_axis: bool = False,
+        families: Sequence[Any] | None = None,
+        quantities: Quantities | None = None,
+        positive: bool = False,
+    ) -> "Kernel":
+        """The measurement y = matrix @ f(r), with f unknown. The keywords are those of `Kernel`.
+
+        Args:
+            matrix: A row for each datum, in the data's order, and a column for each r. It holds
+                any widths of bins or weights of a quadrature.
+            r: Where the solution is given, in any order and spacing; by default 1, 2, …
+        """
+        from .matrix_kernel import MatrixKernel  # which derives from this class
+
+        options = {"families": families, "quantities": quantities, "positive": positive}
+        return MatrixKernel(matrix, r, log_axis=log_axis, **options)
+
     def axis(self, x: Array) -> Axis:
         return Axis(*self._interval, log=self._log_axis)
 

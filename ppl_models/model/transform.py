@@ -21,6 +21,7 @@ from .components import BACKGROUND, Component
 from .curves import Basis, Term, basis_edges
 from .families import is_built_in
 from .field import BuiltIn, Field, response_at
+from .matrix_kernel import MatrixKernel
 from .panels import Panels, Split
 from .smearing import reached, smeared
 
@@ -104,6 +105,8 @@ class Transform:
             return np.concatenate([self.samples(span, chosen[s]) @ weights for s in blocks])
         if (basis, cutoff) in self.saved:
             return self.saved[basis, cutoff][rows]
+        if isinstance(self.field, MatrixKernel):  # x alone does not tell its rows apart
+            return self.field.design_rows(self.x, rows, basis, self.axis, cutoff)
         if len(self.x[rows]) > BLOCK_ROWS and (split := self.on_panels([(basis, cutoff)])):
             return split.values()[rows]
         ideal = partial(self._direct, basis=basis, cutoff=cutoff)

@@ -1,12 +1,13 @@
 """A model's coefficients in the user's own terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
 from ..core import posterior
 from ..core.arrays import Array
+from ..fields.designs import Design
 from ..inference.draws import places
 from ..model.families import FAMILIES, Family
 from ..support.errors import InputError
@@ -20,10 +21,11 @@ _POLYNOMIALS: dict[Family, type[Legendre | Chebyshev]] = {
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """Their posterior mean and covariance."""
+    """Their posterior mean and covariance, with the names of any DataFrame's columns."""
 
     mean: Array
     covariance: Array
+    names: tuple[str, ...] | None = field(default=None, kw_only=True)
 
     @property
     def sd(self) -> Array:
@@ -32,7 +34,12 @@ class Coefficients:
 
 def coefficients(single: SingleModel) -> Coefficients:
     """Of the family's functions, or of a design's columns, as they were given."""
-    return _mapped(single, np.eye(single.stack.factor.shape[2] - 1 - len(single.system.components)))
+    table, size = single.evidences.table, single.stack.factor.shape[2] - 1
+    found = _mapped(single, np.eye(size - len(single.system.components)))
+    family = table.families[table.family[single.stack.entry[0]]]
+    if isinstance(family, Design) and family.columns:
+        return replace(found, names=family.columns[: len(found.mean)])
+    return found
 
 
 def is_polynomial(single: SingleModel) -> bool:

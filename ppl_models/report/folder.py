@@ -22,7 +22,7 @@ _OF_CHECKS = {"smc.png": "plot"}
 
 
 def require_room(
-    directory: Target, inputs: Iterable[Target | None], kernel: str, several_checks: bool
+    directory: Target, inputs: Iterable[Target | None], kernel: str | None, several_checks: bool
 ) -> None:
     kinds = _KINDS | dict(FIELDS[kernel].files if kernel in FIELDS else {})
     kinds |= _OF_CHECKS if several_checks else {}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..posterior.coefficients import Coefficients
 from ..record import Record
 from ..sampling.checks import Check
 
@@ -41,13 +42,17 @@ def as_dict(record: Record) -> dict[str, Any]:
         "smc": [*map(_check_row, record.checks)],
         "average_check": record.average_check,
         "checked_share": record.checked_share,
-        "coefficients": record.coefficients and asdict(record.coefficients),
-        "fourier_bessel": (series := record.fourier_bessel()) and asdict(series),
+        "coefficients": record.coefficients and _given(record.coefficients),
+        "fourier_bessel": (series := record.fourier_bessel()) and _given(series),
         "linearisation": record.linearisation,
         "comparison": record.comparison,
         "settings": record.options,
     }
     return dict(plain(found))
+
+
+def _given(found: Coefficients) -> dict[str, Any]:
+    return {key: value for key, value in asdict(found).items() if value is not None}
 
 
 def _check_row(check: Check) -> dict[str, Any]:

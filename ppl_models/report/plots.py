@@ -134,7 +134,7 @@ def draw_solution(record: Record, ax: "Axes", truth: Truth = None) -> None:
         if not problem.axis.extrapolates:
             on.axhline(0, color="0.7", linewidth=0.6, zorder=0)
 
-    draw(ax, slice(None))
+    draw(ax, np.argsort(band.at))  # the r of a response matrix may come in any order
     if (faint := _faint_part(record)).any():
         inset = ax.inset_axes((0.55, 0.27, 0.42, 0.42))
         draw(inset, faint)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from ..core.summaries import Summary
+from ..fields.design_priors import PRIORS
 from ..inference.evidences import Candidate
 from ..posterior.findings import NAMED
 from ..record import Record
@@ -108,17 +109,22 @@ def quantities(record: Record) -> TextTable:
 
 def coefficients(record: Record) -> TextTable:
     found, ready = record.coefficients, record.posterior.problem.field.name == "designs"
+
+    def term(i: int) -> str:
+        if found and found.names:
+            return " ".join(found.names[i].splitlines())
+        return f"column {i + 1}" if ready else {0: "1", 1: "x"}.get(i, f"x^{i}")
+
     rows = [
-        {"term": f"column {i + 1}" if ready else {0: "1", 1: "x"}.get(i, f"x^{i}")}
-        | {"mean": measured(mean, sd), "SD": number(sd, ".2g")}
+        {"term": term(i), "mean": measured(mean, sd), "SD": number(sd, ".2g")}
         for i, (mean, sd) in enumerate(zip(found.mean, found.sd, strict=True) if found else ())
     ]
     caption = (
         "They are correlated: take all digits and the covariance from the JSON or from Python."
     )
-    return TextTable(
-        f"Coefficients of {record.evidences.best} alone", rows, caption * (len(rows) > 1)
-    )
+    best = record.evidences.best
+    prior = f", under the {best.decay} prior" * (ready and best.decay in PRIORS)
+    return TextTable(f"Coefficients of {best} alone{prior}", rows, caption * (len(rows) > 1))
 
 
 def fourier_bessel(record: Record) -> TextTable:

@@ -16,6 +16,7 @@ from scipy.special import expit
 from ..model.data import Data
 from ..model.field import Field
 from ..model.kernel import Kernel
+from ..model.matrix_kernel import MatrixKernel
 from ..model.nonlinear_kernel import NonLinearKernel
 from ..model.parameter import checked_parameters, looks_like_priors
 from .atomic import write_error
@@ -141,6 +142,8 @@ def _field_state(field: Field) -> dict[str, Any]:
     if type(field) is Kernel:  # under the names that format 1 hashed
         options = {"quantities": state.pop("quantities"), **state.pop("defaults")}
         return state | {f"_{name}": value for name, value in options.items()}
+    if isinstance(field, MatrixKernel):  # not our own code, so that rows outlive an upgrade
+        return {name: value for name, value in state.items() if name != "_function"}
     for kind in set(type(field).__mro__) - set(NonLinearKernel.__mro__):
         defined = {n: v for n, v in vars(kind).items() if not n.startswith("__")}
         state[kind.__qualname__] = _with_quantiles(defined)

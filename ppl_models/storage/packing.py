@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core.priors import Hyperpriors, parse_prior
 from ..core.summaries import Band
+from ..fields.designs import Designs, field_of
 from ..fields.registry import FIELD_OPTIONS
 from ..inference.average import Posterior
 from ..inference.draws import Draws
@@ -12,6 +13,7 @@ from ..inference.evidences import Evidences
 from ..model.components import Component
 from ..model.data import Data
 from ..model.field import Field
+from ..model.matrix_kernel import MatrixKernel
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.table import ModelTable
@@ -65,7 +67,7 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
         "versions": record.versions,
         "tables": record.studies,
         "checks": checks,
-        "kernel": pack_field(posterior.problem),
+        "kernel": pack_field(posterior.problem, groups),
         "families": user_bases.pack_bases(evidences, groups),
         "components": user_bases.pack_components(evidences.table, groups),
     }
@@ -118,11 +120,16 @@ def _unpack_problem(
         conditions={name: groups["conditions"][f"condition_{i}"] for i, name in named},
     )
     options = metadata["settings"]
-    field = unpack_field(metadata["kernel"], options, kernel)
+    field = unpack_field(metadata["kernel"], options, groups, kernel)
+    families = user_bases.unpack_families(metadata["families"], groups, isinstance(field, Designs))
+    if isinstance(field, Designs):
+        field = field_of(families)
+    elif isinstance(field, MatrixKernel):
+        field = field.given(data, families)
     priors = (options.pop(f"{name}_prior") for name in ("noise", "coefficient"))
     options |= {
         "priors": Hyperpriors(*(text and parse_prior(text) for text in priors)),
-        "families": user_bases.unpack_families(metadata["families"], groups),
+        "families": families,
         "constraints": unpack_constraints(options["constraints"]),
         "components": user_bases.unpack_components(
             metadata["components"], groups, field, components

@@ -80,6 +80,10 @@ SCALING: Arrays = {
     "spread": Stored("spread", ("set",)),
     "signal": Stored("signal", _DATUM),
 }
+RESPONSE: Arrays = {
+    "matrix": Stored("matrix", ("datum", "point")),
+    "r": Stored("r", ("point",)),
+}
 FOURIER_BESSEL: Arrays = {
     "mean": Stored("mean", ("term",)),
     "covariance": Stored("covariance", ("term", "other_term")),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, groups
-from ..fields.designs import Designs
+from ..fields.designs import Design, Designs, StandardisedDesign, design_family
 from ..inference.evidences import Evidences
 from ..model.axis import Axis
 from ..model.components import Component
@@ -23,6 +23,7 @@ from .schema import Groups, Saved
 _TABLE_POINTS = 4097
 _TABLE_DEGREE = 5
 _FAMILY_FIELDS = ("name", "nested", "non_negative", "min_order", "max_order")
+_STANDARDISED_FIELDS = ("decays", "intercept_scale", "centred")
 
 
 def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
@@ -37,7 +38,9 @@ def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
         basis, cutoffs = _all_bases(table)[index], np.unique(ends).tolist()
         group: Variables = {}
         own_family = not is_built_in(basis.family)
-        if own_family:
+        if isinstance(basis.family, Design):
+            group["values"] = ("position", "function"), basis.family.matrix
+        elif own_family:
             group["values"] = ("position", "function"), _tabulate(basis, count, degree)
         if (own_family or own_field) and not ready:
             designs = [problem.transform.design(basis, cutoff) for cutoff in cutoffs]
@@ -52,7 +55,12 @@ def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
     def described(family: Family) -> dict[str, Any]:
         bases = [i for i, basis in enumerate(table.bases) if basis.family is family]
         bases = [i for i in bases if f"basis_{i}" in into]
-        return {n: getattr(family, n) for n in _FAMILY_FIELDS} | {"degree": degree, "bases": bases}
+        entry = {n: getattr(family, n) for n in _FAMILY_FIELDS} | {"degree": degree, "bases": bases}
+        if isinstance(family, Design):
+            entry["columns"] = family.columns
+        if isinstance(family, StandardisedDesign):
+            entry["standardised"] = {n: getattr(family, n) for n in _STANDARDISED_FIELDS}
+        return entry
 
     return [f.name if is_built_in(f) else described(f) for f in table.families]
 
@@ -81,15 +89,21 @@ def _tabulate(basis: Basis, count: int, degree: int) -> Array:
     return values
 
 
-def unpack_families(entries: list[Any], saved: Saved) -> tuple[Family, ...]:
+def unpack_families(entries: list[Any], saved: Saved, ready: bool) -> tuple[Family, ...]:
+    """`ready` says that they are design matrices."""
+
     def rebuild(entry: dict[str, Any]) -> Family:
         tables = [saved[f"basis_{i}"]["values"] for i in entry["bases"]]
+        common = {name: entry[name] for name in _FAMILY_FIELDS}
+        if ready:
+            own = entry.get("columns"), entry.get("standardised")
+            return design_family(tables[0], *own, **common)
         functions = {table.shape[1]: tabulated(table, entry["degree"]) for table in tables}
 
         def basis(u: Array, order: int) -> Array:
             return functions.get(order, functions[max(functions)])(u)[:, :order]
 
-        return Family(basis=basis, **{name: entry[name] for name in _FAMILY_FIELDS})
+        return Family(basis=basis, **common)
 
     return tuple(FAMILIES[entry] if isinstance(entry, str) else rebuild(entry) for entry in entries)
 

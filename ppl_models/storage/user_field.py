@@ -13,9 +13,11 @@ from ..model.constraints import Constraint
 from ..model.data import Data
 from ..model.field import BuiltIn, Field, quantities_of
 from ..model.kernel import Kernel, log_mean, total
+from ..model.matrix_kernel import MatrixKernel, PlainSum
 from ..model.parameter import checked_parameters, looks_like_priors
 from ..model.problem import Problem
 from ..support.errors import InputError, Unsaved, listed
+from .schema import RESPONSE, Groups, Saved, arrays_of, from_arrays
 
 _STANDARD_QUANTITIES = {"total": total, "log_mean": log_mean}
 # At which the prior of a parameter is saved.
@@ -71,12 +73,23 @@ class _SavedField(Field):
         return tuple(self._entry["units"])
 
 
-def pack_field(problem: Problem) -> Any:
+def _saved_matrix(entry: dict[str, Any], group: dict[str, Array]) -> MatrixKernel:
+    """Whole, but for the user's own quantities."""
+    arrays, quantities = from_arrays(group, RESPONSE), dict(_SavedField(entry).quantities)
+    quantities |= {name: (PlainSum(arrays["r"]), "") for name in entry["sums"]}
+    return MatrixKernel(**arrays, log_axis=entry["axis"]["log"], quantities=quantities)
+
+
+def pack_field(problem: Problem, into: Groups) -> Any:
     field, axis, quantities = problem.field, problem.axis, quantities_of(problem.field)
     if isinstance(field, BuiltIn):
         return field.name
     place = {"start": axis.start, "end": axis.end, "cutoffs": axis.cutoffs}
-    return {
+    own = {}
+    if isinstance(field, MatrixKernel):
+        into["response"] = arrays_of(field, RESPONSE)
+        own["sums"] = [name for name, (f, _) in quantities.items() if isinstance(f, PlainSum)]
+    return own | {
         "name": field.name,
         "labels": field.labels,
         "log_y": bool(field.log_y),
@@ -95,7 +108,9 @@ def pack_field(problem: Problem) -> Any:
     }
 
 
-def unpack_field(entry: Any, options: Mapping[str, Any], given: Field | None) -> Field:
+def unpack_field(
+    entry: Any, options: Mapping[str, Any], saved: Saved, given: Field | None
+) -> Field:
     if isinstance(entry, str):
         if given is not None:
             raise InputError(f"was fitted with the built-in {entry} kernel; leave out kernel")
@@ -110,13 +125,15 @@ def unpack_field(entry: Any, options: Mapping[str, Any], given: Field | None) ->
                 f"was fitted with other parameters ({wanted}); pass the original kernel"
             )
         for each in priors:
-            saved = entry["parameters"][each.name]["quantiles"]
-            slack = 1e-6 * np.subtract(*np.percentile(saved, [55, 45]))
-            if not np.allclose(each.quantile(_LEVELS), saved, rtol=1e-6, atol=slack):
+            known = entry["parameters"][each.name]["quantiles"]
+            slack = 1e-6 * np.subtract(*np.percentile(known, [55, 45]))
+            if not np.allclose(each.quantile(_LEVELS), known, rtol=1e-6, atol=slack):
                 raise InputError(
                     f"was fitted with another prior of {each.name!r}; pass the original kernel"
                 )
         return given
+    if "response" in saved:
+        return _saved_matrix(entry, saved["response"])
     if "axis" in entry:
         return _SavedField(entry)
     # Format 1 knew only `Kernel`.
