@@ -19,7 +19,7 @@ from .inference.average import Posterior
 from .inference.evidences import Candidate, Evidences
 from .model.data import Data
 from .model.field import BuiltIn, Outcome, View, quantities_of
-from .model.matrix_kernel import MatrixKernel
+from .model.kernel import MatrixKernel
 from .model.smearing import describe_resolution
 from .posterior import findings
 from .posterior.coefficients import Coefficients, coefficients, is_polynomial, polynomial
@@ -28,7 +28,7 @@ from .posterior.diagnostics import diagnose
 from .posterior.fourier_bessel import FourierBessel, fourier_bessel
 from .posterior.peak_table import peak_table
 from .posterior.predictive import predictive_checks
-from .posterior.regression import scaling_notes
+from .posterior.regression import saturation_warnings, scaling_notes
 from .posterior.residuals import corrected, good_rows, standardised_residuals
 from .posterior.sensitivity import sensitivity
 from .posterior.single_model import SingleModel
@@ -73,9 +73,8 @@ class Record:
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
         sampled = posterior.settings.positive or posterior.settings.method != "exact"
         phi = np.mean(draws.phi) if sampled else evidences.probability @ np.exp(evidences.log_phi)
-        return cls(
-            posterior, solution, signal.fitted, float(phi**-0.5), diagnose(posterior, signal)
-        )
+        warnings = [*diagnose(posterior, signal), *saturation_warnings(evidences)]
+        return cls(posterior, solution, signal.fitted, float(phi**-0.5), warnings)
 
     @property
     def data(self) -> Data:

@@ -46,6 +46,9 @@ def as_family(
     matrix = as_numbers(values, f"design {name!r}", 2)
     require_same_length(**{f"design {name!r}": matrix, "y": y})
     size = require_count(matrix.shape[1], f"the number of columns of design {name!r}", 1, MAX_ORDER)
+    if standardised and standardised["decays"] is PRIORS and size >= len(y):
+        # Under Zellner's prior, A x would be white noise. It is used only if it is asked for.
+        standardised = standardised | {"decays": [RIDGE]}
     orders = {"min_order": 1 if nested else size, "max_order": size}
     return design_family(matrix, _column_names(values), standardised, name=name, **orders)
 

@@ -15,7 +15,7 @@ from ..model.curves import Basis, Curves
 from ..model.data import IMAGINARY, Data, as_numbers
 from ..model.families import FamilyLike, resolve_families
 from ..model.field import BuiltIn, Field
-from ..model.matrix_kernel import MatrixKernel
+from ..model.kernel import MatrixKernel
 from ..model.nonlinear import NonLinear
 from ..model.parameter import looks_like_priors
 from ..model.problem import Problem, locate_axis

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.data import Data, as_numbers
-from ..model.matrix_kernel import MatrixKernel
+from ..model.kernel import MatrixKernel
 from ..reading.reader import read_curve, read_data, source_name
 from ..reading.rows import select_data
 from ..reading.sources import STANDARD_INPUT, read_bytes

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.data import Data, checked_interval
-from ..model.matrix_kernel import MatrixKernel
+from ..model.kernel import MatrixKernel
 from ..reading.dialect import COMMENT, Dialect
 from ..reading.plausibility import COUNTER, order
 from ..reading.reader import read_table, source_name
@@ -28,6 +28,7 @@ class FileMatrix(MatrixKernel):
 
     first_column: Array | None = None  # unless the flag has settled it
     labelled = False
+    left_out = ""  # of the file, to explain a wrong number of rows
 
     def of_rows(self, kept: Array) -> Self:
         other = super().of_rows(kept)
@@ -37,7 +38,7 @@ class FileMatrix(MatrixKernel):
     def require_rows(self, count: int, hint: str = "") -> None:
         if len(self.matrix) == count + 1:
             hint = ". If the file's first row holds r, say so with --kernel-labels r (or both)"
-        super().require_rows(count, hint)
+        super().require_rows(count, self.left_out or hint)
 
     def check(self, data: Data) -> None:
         super().check(data)
@@ -84,6 +85,8 @@ def read_response(arguments: Namespace) -> Response:
         kernel = FileMatrix(matrix, r, log_axis=arguments.log_axis)
     if not stated and np.isfinite(first).all() and order(first) != COUNTER:
         kernel.first_column, kernel.labelled = first, labelled
+    taken = [f"Line {header.line} was taken for its header."] if header else []
+    kernel.left_out = "".join(f". {text.rstrip('.')}" for text in (*taken, *table.warnings))
     name = source_name(path)
     note = f"The response matrix is {name}{', less its column of labels' * labelled}; {source}."
     # The reader remarks on a header as on any line that it leaves out.
@@ -102,11 +105,17 @@ def _take_header(table: Table, stated: str | None, decimal: str | None) -> _Head
             table.line_numbers = np.r_[header.line, table.line_numbers]
             table.warnings = [w for w in table.warnings if f"line {header.line} " not in w]
         return None
-    cornered = np.isnan(top[0]) and np.isfinite(table.values[1:, 0]).all()
-    if header is None and (wanted or cornered) and len(table.values) > 1:
+    if header is None and len(table.values) > 1 and (wanted or _has_corner(table)):
         header = _Header(int(table.line_numbers[0]), top, False)
         table.keep(slice(1, None))
     return header
+
+
+def _has_corner(table: Table) -> bool:
+    """Whether the first cell alone is no label: it is a word above numbers, or is empty."""
+    first = table.values[:, 0]
+    empty = not table.cells(0)[0] and table.cells(1)[0]
+    return bool(np.isnan(first[0]) and (empty or np.isfinite(first[1:]).all()))
 
 
 def _header_above(table: Table, decimal: str | None) -> _Header | None:
@@ -120,11 +129,19 @@ def _header_above(table: Table, decimal: str | None) -> _Header | None:
         cells = [*filter(None, [cells[0][comment.end() :].strip()]), *cells[1:]]
     cells = [""] * (len(cells) == width - 1) + cells  # R writes nothing above its labels
     marks = {"point": ".", "comma": ","}.get(decimal or "", ".,")
-    readings = []
-    for dialect in (Dialect(None, mark) for mark in marks if len(cells) == width):
+    readings, most = [], 0
+    for dialect in (Dialect(None, mark) for mark in marks):
         numbers, below = (_read(dialect, each) for each in (cells, table.cells(0)))
         alike = np.array_equal(below, table.values[0, : len(below)], equal_nan=True)
-        readings += [numbers] * bool(alike and np.isfinite(numbers[1:]).all())
+        readings += [numbers] * bool(
+            alike and len(cells) == width and np.isfinite(numbers[1:]).all()
+        )
+        most = max(most, int(np.isfinite(numbers).sum()))
+    if not readings and not comment and most > max(width / 2, 2):
+        raise InputError(
+            f"line {line} holds {most} numbers, and is neither a full row of the {width} columns "
+            "below it nor their r; correct it, with the decimal mark of the other lines"
+        )
     if not readings:
         return None
     if not np.array_equal(readings[0], readings[-1], equal_nan=True):

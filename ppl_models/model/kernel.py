@@ -13,6 +13,7 @@ from .data import checked_interval
 from .families import GENERAL_FAMILIES, SPECTRAL_FAMILIES
 from .field import Field, Quantities
 from .parameter import checked_parameters
+from .response_matrix import ResponseMatrix
 
 
 def total(f: Curves) -> Array:
@@ -85,8 +86,6 @@ class Kernel(Field):
                 any widths of bins or weights of a quadrature.
             r: Where the solution is given, in any order and spacing; by default 1, 2, …
         """
-        from .matrix_kernel import MatrixKernel  # which derives from this class
-
         options = {"families": families, "quantities": quantities, "positive": positive}
         return MatrixKernel(matrix, r, log_axis=log_axis, **options)
 
@@ -95,3 +94,12 @@ class Kernel(Field):
 
     def response(self, x: Array, r: Array, **parameters: float) -> Any:
         return self._function(x, r, **parameters)
+
+
+class MatrixKernel(ResponseMatrix, Kernel):
+    """What `Kernel.from_matrix` returns."""
+
+    def __init__(self, matrix: Any, r: Any = None, **options: Any) -> None:
+        ResponseMatrix.__init__(self, matrix, r, bool(options.get("log_axis")))
+        Kernel.__init__(self, self.no_function, (self.r.min(), self.r.max()), **options)
+        self.adapt_defaults(options)

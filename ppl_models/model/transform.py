@@ -21,8 +21,8 @@ from .components import BACKGROUND, Component
 from .curves import Basis, Term, basis_edges
 from .families import is_built_in
 from .field import BuiltIn, Field, response_at
-from .matrix_kernel import MatrixKernel
 from .panels import Panels, Split
+from .response_matrix import ResponseMatrix
 from .smearing import reached, smeared
 
 _NODE_COUNTS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
@@ -105,7 +105,7 @@ class Transform:
             return np.concatenate([self.samples(span, chosen[s]) @ weights for s in blocks])
         if (basis, cutoff) in self.saved:
             return self.saved[basis, cutoff][rows]
-        if isinstance(self.field, MatrixKernel):  # x alone does not tell its rows apart
+        if isinstance(self.field, ResponseMatrix):  # x alone does not tell its rows apart
             return self.field.design_rows(self.x, rows, basis, self.axis, cutoff)
         if len(self.x[rows]) > BLOCK_ROWS and (split := self.on_panels([(basis, cutoff)])):
             return split.values()[rows]

@@ -7,12 +7,13 @@ import numpy as np
 from ..core.arrays import Array, slices
 from ..core.summaries import Band, band_ends
 from ..fields.design_priors import ORTHONORMAL, RIDGE, intercept_of
-from ..fields.designs import StandardisedDesign
+from ..fields.designs import Design, StandardisedDesign
 from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.evidences import Evidences
 from ..model.problem import Problem
 from ..support.errors import InputError
+from .findings import NAMED
 from .single_model import SingleModel
 
 _MEANINGS = {RIDGE: "independent coefficients", ORTHONORMAL: "Zellner and Siow's"}
@@ -66,6 +67,20 @@ def _signal(draws: Draws, coefficients: Array, rows: Mapping[str, Array]) -> Arr
         family, size = term.basis
         values[term.members] = term.coefficients @ rows[family.name][:, :size].T
     return values
+
+
+def saturation_warnings(evidences: Evidences) -> list[str]:
+    """Where nothing but the prior tells the noise from the signal."""
+    table, data = evidences.table, evidences.table.problem.data
+    ready = isinstance(table.families[0], Design)
+    if not ready or data.has_errors or table.settings.priors.noise:
+        return []
+    share = float(evidences.probability @ (table.order[evidences.entry] >= len(data)))
+    return [
+        f"Designs with at least as many columns as rows hold {share:.0%} of the probability. They "
+        "can fit any y exactly, so the noise scale may be far too small and the intervals too "
+        "narrow. State sigma, or a prior of the noise."
+    ] * (share >= NAMED)
 
 
 def scaling_notes(evidences: Evidences) -> list[str]:

@@ -15,8 +15,7 @@ from scipy.special import expit
 
 from ..model.data import Data
 from ..model.field import Field
-from ..model.kernel import Kernel
-from ..model.matrix_kernel import MatrixKernel
+from ..model.kernel import Kernel, MatrixKernel
 from ..model.nonlinear_kernel import NonLinearKernel
 from ..model.parameter import checked_parameters, looks_like_priors
 from .atomic import write_error

@@ -13,7 +13,7 @@ from ..inference.evidences import Evidences
 from ..model.components import Component
 from ..model.data import Data
 from ..model.field import Field
-from ..model.matrix_kernel import MatrixKernel
+from ..model.kernel import MatrixKernel
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.table import ModelTable

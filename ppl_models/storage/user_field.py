@@ -12,10 +12,10 @@ from ..model.axis import Axis
 from ..model.constraints import Constraint
 from ..model.data import Data
 from ..model.field import BuiltIn, Field, quantities_of
-from ..model.kernel import Kernel, log_mean, total
-from ..model.matrix_kernel import MatrixKernel, PlainSum
+from ..model.kernel import Kernel, MatrixKernel, log_mean, total
 from ..model.parameter import checked_parameters, looks_like_priors
 from ..model.problem import Problem
+from ..model.response_matrix import PlainSum
 from ..support.errors import InputError, Unsaved, listed
 from .schema import RESPONSE, Groups, Saved, arrays_of, from_arrays
 

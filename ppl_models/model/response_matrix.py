@@ -1,6 +1,7 @@
 """A measurement that is known as a response matrix: y = matrix @ f(r)."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn, Self
 
@@ -12,7 +13,7 @@ from .axis import Axis
 from .curves import Basis, Curves
 from .data import Data, as_numbers
 from .families import Family, Peaks, resolve_families
-from .kernel import Kernel
+from .field import Field
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,27 +26,29 @@ class PlainSum:
         return np.asarray(f(self.r).sum(axis=1))
 
 
-def _no_function(*_: object) -> NoReturn:
-    raise InputError("a response matrix is known only at its own rows and columns")
-
-
-class MatrixKernel(Kernel):
-    """What `Kernel.from_matrix` returns. Its rows go with the data by position, and not by x."""
+class ResponseMatrix(Field):
+    """All that sets a `MatrixKernel` apart. Its rows go with the data by position, not by x."""
 
     name = "matrix"
 
-    def __init__(self, matrix: Any, r: Any = None, **options: Any) -> None:
+    def __init__(self, matrix: Any, r: Any, log_axis: bool) -> None:
         self.matrix = np.ascontiguousarray(as_numbers(matrix, "the response matrix", 2))
-        self.r = _checked_points(r, self.matrix.shape[1], bool(options.get("log_axis")))
+        self.r = _checked_points(r, self.matrix.shape[1], log_axis)
         self.x: Array | None = None  # of the data, once they are known
         if not self.matrix.any():
             raise InputError("the response matrix is all zeros, so y says nothing of f; check it")
-        super().__init__(_no_function, (self.r.min(), self.r.max()), **options)
-        if options.get("quantities") is None:
+
+    def adapt_defaults(self, stated: Mapping[str, Any]) -> None:
+        """Those of a kernel function, for the options that are not `stated`."""
+        if stated.get("quantities") is None:
             self.quantities = {**self.quantities, "sum": PlainSum(self.r)}
-        if options.get("families") is None:
+        if stated.get("families") is None:
             usual = [f for f in self.defaults["families"] if _is_sampled(resolve_families(f)[0])]
             self.defaults = {**self.defaults, "families": usual}
+
+    @staticmethod
+    def no_function(*_: object) -> NoReturn:
+        raise InputError("a response matrix is known only at its own rows and columns")
 
     def given(self, data: Data, families: tuple[Family, ...]) -> Self:
         """The kernel of one fit, which knows the x of each row."""
