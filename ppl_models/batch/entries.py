@@ -57,23 +57,28 @@ class Entry:
 
     def task(self, options: dict[str, Any]) -> tuple[Data | str, dict[str, Any]]:
         """The same, with the options for them: a response matrix loses the rows that they lost."""
+        kernel, kept = options.get("kernel"), self.kept
         try:
-            data, kept = self._read()
-            if isinstance(kernel := options.get("kernel"), MatrixKernel) and kept is not None:
+            if not isinstance(self.source, Path):
+                data = self.source if isinstance(self.source, Data) else Data(**self.source)
+            elif isinstance(kernel, MatrixKernel):
+                data, kept = _read_rows(self.source, **self.read_options)
+            else:
+                data = read_data(self.source, **self.read_options)
+            if isinstance(kernel, MatrixKernel) and kept is not None:
                 options = options | {"kernel": kernel.of_rows(kept)}
             return self.convert(data) if self.convert else data, options
         except InputError as error:
             return str(error), options
 
-    def _read(self) -> tuple[Data, Array | None]:
-        if not isinstance(self.source, Path):
-            return self.source if isinstance(self.source, Data) else Data(**self.source), self.kept
-        selection = dict(self.read_options)
-        layout = [selection.pop(name, None) for name in ("sheet", "lines", "decimal")]
-        with naming(self.source):
-            table = read_curve(self.source, *layout)
-            data, rows = select_data(table, source_name(self.source), **selection)
-        return data, np.isin(np.arange(len(table.values)), rows)
+
+def _read_rows(path: Path, **selection: Any) -> tuple[Data, Array]:
+    """As `read_data`, and for each row of the file's table, whether it is among the data."""
+    layout = [selection.pop(name, None) for name in ("sheet", "lines", "decimal")]
+    with naming(path):
+        table = read_curve(path, *layout)
+        data, rows = select_data(table, source_name(path), **selection)
+    return data, np.isin(np.arange(len(table.values)), rows)
 
 
 def list_entries(

@@ -95,7 +95,7 @@ def test_orthonormal_columns_give_nearly_least_squares_and_ignore_a_repeat():
 
 
 def test_more_columns_than_rows_are_fitted_with_a_warning():
-    A = np.column_stack([TABLE, np.random.default_rng(2).normal(size=(len(Y), 30))])
+    A = np.column_stack([TABLE, np.random.default_rng(2).standard_normal((len(Y), 30))])
     result = fit({"a": A})
     assert result.log_evidence == pytest.approx(ppl.log_evidence(by_hand(A, "ridge"), Y), abs=1e-6)
     assert "as many columns as rows" in " ".join(result.warnings)

@@ -53,7 +53,7 @@ def test_the_pointwise_likelihood_is_that_of_the_draws():
     A, y = regression()
     result = ppl.fit_designs({"a": A}, y, 0.3, draws=100)
     data = result.to_arviz(result.best)
-    x, phi = (data["posterior"][name].values for name in ("x", "phi"))
+    x, phi = (data["posterior"][name].values for name in ("coefficients", "phi"))
     expected = stats.norm.logpdf(y, x @ A.T, 0.3 / np.sqrt(phi)[..., None])
     assert data["log_likelihood"]["y"].values == pytest.approx(expected)
 
