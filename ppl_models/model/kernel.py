@@ -13,6 +13,7 @@ from .data import checked_interval
 from .families import SPECTRAL_FAMILIES
 from .field import Field, Quantities
 from .parameter import checked_parameters
+from .response_matrix import ResponseMatrix
 
 
 def total(f: Curves) -> Array:
@@ -66,8 +67,38 @@ class Kernel(Field):
         if parameters is not None and checked_parameters(parameters):
             self.parameters = dict(parameters)
 
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        r: Any = None,
+        *,
+        log_axis: bool = False,
+        families: Sequence[Any] | None = None,
+        quantities: Quantities | None = None,
+        positive: bool = False,
+    ) -> "Kernel":
+        """The measurement y = matrix @ f(r), with f unknown. The keywords are those of `Kernel`.
+
+        Args:
+            matrix: A row for each datum, in the data's order, and a column for each r. It holds
+                any widths of bins or weights of a quadrature.
+            r: Where the solution is given, in any order and spacing; by default 1, 2, …
+        """
+        options = {"families": families, "quantities": quantities, "positive": positive}
+        return MatrixKernel(matrix, r, log_axis=log_axis, **options)
+
     def axis(self, x: Array) -> Axis:
         return Axis(*self._interval, log=self._log_axis)
 
     def response(self, x: Array, r: Array, **parameters: float) -> Any:
         return self._function(x, r, **parameters)
+
+
+class MatrixKernel(ResponseMatrix, Kernel):
+    """What `Kernel.from_matrix` returns."""
+
+    def __init__(self, matrix: Any, r: Any = None, **options: Any) -> None:
+        ResponseMatrix.__init__(self, matrix, r, bool(options.get("log_axis")))
+        Kernel.__init__(self, self.no_function, (self.r.min(), self.r.max()), **options)
+        self.adapt_defaults(options)

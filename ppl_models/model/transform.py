@@ -22,6 +22,7 @@ from .curves import Basis, Term, basis_edges
 from .families import is_ours
 from .field import BuiltIn, Field, response_at
 from .panels import Panels, Split
+from .response_matrix import ResponseMatrix
 from .smearing import reached, smeared
 
 _NODE_COUNTS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
@@ -104,6 +105,8 @@ class Transform:
             return np.concatenate([self.samples(span, chosen[s]) @ weights for s in blocks])
         if (basis, cutoff) in self.saved:
             return self.saved[basis, cutoff][rows]
+        if isinstance(self.field, ResponseMatrix):  # x alone does not tell its rows apart
+            return self.field.design_rows(self.x, rows, basis, self.axis, cutoff)
         if len(self.x[rows]) > BLOCK_ROWS and (split := self.on_panels([(basis, cutoff)])):
             return split.values()[rows]
         ideal = partial(self._direct, basis=basis, cutoff=cutoff)
