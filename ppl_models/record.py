@@ -1,5 +1,6 @@
 """All that is known of one fit. Reports and saved files read it; `Result` is its public face."""
 
+import math
 import platform
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,7 +23,7 @@ from .model.field import BuiltIn, Outcome, View, quantities_of
 from .model.kernel import MatrixKernel
 from .model.smearing import describe_resolution
 from .posterior import findings
-from .posterior.coefficients import Coefficients, coefficients, is_polynomial, polynomial
+from .posterior.coefficients import Coefficients, best_polynomial, coefficients, is_polynomial, polynomial
 from .posterior.conditioning import log_constraint_density
 from .posterior.diagnostics import diagnose
 from .posterior.fourier_bessel import FourierBessel, fourier_bessel
@@ -32,6 +33,7 @@ from .posterior.regression import saturation_warnings, scaling_notes
 from .posterior.residuals import corrected, good_rows, standardised_residuals
 from .posterior.sensitivity import sensitivity
 from .posterior.single_model import SingleModel
+from .posterior.structure import structure
 from .sampling.average import check_average
 from .sampling.checks import Check, alarms, gaps, run_checks, worst
 from .sampling.comparison import compare
@@ -45,6 +47,14 @@ COMPARED = 5
 _SOLUTION_POINTS = 201
 # The solution runs over the whole range measured if a broad part is more probable than this.
 _SHOWN = 0.05
+
+
+def solution_points(posterior: Posterior) -> int:
+    """More where the function may have as much detail as the data can show."""
+    if not posterior.evidences.table.is_smooth.any():
+        return _SOLUTION_POINTS
+    resolved = posterior.problem.resolved_points(posterior.draws.cutoff.max())
+    return math.ceil(resolved / 100) * (_SOLUTION_POINTS - 1) + 1
 
 
 @dataclass(eq=False)
@@ -68,7 +78,7 @@ class Record:
         if findings.features(posterior).get("broad", 0) > _SHOWN:
             reaches.append(evidences.leading_system.extent)
         end = max([np.quantile(draws.cutoff, 0.99, method="higher"), *reaches])
-        r = problem.axis.place(np.linspace(0, 1, _SOLUTION_POINTS), end)
+        r = problem.axis.place(np.linspace(0, 1, solution_points(posterior)), end)
         r = problem.field.r if isinstance(problem.field, MatrixKernel) else r
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
         sampled = posterior.settings.positive or posterior.settings.method != "exact"
@@ -100,13 +110,13 @@ class Record:
 
     @cached_property
     def coefficients(self) -> Coefficients | None:
-        """Of the best design's columns, or of the best curve's powers of x."""
+        """Of the best design's columns, or of the best polynomial's powers of x."""
         field = self.posterior.problem.field
         if not isinstance(field, Curve):
             return None
-        single = SingleModel(self.evidences, self.evidences.best)
         if isinstance(field, Designs):
-            return coefficients(single)
+            return coefficients(SingleModel(self.evidences, self.evidences.best))
+        single = SingleModel(self.evidences, best_polynomial(self.evidences))
         return polynomial(single) if is_polynomial(single) else None
 
     def fourier_bessel(
@@ -139,6 +149,10 @@ class Record:
     @property
     def features(self) -> dict[str, float]:
         return findings.features(self.posterior)
+
+    @cached_property
+    def findings(self) -> Rows:
+        return structure(self.posterior)
 
     @cached_property
     def peaks(self) -> Rows:
@@ -219,11 +233,11 @@ class Record:
 
     @property
     def checked_share(self) -> float:
-        """That of the models whose whole weight was checked. The places of peaks are not."""
+        """That of the models whose whole weight was checked. Sampled shapes are not."""
         if not self.average_check:
             return self.smc_share
         evidences = self.evidences
-        return 1 - min(float(evidences.probability @ evidences.table.has_peaks[evidences.entry]), 1)
+        return 1 - min(float(evidences.probability @ evidences.table.is_sampled[evidences.entry]), 1)
 
     @property
     def checks(self) -> list[Check]:

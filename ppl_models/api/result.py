@@ -8,10 +8,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.summaries import LEVEL, Band, Summary
+from ..fields.designs import Designs
 from ..inference.evidences import Candidate
 from ..model.curves import Functional, evaluate
 from ..model.data import Data, as_numbers, one_or_each, require_same_length
-from ..posterior.coefficients import Coefficients, coefficients, polynomial
+from ..model.field import is_curve
+from ..posterior.coefficients import Coefficients, best_polynomial, coefficients, polynomial
+from ..posterior.extrapolation import require_tame
 from ..posterior.fourier_bessel import FourierBessel
 from ..posterior.predictive import predict_data
 from ..posterior.regression import design_at_rows, predict_rows
@@ -110,6 +113,11 @@ class Result:
         return self._record.features
 
     @property
+    def findings(self) -> Rows:
+        """What kind of function it is, such as a line or one with a jump (keys: docs/curves.md)."""
+        return self._record.findings
+
+    @property
     def peaks(self) -> Rows:
         """Of a spectrum: `position`, `area` and `width`, each with `_sd`, `_lower` and `_upper`."""
         return self._record.peaks
@@ -163,8 +171,8 @@ class Result:
         return coefficients(SingleModel(self._evidences, candidate or self.best))
 
     def polynomial(self, candidate: Candidate | None = None) -> Coefficients:
-        """Those of 1, r, r², … for a candidate of the legendre or chebyshev family."""
-        return polynomial(SingleModel(self._evidences, candidate or self.best))
+        """Those of 1, r, r², … for a legendre or chebyshev candidate, by default the best such."""
+        return polynomial(SingleModel(self._evidences, candidate or best_polynomial(self._evidences)))
 
     def fourier_bessel(
         self, radius: float | None = None, terms: int | None = None
@@ -177,15 +185,20 @@ class Result:
             return found
         raise InputError("only a fit with the form-factor kernel has Fourier–Bessel coefficients")
 
-    def predict(self, r: Any, level: float = LEVEL) -> Band:
-        """The function at any points.
+    def predict(self, r: Any, level: float = LEVEL, *, derivative: int = 0) -> Band:
+        """The function at any points, or its first or second derivative.
 
         After `fit_designs`, A x at row numbers from 1, or at new rows: a DataFrame, a 2-D array,
         or a mapping from each design's name to one of those.
         """
+        posterior = self._record.posterior
+        if derivative and isinstance(posterior.problem.field, Designs):
+            raise InputError("ready designs have no derivative by their rows; use coefficients")
         if rows := new_rows(r, self._evidences.table.families):
-            return predict_rows(self._record.posterior, rows, level)
-        return self._draws.band(as_numbers(np.atleast_1d(r), "r"), level)
+            return predict_rows(posterior, rows, level)
+        points = as_numbers(np.atleast_1d(r), "r")
+        require_tame(posterior, self.solution, points)
+        return self._draws.band(points, level, require_count(derivative, "derivative", 0, 2))
 
     def predict_data(self, x: Any, sigma: Any = None, level: float = LEVEL) -> Band:
         """New measurements at x, with stated errors `sigma`; `sigma=0` leaves out the noise.
@@ -195,7 +208,10 @@ class Result:
         if rows := new_rows(x, self._evidences.table.families):
             errors = self._new_points(np.arange(len(next(iter(rows.values())))), sigma)[1]
             return predict_rows(self._record.posterior, rows, level, errors)
-        return predict_data(self._record.posterior, *self._new_points(x, sigma), level)
+        points, errors = self._new_points(x, sigma)
+        if is_curve(self._record.posterior.problem.field):
+            require_tame(self._record.posterior, self.solution, points)
+        return predict_data(self._record.posterior, points, errors, level)
 
     def functional(self, function: Functional, level: float = LEVEL) -> Summary:
         """Any number computed from the function, such as `lambda f: f.integral(lambda r: r)`."""

@@ -17,7 +17,7 @@ from ..core.summaries import LEVEL, Band, band_ends
 from ..model.continuation import REACH, continuation
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.features import feature_basis, in_fine_splines
-from ..model.field import quantities_of
+from ..model.field import is_curve, quantities_of
 from ..model.grid import Grid
 from ..model.hypothesis import Signal
 from ..model.peaks import FINE_SPLINES, SHAPES, peak_terms, signal_term
@@ -79,7 +79,12 @@ class Draws:
                 peaks = *place, table.shapes[self.entry[at], : areas.shape[1]], areas, bool(code % 2)
                 terms += peak_terms(*peaks) if shown else [signal_term(*peaks)]
                 continue
-            terms.append(Term(basis, *place, own[at, : basis.size]))
+            values = own[at, : basis.size]
+            if shown and table.has_support[self.entry[at]].any():  # and exactly zero outside it
+                for entry, within in groups(self.entry[at]):
+                    prior = table.smoothness(entry)
+                    values[within] *= prior.inside(basis.size) if prior else 1
+            terms.append(Term(basis, *place, values))
             if outskirts and outskirts.tied and len(at := at[forms[at] > 0]):
                 outer[at] = matvec(outskirts.ties(basis)[forms[at] - 1], own[at, : basis.size])
         terms += self._feature_terms(own)
@@ -169,7 +174,7 @@ class Draws:
         part, through = take(self, members), self.table.problem.through_kernel
         values = part.centre if mean else part.coefficients
         terms, own = part.terms(values), values[:, : len(through)]
-        if transform.x is not self.table.problem.data.x:
+        if is_curve(transform.field) and transform.x is not self.table.problem.data.x:
             distance = Curves(transform.axis, part.cutoff, ()).distances(transform.x).max()
             terms += part._beyond(values, distance) if distance else []
         if mean:

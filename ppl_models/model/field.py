@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.quadrature import integrate_rows
 from ..core.summaries import Summary
 from ..support.errors import InputError
 from .axis import Axis
 from .constraints import Constraint
-from .curves import Basis, Curves, Functional, basis_edges
+from .curves import Basis, Curves, Functional
 from .data import Data
+from .kernel_integrals import integrals_against
 from .outskirts import Outskirts
 from .parameter import Parameter, checked_parameters, looks_like_priors
 from .settings import Settings
@@ -64,15 +64,12 @@ class Field:
         `basis(u)` gives their values at the positions `u = axis.fraction(r, cutoff)`.
         """
 
-        def integrand(rows: Array, u: Array) -> Array:
-            kernel = response_at(self, x[rows, None], axis.place(u, cutoff), parameters)
-            return kernel[..., None] * basis(u)
+        def kernel(rows: Array, u: Array) -> Array:
+            return response_at(self, x[rows, None], axis.place(u, cutoff), parameters)
 
-        shared = np.union1d(basis_edges(basis), np.linspace(0, 1, 17))
         # Kernels mostly have their jumps, peaks and singularities at r = x.
         own = np.clip(axis.fraction(x, cutoff), 0, 1)
-        edges = np.sort(np.column_stack([np.tile(shared, (len(x), 1)), own]), axis=1)
-        return integrate_rows(integrand, edges, "the kernel") * axis.length(cutoff)
+        return integrals_against(kernel, own, basis) * axis.length(cutoff)
 
     def max_order(self, x: Array, cutoff: float) -> int:
         """Enough functions for the detail that the data can show."""
@@ -168,6 +165,10 @@ class BuiltIn(Field):
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         """What bad points at an end of the data, above or below the fit, usually come from."""
         return ""
+
+
+def is_curve(field: Field) -> bool:
+    return isinstance(field, BuiltIn) and field.pointwise
 
 
 def quantities_of(field: Field) -> dict[str, tuple[Functional, str]]:

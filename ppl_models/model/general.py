@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .families import resolve_families
-from .field import BuiltIn
+from .field import is_curve
 from .problem import Problem
+from .response_matrix import ResponseMatrix
 from .settings import Settings
 
 
@@ -20,21 +21,20 @@ def with_general_families(settings: Settings, problem: Problem) -> Settings:
         or problem.parameters.each
     )
     if settings.positive:
-        names = ["legendre"] * _is_curve(problem) + ["smooth"] + ["compact", "bumps"] * sampled
+        names = ["legendre"] * is_curve(problem.field) + ["smooth"] + ["compact", "bumps"] * sampled
     else:
         names = ["legendre", "smooth", "warped"] + ["features"] * sampled
     order_prior = "geometric"
     # Only a polynomial can be fitted to data that lie beyond a curve's interval.
     u = problem.axis.fraction(problem.data.x, np.min(settings.cutoff or problem.axis.end))
-    if _speaks_of_terms(settings) or (_is_curve(problem) and np.abs(u - 0.5).max() > 0.5 + 1e-9):
+    if _speaks_of_terms(settings) or (is_curve(problem.field) and np.abs(u - 0.5).max() > 0.5 + 1e-9):
         names, order_prior = _plain_families(problem), "uniform"
+    field, families = problem.field, resolve_families(names)
+    if isinstance(field, ResponseMatrix):
+        families = tuple(filter(field.sees, families))
     return replace(
-        settings, families=resolve_families(names), order_prior=settings.order_prior or order_prior
+        settings, families=families, order_prior=settings.order_prior or order_prior
     )
-
-
-def _is_curve(problem: Problem) -> bool:
-    return isinstance(problem.field, BuiltIn) and problem.field.pointwise
 
 
 def _speaks_of_terms(settings: Settings) -> bool:
@@ -46,6 +46,6 @@ def _speaks_of_terms(settings: Settings) -> bool:
 
 
 def _plain_families(problem: Problem) -> list[str]:
-    if _is_curve(problem):
+    if is_curve(problem.field):
         return ["legendre"]
     return ["b-spline"] if problem.field.defaults.get("positive") else ["b-spline", "legendre"]

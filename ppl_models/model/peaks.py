@@ -26,6 +26,7 @@ _RIPPLE, _WAVES = 0.4, 3.5
 # Of a bump: the range of its half-width, the probability that it ends in steps, its greatest power
 # p, and the greatest tilt in the ln of its height.
 _HALF_WIDTHS, _STEPPED, _SOFTEST, _TILT = (0.015, 0.6), 0.2, 5.0, 2.0
+NARROWEST_BUMP = 2 * _HALF_WIDTHS[0]
 _KNOTS = np.pad(np.linspace(0, 1, SPLINES - 2), 3, mode="edge")
 _CENTRES = spline_centres(SPLINES)
 _AREAS = (_KNOTS[4:] - _KNOTS[:-4]) / 4

@@ -22,7 +22,7 @@ from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
 from .data import Data, checked_interval
 from .families import FAMILIES
-from .field import BuiltIn, Field, require_measurable, require_well_formed
+from .field import BuiltIn, Field, is_curve, require_measurable, require_well_formed
 from .grid import Grid
 from .noise import Noise
 from .nonlinear import NonLinear, Tangent, require_linearisable
@@ -98,12 +98,13 @@ class Problem:
     def pointwise(self) -> bool:
         """Whether features reach the data as they are, and not as sums of fine splines."""
         plain = not self.constraints and self.data.resolution is None
-        return plain and isinstance(self.field, BuiltIn) and self.field.pointwise
+        return plain and is_curve(self.field)
 
     def resolved_points(self, cutoff: float) -> float:
         """How many evenly spaced points could be told apart on the interval."""
         if not self.pointwise:
-            return min(len(self.data), SPLINES / 2)
+            steps = 1 / self.field.widest_step if isinstance(self.field, ResponseMatrix) else np.inf
+            return min(len(self.data), SPLINES / 2, steps)
         covered = np.ptp(self.axis.fraction(self.data.x, cutoff))
         return float(min(self._distinct_points / max(covered, 1e-9), _MOST_RESOLVED))
 

@@ -14,6 +14,7 @@ from .curves import Basis, Curves
 from .data import Data, as_numbers
 from .families import Family, Peaks, resolve_families
 from .field import Field
+from .peaks import NARROWEST_BUMP
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,20 @@ class ResponseMatrix(Field):
         """Those of a kernel function, for the options that are not `stated`."""
         if stated.get("quantities") is None:
             self.quantities = {**self.quantities, "sum": PlainSum(self.r)}
-        if stated.get("families") is None:
-            usual = [f for f in self.defaults["families"] if _is_sampled(resolve_families(f)[0])]
+        if stated.get("families") is None and self.defaults["families"]:
+            usual = [f for f in self.defaults["families"] if self.sees(resolve_families(f)[0])]
             self.defaults = {**self.defaults, "families": usual}
+
+    @property
+    def widest_step(self) -> float:
+        """Between values of r, as a share of their range."""
+        return float(np.diff(np.sort(self.axis(self.r).fraction(self.r, self.r.max()))).max())
+
+    def sees(self, family: Family) -> bool:
+        """Whether values at r can stand for its functions."""
+        if isinstance(family, Peaks):
+            return family.compact and self.widest_step < NARROWEST_BUMP
+        return True
 
     @staticmethod
     def no_function(*_: object) -> NoReturn:
@@ -52,7 +64,7 @@ class ResponseMatrix(Field):
 
     def given(self, data: Data, families: tuple[Family, ...]) -> Self:
         """The kernel of one fit, which knows the x of each row."""
-        for family in (family for family in families if not _is_sampled(family)):
+        for family in (family for family in families if not self.sees(family)):
             raise InputError(
                 f"the family {family.name!r} can be narrower than the steps of r, where a response "
                 "matrix does not see it; choose another, such as peak-spline"
@@ -124,11 +136,6 @@ class ResponseMatrix(Field):
                 "use result.functional(lambda f: f(r) @ row)"
             )
         return np.asarray(self.matrix[first[at]])
-
-
-def _is_sampled(family: Family) -> bool:
-    """Whether values at r can stand for its functions."""
-    return not isinstance(family, Peaks)
 
 
 def _checked_points(r: Any, count: int, log_axis: bool) -> Array:

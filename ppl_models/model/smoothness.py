@@ -26,7 +26,7 @@ ENDS = tuple(i / 20 for i in range(21))
 # Splines draw a correlation length that spans this many of them.
 _SPLINES_PER_LENGTH = 1.2
 # Keeps the correlation matrix positive definite, and every coefficient alive.
-_JITTER, _OUTSIDE = 1e-10, 1e-6
+_JITTER = _OUTSIDE = 1e-10
 _NAME = re.compile(
     r"nu(0\.5|1\.5|2\.5|inf)-length(\d*\.?\d*[1-9]\d*)(?:-warp([+-]\d+))?"
     r"(?:-(sharp|fading)([\d.]+):([\d.]+))?"
@@ -77,6 +77,10 @@ class Smoothness(NamedTuple):
         t = (spline_centres(order - 1) - self.start) / (self.end - self.start)
         inside = (np.abs(t - 0.5) <= 0.5) * (np.sin(np.pi * t) ** 2 if self.fading else 1)
         return np.maximum(np.append(0, inside), _OUTSIDE)
+
+    def inside(self, order: int) -> Array:
+        """Which of those are in the support."""
+        return self.scales(order) > _OUTSIDE
 
     def root(self, order: int) -> Array:
         """The upper triangle U of their correlation UUᵀ."""

@@ -110,6 +110,11 @@ class ModelTable:
         return self.is_of(Smooth | Features)
 
     @cached_property
+    def has_support(self) -> Array:
+        """For each entry, whether it is smooth on a part of the interval and zero on the rest."""
+        return np.array([isinstance(f, Smooth) and f.supported for f in self.families])[self.family]
+
+    @cached_property
     def is_sampled(self) -> Array:
         return self.is_of(Sampled)
 

@@ -9,6 +9,7 @@ from ..core import posterior
 from ..core.arrays import Array
 from ..fields.designs import Design
 from ..inference.draws import places
+from ..inference.evidences import Candidate, Evidences
 from ..model.families import FAMILIES, Family
 from ..support.errors import InputError
 from .single_model import SingleModel
@@ -40,6 +41,20 @@ def coefficients(single: SingleModel) -> Coefficients:
     if isinstance(family, Design) and family.columns:
         return replace(found, names=family.columns[: len(found.mean)])
     return found
+
+
+def best_polynomial(evidences: Evidences) -> Candidate:
+    """The best candidate if it is one, or if there is none."""
+    names = [family.name for family in evidences.table.families if family in _POLYNOMIALS]
+    return next((c for c in evidences.leading() if c.family in names), evidences.best)
+
+
+def low_degree_probability(evidences: Evidences) -> float:
+    """That of a polynomial with at most five terms more than the least that was asked for."""
+    table = evidences.table
+    low = np.array([family in _POLYNOMIALS for family in table.families])[table.family]
+    low &= table.order <= table.settings.min_order + 5
+    return float(evidences.probability @ low[evidences.entry])
 
 
 def is_polynomial(single: SingleModel) -> bool:

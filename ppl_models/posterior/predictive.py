@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, slices, spread_indices, take
-from ..core.summaries import Band, band_ends
+from ..core.summaries import LEVEL, Band, band_ends
 from ..inference.average import Posterior
 from ..inference.draws import Draws
+from ..model.field import is_curve
 from ..model.noise import neighbour_correlation
 from ..model.problem import Problem
 
@@ -49,6 +50,11 @@ def predict_data(
         signal, mean = (
             draws.signal_at(x[s], data_set) if fitted is None else (draws.signal(rows), fitted[s])
         )
+        # As in `Draws.band`, a few improbable polynomials must not rule the mean.
+        outside = draws.curves.distances(x[s]) * is_curve(posterior.problem.field) > 0
+        if outside.any() and np.ptp(draws.entry):
+            far = signal[:, outside]
+            mean[outside] = far.clip(*band_ends(far, LEVEL)).mean(axis=0)
         noise = rng.standard_normal(signal.shape) * errors[s] / np.sqrt(draws.phi)[:, None]
         parts.append((mean, *band_ends(signal + noise, level)))
     return Band(x, *np.concatenate(parts, axis=1))

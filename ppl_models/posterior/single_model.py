@@ -16,6 +16,8 @@ from ..inference.evidences import Candidate, Evidences
 from ..inference.prior_factor import by_coefficient
 from ..inference.stacks import stacks
 from ..inference.truncation import log_masses, sample_one, scatter
+from ..model.curves import Curves
+from ..model.field import is_curve
 from ..support.errors import InputError
 
 _GUIDING_DRAWS = 2000
@@ -105,6 +107,12 @@ class SingleModel:
     def design_at(self, x: Array) -> tuple[Array, Array]:
         """The PyMC model's design matrix and offset for other points, at a normalisation of 1."""
         table, system, entry = self.evidences.table, self.system, self.stack.entry
+        beyond = Curves(self.problem.axis, self.stack.cutoffs, ()).distances(x).any()
+        if beyond and table.is_smooth[entry[0]] and is_curve(self.problem.field):
+            raise InputError(
+                "the PyMC model of a smooth candidate ends with its interval; use predict_data, or "
+                "fit with an interval that holds these points"
+            )
         transform = self.problem.transform_at(x, system.parameters)
         pieces = table.pieces(entry[0], float(self.stack.cutoffs[0]))
         columns = [transform.columns[:, system.unused :], *(transform.design(*p) for p in pieces)]

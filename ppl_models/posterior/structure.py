@@ -43,7 +43,7 @@ def _forms(evidences: Evidences) -> Iterator[tuple[str, str, float]]:
             yield "polynomial", text, candidate.probability
     priors = [*map(table.smoothness, evidences.entry.tolist())]
     warps = np.array([prior.warp if prior else 0 for prior in priors])
-    compact = table.has_bumps[evidences.entry] | [bool(p and p.has_support) for p in priors]
+    compact = (table.has_bumps | table.has_support)[evidences.entry]
     plain = table.is_of(Smooth)[evidences.entry] & ~compact
     for kind, text, holds in (
         ("smooth", "a smooth function, with no feature", plain),

@@ -36,6 +36,7 @@ def as_dict(record: Record) -> dict[str, Any]:
         },
         "hypotheses": record.hypotheses,
         "features": record.features,
+        "findings": record.findings,
         "peaks": record.peaks,
         "outliers": record.outliers,
         "data_sets": record.data_sets,

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from ..core.summaries import Summary
 from ..fields.design_priors import PRIORS
 from ..inference.evidences import Candidate
-from ..posterior.findings import NAMED
+from ..posterior.coefficients import best_polynomial, low_degree_probability
+from ..posterior.findings import NAMED, PROBABLE
 from ..record import Record
 from ..support.wording import measured, with_error, with_unit
 
@@ -107,8 +108,25 @@ def quantities(record: Record) -> TextTable:
     return TextTable("Answer", [row(*entry) for entry in shown.items()])
 
 
+def findings(record: Record) -> TextTable:
+    rows = [
+        {
+            "finding": row["text"],
+            "size": with_error(row["size"], row["size_sd"]) if row["size_sd"] is not None else "",
+            "probability": _rough_chance(row["probability"]),
+        }
+        for row in record.findings
+    ]
+    if not any(row["size"] for row in rows):
+        rows = [{key: row[key] for key in ("finding", "probability")} for row in rows]
+    return TextTable("What kind of function it is", rows)
+
+
 def coefficients(record: Record) -> TextTable:
     found, ready = record.coefficients, record.posterior.problem.field.name == "designs"
+
+    if not ready and low_degree_probability(record.evidences) <= PROBABLE:
+        found = None
 
     def term(i: int) -> str:
         if found and found.names:
@@ -122,7 +140,7 @@ def coefficients(record: Record) -> TextTable:
     caption = (
         "They are correlated: take all digits and the covariance from the JSON or from Python."
     )
-    best = record.evidences.best
+    best = best_polynomial(record.evidences)
     prior = f", under the {best.decay} prior" * (ready and best.decay in PRIORS)
     return TextTable(f"Coefficients of {best} alone{prior}", rows, caption * (len(rows) > 1))
 

@@ -67,7 +67,7 @@ def answer(record: Record) -> str:
     return joined(
         *(
             layout(table(record))
-            for table in (tables.quantities, tables.peaks, tables.coefficients)
+            for table in (tables.quantities, tables.findings, tables.peaks, tables.coefficients)
         ),
         warning_lines(record.warnings),
         "\n".join([rests_on, *(paragraph(line, "  ") for line in tables.grounds(record))]),

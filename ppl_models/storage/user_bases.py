@@ -15,6 +15,7 @@ from ..model.components import Component
 from ..model.curves import Basis
 from ..model.families import FAMILIES, Family, is_built_in, tabulated
 from ..model.field import BuiltIn, Field
+from ..model.peaks import FINE_SPLINES
 from ..model.table import ModelTable
 from ..sampling.regression import Variables
 from ..support.errors import InputError, listed, require_choice
@@ -34,6 +35,8 @@ def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
     used = [(i, evidences.cutoff[rows]) for i, rows in groups(table.basis_index[evidences.entry])]
     if problem.outskirts:  # for all models, as a draw from the prior may have them
         used.append((len(table.bases), table.outer_ends(evidences.entry, evidences.cutoff)))
+    first = len(table.bases) + bool(problem.outskirts)
+    used += [(i, evidences.cutoff[:1]) for i in range(first, len(_all_bases(table)))]
     for index, ends in used:
         basis, cutoffs = _all_bases(table)[index], np.unique(ends).tolist()
         group: Variables = {}
@@ -66,8 +69,13 @@ def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
 
 
 def _all_bases(table: ModelTable) -> list[Basis]:
-    outskirts = table.problem.outskirts
-    return [*table.bases, *([outskirts.basis] if outskirts else [])]
+    """Those of the table, and then all that its models or draws from its prior may also need."""
+    problem, bases = table.problem, list(table.bases)
+    bases += [problem.outskirts.basis] if problem.outskirts else []
+    if table.has_features.any() and not problem.pointwise:
+        smooth = (Basis(FAMILIES["smooth"], k) for k in problem.resolutions(table.settings))
+        bases += [basis for basis in (FINE_SPLINES, *smooth) if basis not in bases]
+    return bases
 
 
 def _tabulate(basis: Basis, count: int, degree: int) -> Array:
