@@ -78,7 +78,10 @@ def tikhonov(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def one_equation(name: str, positive: bool, draw: int, seed: int) -> dict[str, Any]:
     """Every third draw has the usual truth. The noise is 0.1 to 3 % of the largest datum."""
-    equation, rng = EQUATIONS[name], np.random.default_rng([seed, list(EQUATIONS).index(name), draw])
+    equation, rng = (
+        EQUATIONS[name],
+        np.random.default_rng([seed, list(EQUATIONS).index(name), draw]),
+    )
     (low, high), count = equation.interval, rng.integers(30, 101)
     u = (np.arange(4000) + 0.5) / 4000
     r, x = low + (high - low) * u, np.interp(np.arange(count) + 0.5, (0, count), equation.measured)

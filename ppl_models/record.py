@@ -23,7 +23,13 @@ from .model.field import BuiltIn, Outcome, View, quantities_of
 from .model.kernel import MatrixKernel
 from .model.smearing import describe_resolution
 from .posterior import findings
-from .posterior.coefficients import Coefficients, best_polynomial, coefficients, is_polynomial, polynomial
+from .posterior.coefficients import (
+    Coefficients,
+    best_polynomial,
+    coefficients,
+    is_polynomial,
+    polynomial,
+)
 from .posterior.conditioning import log_constraint_density
 from .posterior.diagnostics import diagnose
 from .posterior.fourier_bessel import FourierBessel, fourier_bessel
@@ -237,7 +243,9 @@ class Record:
         if not self.average_check:
             return self.smc_share
         evidences = self.evidences
-        return 1 - min(float(evidences.probability @ evidences.table.is_sampled[evidences.entry]), 1)
+        return 1 - min(
+            float(evidences.probability @ evidences.table.is_sampled[evidences.entry]), 1
+        )
 
     @property
     def checks(self) -> list[Check]:

@@ -172,7 +172,9 @@ class Result:
 
     def polynomial(self, candidate: Candidate | None = None) -> Coefficients:
         """Those of 1, r, r², … for a legendre or chebyshev candidate, by default the best such."""
-        return polynomial(SingleModel(self._evidences, candidate or best_polynomial(self._evidences)))
+        return polynomial(
+            SingleModel(self._evidences, candidate or best_polynomial(self._evidences))
+        )
 
     def fourier_bessel(
         self, radius: float | None = None, terms: int | None = None

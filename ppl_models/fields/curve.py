@@ -8,6 +8,7 @@ from ..core.arrays import Array
 from ..model.axis import Axis
 from ..model.curves import Basis
 from ..model.data import Data
+from ..model.families import Fallback
 from ..model.field import BuiltIn
 
 
@@ -18,6 +19,7 @@ class Curve(BuiltIn):
     name = "curve"
     labels = ("x", "y", "x", "f(x)")
     quantities = {"mean_value": (lambda f: f.integral() / f.axis.length(f.cutoff), "y")}
+    defaults = {"families": Fallback(("legendre",))}
     pointwise = piecewise = True
 
     def axis(self, x: Array) -> Axis:

@@ -76,7 +76,12 @@ class Draws:
             basis, place = table.bases[code // 2], (at, self.cutoff[at])
             if table.has_peaks[self.entry[at[0]]]:
                 areas = own[at, : SHAPES[0]]
-                peaks = *place, table.shapes[self.entry[at], : areas.shape[1]], areas, bool(code % 2)
+                peaks = (
+                    *place,
+                    table.shapes[self.entry[at], : areas.shape[1]],
+                    areas,
+                    bool(code % 2),
+                )
                 terms += peak_terms(*peaks) if shown else [signal_term(*peaks)]
                 continue
             values = own[at, : basis.size]
@@ -114,14 +119,14 @@ class Draws:
 
     def _curves(self, values: Array) -> Curves:
         terms = self._all_terms(values, shown=True)
-        return Curves(self.table.problem.axis, self.cutoff, terms, partial(self._beyond, values))
+        return Curves(self.table.problem.axis, self.cutoff, terms, partial(self.beyond, values))
 
     @property
     def first_own(self) -> int:
         """Where the coefficients of the basis start."""
         return len(self.table.problem.components) + self.table.outer_size
 
-    def _beyond(self, values: Array, distance: float) -> list[Term]:
+    def beyond(self, values: Array, distance: float) -> list[Term]:
         """What carries the smooth parts on, so many lengths of the interval beyond it."""
         table, priors = self.table, defaultdict[tuple[int, Smoothness | None], list[Array]](list)
         for entry, at in groups(self.entry):
@@ -176,7 +181,7 @@ class Draws:
         terms, own = part.terms(values), values[:, : len(through)]
         if is_curve(transform.field) and transform.x is not self.table.problem.data.x:
             distance = Curves(transform.axis, part.cutoff, ()).distances(transform.x).max()
-            terms += part._beyond(values, distance) if distance else []
+            terms += part.beyond(values, distance) if distance else []
         if mean:
             terms, own = averaged(terms, len(part)), own.mean(axis=0, keepdims=True)
         columns = transform.columns[rows].T

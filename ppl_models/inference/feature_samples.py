@@ -15,7 +15,7 @@ from ..support.errors import InputError
 from ..support.progress import doing
 from ..tuning import FEWEST_FEATURE_SAMPLES, MOST_FEATURE_SAMPLES
 from .evidences import Evidences
-from .feature_proposal import Proposal, SmoothParts
+from .feature_proposal import Around, Histogram, Proposal, SmoothParts
 from .feature_scan import FeatureScan
 from .feature_search import proposals
 
@@ -73,7 +73,7 @@ def with_prior_features(table: ModelTable, rng: np.random.Generator) -> ModelTab
     parts = SmoothParts(table.problem.resolutions(table.settings))
     points = table.problem.resolved_points(float(table.highest_cutoff[0]))
     for order, at in groups(table.order[entries]):
-        prior = Proposal(parts, points, [None] * order)
+        prior = Proposal(parts, points, [Around(parts, None, [Histogram()] * order)])
         shapes[entries[at], : order + 1, :4] = prior.sample(len(at), rng)[0]
     return replace(table, shapes=shapes)
 

@@ -55,7 +55,9 @@ class FeatureScan:
         self._nodes, self._measure, others, rest = rows(system, cutoff)
         self.points = problem.resolved_points(cutoff)
         self._signal = float(np.sum(others[:, -1] ** 2)) + rest
-        self._constant = problem.field.constant_scale(problem.data) ** 2 * np.sum(others[:, -2] ** 2)
+        self._constant = problem.field.constant_scale(problem.data) ** 2 * np.sum(
+            others[:, -2] ** 2
+        )
         lengths = np.linalg.norm(others[:, :-1], axis=0).clip(1e-300)
         left, singular, _ = np.linalg.svd(others[:, :-1] / lengths, full_matrices=False)
         self._fixed = left[:, singular > 1e-10]
@@ -74,15 +76,20 @@ class FeatureScan:
             unseen = columns - seen @ self._splines(count)[0].T
             size = _BLOCK_VALUES // (len(_LOG_GAINS) * seen.size)
             for at in (members[s] for s in slices(len(members), size)):
-                values, vectors = map(np.array, zip(*(self._spectrum(parts[i]) for i in at)))
+                spectra = [self._spectrum(parts[i]) for i in at]
+                values, vectors = map(np.array, zip(*spectra, strict=True))
                 found[:, at] = self._over_ratio(values, seen @ vectors, unseen @ unseen.T, features)
         return found[0], found[1]
 
-    def scan(self, part: SmoothPart, t: float, features: Array, kinds: Sequence[int]) -> list[Places]:
+    def scan(
+        self, part: SmoothPart, t: float, features: Array, kinds: Sequence[int]
+    ) -> list[Places]:
         """One more feature of each of these kinds, at ln λ = t."""
         values, vectors = self._spectrum(part)
         kept = values > 1e-3 * math.exp(t)
-        smooth = self._splines(part[0])[0] @ (vectors[:, kept] * np.sqrt(values[kept] / math.exp(t)))
+        smooth = self._splines(part[0])[0] @ (
+            vectors[:, kept] * np.sqrt(values[kept] / math.exp(t))
+        )
         both = np.column_stack([smooth, self._columns(features).T])
         left, singular, _ = np.linalg.svd(both, full_matrices=False)
         explained = left * singular / np.hypot(1, singular)
@@ -113,7 +120,9 @@ class FeatureScan:
             if not len(heavy):
                 break
             touching = (boxes[:, None, 0] <= heavy[:, 1]) & (boxes[:, None, 1] >= heavy[:, 0])
-            split = np.any(touching.all(axis=2) & (areas(boxes)[:, None] > areas(heavy) / 2), axis=1)
+            split = np.any(
+                touching.all(axis=2) & (areas(boxes)[:, None] > areas(heavy) / 2), axis=1
+            )
             new, *columns = self._cells(kind, _halved(_halved(boxes[split], 0), 0 if flat else 1))
             more = gains_of(*columns)
             boxes, gains = np.concatenate([boxes[~split], new]), np.vstack([gains[~split], more])
@@ -140,7 +149,9 @@ class FeatureScan:
         columns = np.empty((len(boxes), COLUMNS[kind], len(self._y)))
         for s in slices(len(boxes), _BLOCK_VALUES // (8 * COLUMNS[kind] * len(self._nodes))):
             values = KINDS[kind].values(self._nodes, place[s, None], width[s, None])
-            columns[s] = self._data_of(values.reshape(-1, len(self._nodes))).reshape(columns[s].shape)
+            columns[s] = self._data_of(values.reshape(-1, len(self._nodes))).reshape(
+                columns[s].shape
+            )
         return boxes, columns, columns @ columns.mT
 
     def _over_ratio(
@@ -171,8 +182,8 @@ class FeatureScan:
         heights = density(t)
         for step in _STEPS:
             t, heights = (a[members, heights.argmax(axis=1), None] for a in (t, heights))
-            heights = np.column_stack([heights, density(t + [-step, step])])
-            t = t + [0, -step, step]
+            heights = np.column_stack([heights, density(t + step * np.array([-1, 1]))])
+            t = t + step * np.array([0, -1, 1])
         return heights.max(axis=1), t[members, heights.argmax(axis=1)]
 
     def _columns(self, features: Array) -> Array:

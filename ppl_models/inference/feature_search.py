@@ -6,7 +6,6 @@ cannot bring back a mode that it has missed.
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..model.families import FEATURE_RATE
 from ..model.features import KINDS
 from ..model.smoothness import Smoothness
 from ..tuning import FURTHER_FEATURES, WINDOW
-from .feature_proposal import Histogram, Proposal, SmoothFit, SmoothParts
+from .feature_proposal import Around, Histogram, Proposal, SmoothFit, SmoothParts
 from .feature_scan import FeatureScan, Places, SmoothPart, log_size_prior
 
 # A flexible smooth part can take in a feature, which a scan beside this stiff one then shows.
@@ -42,20 +41,28 @@ def _rows(found: Sequence[Places]) -> Array:
 
 
 def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal]:
-    """For 1 to `most` features. Those beyond the best number are drawn as further ones to it."""
+    """For 1 to `most` features.
+
+    Each number is drawn about its own mode, if it has one, and about the probable modes with fewer
+    features, to which further ones are added.
+    """
     search = _Search(scan, parts)
     modes = search.stepwise(most)
-    best, every = max(modes, key=_height), []
-    for fewer, mode in pairwise(modes[: len(best.found) + 1]):
-        # A doubtful feature is no reason to rule out the smooth parts that suit its absence.
-        fits = [mode.fit] + [fewer.fit] * (mode.log_posterior < fewer.log_posterior + WINDOW)
-        histograms = mode.histograms or search.rescanned(mode).histograms
-        every.append(Proposal(parts, scan.points, histograms, fits))
-    histograms = every[-1].histograms if every else ()
-    further = search.ranked(best.found, best.fit)
-    fits = [mode.fit for mode in modes[len(best.found) :][:2]]
-    for count in range(1, most - len(best.found) + 1):
-        every.append(Proposal(parts, scan.points, [*histograms, *[further] * count], fits))
+    best = max(modes, key=_height)
+    modes, further = modes[: len(best.found) + 2], dict[int, Histogram]()
+    for count, mode in enumerate(modes):
+        modes[count] = mode if mode.histograms else search.rescanned(mode)
+        if _height(mode) > _height(best) - WINDOW:
+            further[count] = Histogram(search.ranked(modes[count].found, modes[count].fit))
+
+    def around(fewer: int, count: int) -> Around:
+        added = [further[fewer]] * (count - fewer) if fewer < count else []
+        return Around(parts, modes[fewer].fit, [*modes[fewer].histograms, *added])
+
+    every = []
+    for count in range(1, most + 1):
+        bases = [n for n in range(min(count + 1, len(modes))) if n in further or n == count]
+        every.append(Proposal(parts, scan.points, [around(n, count) for n in bases[-3:]]))
     return every
 
 
@@ -119,9 +126,12 @@ class _Search:
         found, histograms = list(mode.found), list[Histogram]()
         for _ in mode.found:
             found.pop()
-            histograms.append(self.ranked(found, mode.fit))
-            found.insert(0, histograms[-1][0])
-        return _Mode(found, self.fit(found, mode.fit.leaders(4)), histograms)
+            scans = self.ranked(found, mode.fit)
+            histograms.append(Histogram(scans))
+            found.insert(0, scans[0])
+        return _Mode(
+            found, self.fit(found, [*self._parts.starts, *mode.fit.leaders(4)]), histograms
+        )
 
     def _larger_sets(self, mode: _Mode) -> Iterator[list[Places]]:
         stiff = self.fit(mode.found, [self._parts.nearest(_STIFF)], 0)

@@ -15,7 +15,7 @@ from ..core.laws import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.shape_sampler import Tempered, temper, with_further_items
 from ..model.families import Peaks
-from ..model.peaks import FINE_SPLINES, SHAPES, Shaper
+from ..model.peaks import FINE_SPLINES, Shaper
 from ..model.space import ModelSpace
 from ..model.system import System
 from ..model.table import ModelTable
@@ -87,7 +87,9 @@ class PeakShapes:
 
 def with_prior_shapes(table: ModelTable, rng: np.random.Generator) -> ModelTable:
     free = np.array([_coordinates(table, i) for i in range(len(table.families))])[table.family]
-    shapes = rng.random(table.shapes.shape) * (np.arange(SHAPES[1]) < free[:, None, None])
+    shapes = rng.random(table.shapes.shape) * (
+        np.arange(table.shapes.shape[2]) < free[:, None, None]
+    )
     return with_prior_features(replace(table, shapes=shapes), rng)
 
 

@@ -160,7 +160,11 @@ class Curves:
                 u = self.axis.fraction(points, cutoff)
                 inside = self.axis.extrapolates | ((u >= -1e-12) & (u <= 1 + 1e-12))
                 u = u if self.axis.extrapolates else np.clip(u, 0, 1)
-                each = _differences(self.axis, term.basis, u, cutoff, order) if order else term.basis(u)
+                each = (
+                    _differences(self.axis, term.basis, u, cutoff, order)
+                    if order
+                    else term.basis(u)
+                )
                 values[members] += (coefficients @ each.T) * inside
         return values.reshape(len(self), *np.shape(r))
 

@@ -286,7 +286,7 @@ FAMILIES = {
         _spline_family("peak-spline", 0, _SPECTRA),
         Peaks("peaks", _unplaced, False, True, max_order=4),
         Peaks("lines", _unplaced, False, True, max_order=3, coordinates=1),
-        Peaks("bumps", _unplaced, False, True, max_order=3, compact=True),
+        Peaks("bumps", _unplaced, False, True, max_order=3, coordinates=8, compact=True),
         _spline_family("pinned-spline", 1, _PAIR_DISTANCES),
         _smooth_family("smooth"),
         _smooth_family("warped", warps=WARPS),
@@ -296,6 +296,11 @@ FAMILIES = {
 }
 
 
+class Fallback(tuple[str, ...]):
+    """A field's families for options that do not go with the general ones (general.py)."""
+
+
+PLAIN_FAMILIES = Fallback(("b-spline", "legendre"))
 SPECTRAL_FAMILIES = ("peaks", "lines", "peak-spline")
 
 

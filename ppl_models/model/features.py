@@ -111,7 +111,7 @@ class _Peak(Kind):
     def cells(self, points: float) -> Array:
         ends = self.place_and_width(np.array([[0, 0], [0, 1.0]]), points)[1]
         count = math.ceil(math.log2(ends[1] / ends[0]))
-        widths = np.geomspace(*ends, 2 * count + 1)[1::2]
+        widths = np.geomspace(ends[0], ends[1], 2 * count + 1)[1::2]
         return _boxes([np.linspace(0, 1, math.ceil(0.6 / width) + 1) for width in widths])
 
     def breaks(self, place: float, width: float) -> Array:
@@ -185,7 +185,9 @@ def _edges_of_cycles(points: float, step: float) -> Array:
 def _boxes(bands: Sequence[Array]) -> Array:
     """From the edges of the first coordinate in each even band of the second."""
     boxes = [
-        np.stack(np.broadcast_arrays(edges[:-1], i / len(bands), edges[1:], (i + 1) / len(bands)), 1)
+        np.stack(
+            np.broadcast_arrays(edges[:-1], i / len(bands), edges[1:], (i + 1) / len(bands)), 1
+        )
         for i, edges in enumerate(bands)
     ]
     return np.concatenate(boxes).reshape(-1, 2, 2)

@@ -1,10 +1,10 @@
-"""The families for a function of which nothing is known, where neither field nor caller names any."""
+"""The families for a function of which nothing is known, where nobody has named any."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from .families import resolve_families
+from .families import PLAIN_FAMILIES, Family, resolve_families
 from .field import is_curve
 from .problem import Problem
 from .response_matrix import ResponseMatrix
@@ -14,27 +14,24 @@ from .settings import Settings
 def with_general_families(settings: Settings, problem: Problem) -> Settings:
     if settings.families:
         return settings
-    # Shapes are sampled for one interval and one kernel.
-    sampled = not (
-        isinstance(settings.cutoff, tuple)
-        or (problem.axis.cutoffs and settings.cutoff is None)
-        or problem.parameters.each
-    )
+    if _speaks_of_terms(settings) or _has_data_outside(settings, problem):
+        plain = resolve_families(problem.field.defaults.get("families") or PLAIN_FAMILIES)
+        return replace(settings, families=plain, order_prior=settings.order_prior or "uniform")
+    families = _general_families(settings, problem)
+    return replace(settings, families=families, order_prior=settings.order_prior or "geometric")
+
+
+def _general_families(settings: Settings, problem: Problem) -> tuple[Family, ...]:
+    field = problem.field
     if settings.positive:
-        names = ["legendre"] * is_curve(problem.field) + ["smooth"] + ["compact", "bumps"] * sampled
+        # A polynomial is costly to keep positive, and only a curve is likely to be one.
+        names, placed = ["legendre"] * is_curve(field) + ["smooth"], ["compact", "bumps"]
     else:
-        names = ["legendre", "smooth", "warped"] + ["features"] * sampled
-    order_prior = "geometric"
-    # Only a polynomial can be fitted to data that lie beyond a curve's interval.
-    u = problem.axis.fraction(problem.data.x, np.min(settings.cutoff or problem.axis.end))
-    if _speaks_of_terms(settings) or (is_curve(problem.field) and np.abs(u - 0.5).max() > 0.5 + 1e-9):
-        names, order_prior = _plain_families(problem), "uniform"
-    field, families = problem.field, resolve_families(names)
-    if isinstance(field, ResponseMatrix):
-        families = tuple(filter(field.sees, families))
-    return replace(
-        settings, families=families, order_prior=settings.order_prior or order_prior
-    )
+        names, placed = ["legendre", "smooth", "warped"], ["features"]
+    # Places are searched on one interval, and under one kernel.
+    open_end = isinstance(settings.cutoff, tuple) or (problem.axis.cutoffs and not settings.cutoff)
+    families = resolve_families(names if open_end or problem.parameters.each else names + placed)
+    return tuple(filter(field.sees, families)) if isinstance(field, ResponseMatrix) else families
 
 
 def _speaks_of_terms(settings: Settings) -> bool:
@@ -45,7 +42,7 @@ def _speaks_of_terms(settings: Settings) -> bool:
     return bool(orders or priors or named or settings.method != "exact")
 
 
-def _plain_families(problem: Problem) -> list[str]:
-    if is_curve(problem.field):
-        return ["legendre"]
-    return ["b-spline"] if problem.field.defaults.get("positive") else ["b-spline", "legendre"]
+def _has_data_outside(settings: Settings, problem: Problem) -> bool:
+    """Of a curve's interval, where only a polynomial can be fitted to them."""
+    u = problem.axis.fraction(problem.data.x, np.min(settings.cutoff or problem.axis.end))
+    return is_curve(problem.field) and bool(np.abs(u - 0.5).max() > 0.5 + 1e-9)

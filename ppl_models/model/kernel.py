@@ -10,7 +10,7 @@ from ..support.errors import InputError
 from .axis import Axis
 from .curves import Curves
 from .data import checked_interval
-from .families import SPECTRAL_FAMILIES
+from .families import PLAIN_FAMILIES, SPECTRAL_FAMILIES, Fallback
 from .field import Field, Quantities
 from .parameter import checked_parameters
 from .response_matrix import ResponseMatrix
@@ -55,8 +55,9 @@ class Kernel(Field):
             raise InputError("a kernel's response must be a function h(x, r)")
         self._function = response
         self._interval, self._log_axis = checked_interval(interval, log_axis), log_axis
-        if families is None and log_axis:
-            families = SPECTRAL_FAMILIES
+        if families is None:
+            plain = Fallback(("b-spline",)) if positive else PLAIN_FAMILIES
+            families = SPECTRAL_FAMILIES if log_axis else plain
         if quantities is None:
             quantities = {"total": total, "log_mean": log_mean} if log_axis else {"total": total}
         self.defaults = {

@@ -19,7 +19,9 @@ def integrals_against(kernel: Rows, breaks: Array, basis: Basis) -> Array:
     if basis.family.breaks and is_built_in(basis.family):
         return _against_splines(kernel, breaks, basis, shared)
     edges = np.sort(np.column_stack([np.tile(shared, (len(breaks), 1)), breaks]), axis=1)
-    return integrate_rows(lambda rows, u: kernel(rows, u)[..., None] * basis(u), edges, "the kernel")
+    return integrate_rows(
+        lambda rows, u: kernel(rows, u)[..., None] * basis(u), edges, "the kernel"
+    )
 
 
 def _against_splines(kernel: Rows, breaks: Array, basis: Basis, shared: Array) -> Array:

@@ -7,6 +7,7 @@ model is linear in the areas. Both kinds reach the kernel as sums of fine spline
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 from ..core.arrays import Array
 from ..core.quadrature import composite_rule
@@ -24,8 +25,9 @@ _SHARP = 0.1
 # The largest ripples, in the ln of the density, and their radians for each SD.
 _RIPPLE, _WAVES = 0.4, 3.5
 # Of a bump: the range of its half-width, the probability that it ends in steps, its greatest power
-# p, and the greatest tilt in the ln of its height.
-_HALF_WIDTHS, _STEPPED, _SOFTEST, _TILT = (0.015, 0.6), 0.2, 5.0, 2.0
+# p, and the bound of each Chebyshev term.
+_HALF_WIDTHS, _STEPPED, _SOFTEST = (0.015, 0.6), 0.2, 5.0
+_TERMS = 1.0, 0.6, 0.4, 0.3, 0.2
 NARROWEST_BUMP = 2 * _HALF_WIDTHS[0]
 _KNOTS = np.pad(np.linspace(0, 1, SPLINES - 2), 3, mode="edge")
 _CENTRES = spline_centres(SPLINES)
@@ -45,16 +47,19 @@ def is_sharp(shapes: Array, compact: bool = False) -> Array:
 
 
 def bump_coefficients(shapes: Array) -> Array:
-    """Of (1 − z²)^p for z from −1 to 1, times a tilt and a bend. With p = 0 the ends are steps."""
-    place, size, edge, tilt, bend = shapes.T[..., None]
+    """Of (1 − z²)^p for z from −1 to 1, with p = 0 for ends that are steps.
+
+    Their logarithms also have Chebyshev terms in z: a tilt, a bend, and ripples.
+    """
+    place, size, edge, *terms = shapes.T[..., None]
     half = _HALF_WIDTHS[0] * (_HALF_WIDTHS[1] / _HALF_WIDTHS[0]) ** size
     z = (_CENTRES.astype(shapes.dtype) - place) / half
     # A spline that an end cuts counts in part, so that the ends move smoothly.
     within = np.clip((1 - np.abs(z)) * half * SPLINES + 0.5, 0, 1)
     power = _SOFTEST * np.maximum((edge - _STEPPED) / (1 - _STEPPED), 0) ** 2
     z = z.clip(-1, 1)
-    logs = power * np.log(1 - z * z + 1e-3)
-    logs += _TILT * (2 * tilt - 1) ** 3 * z + _TILT / 2 * (2 * bend - 1) ** 3 * (2 * z * z - 1)
+    series = [0 * edge, *(bound * (2 * t - 1) for bound, t in zip(_TERMS, terms, strict=True))]
+    logs = power * np.log(1 - z * z + 1e-3) + chebval(z, np.array(series), tensor=False)
     values = (within * np.exp(logs)).astype(float)
     return values / (values @ _AREAS)[..., None]
 
@@ -64,7 +69,7 @@ def broad_coefficients(shapes: Array) -> Array:
 
     No real peak has quite such a form, so each has ripples too. They keep the band honest.
     """
-    place, size, side, even, odd = shapes.T[..., None]
+    place, size, side, even, odd = shapes.T[: SHAPES[1], ..., None]
     width = _NARROWEST * (_WIDEST / _NARROWEST) ** ((size - _SHARP) / (1 - _SHARP))
     skew = (2 * side - 1) * np.minimum(width / _FULLY_SKEWED, 1)
     skew = np.where(np.abs(skew) < 1e-3, 1e-3, skew)
@@ -96,7 +101,9 @@ class Shaper:
         found = np.empty((*shapes.shape[:-1], self._table.shape[1]))
         if sharp.any():
             found[sharp] = self._lines(shapes[sharp, 0])
-        found[~sharp] = _of_broad(shapes[~sharp].astype(self._precision), self._compact) @ self._table
+        found[~sharp] = (
+            _of_broad(shapes[~sharp].astype(self._precision), self._compact) @ self._table
+        )
         return found
 
 
@@ -109,7 +116,9 @@ def in_splines(compact: bool = False) -> Shaper:
     return Shaper(np.eye(SPLINES), compact)
 
 
-def peak_terms(members: Array, cutoffs: Array, shapes: Array, areas: Array, compact: bool) -> list[Term]:
+def peak_terms(
+    members: Array, cutoffs: Array, shapes: Array, areas: Array, compact: bool
+) -> list[Term]:
     """Of functions that are sums of peaks, whose areas are over u."""
     distinct, which = np.unique(shapes, axis=0, return_inverse=True)
     sharp, places = is_sharp(distinct, compact), distinct[:, :, 0]
@@ -127,7 +136,9 @@ def peak_terms(members: Array, cutoffs: Array, shapes: Array, areas: Array, comp
 def signal_term(members: Array, cutoffs: Array, shapes: Array, areas: Array, compact: bool) -> Term:
     """The same as the kernel sees them."""
     distinct, which = np.unique(shapes, axis=0, return_inverse=True)
-    return Term(FINE_SPLINES, members, cutoffs, _sum_of(in_splines(compact)(distinct), which, areas))
+    return Term(
+        FINE_SPLINES, members, cutoffs, _sum_of(in_splines(compact)(distinct), which, areas)
+    )
 
 
 def _sum_of(forms: Array, which: Array, areas: Array) -> Array:

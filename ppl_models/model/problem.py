@@ -28,6 +28,7 @@ from .noise import Noise
 from .nonlinear import NonLinear, Tangent, require_linearisable
 from .outskirts import Outskirts
 from .peaks import SPLINES
+from .response_matrix import ResponseMatrix
 from .settings import Settings
 from .smoothness import RESOLUTIONS
 from .transform import Transform, shared_transform

@@ -12,7 +12,7 @@ from ..support.errors import InputError
 from .axis import Axis
 from .curves import Basis, Curves
 from .data import Data, as_numbers
-from .families import Family, Peaks, resolve_families
+from .families import Fallback, Family, Peaks, resolve_families
 from .field import Field
 from .peaks import NARROWEST_BUMP
 
@@ -43,7 +43,7 @@ class ResponseMatrix(Field):
         """Those of a kernel function, for the options that are not `stated`."""
         if stated.get("quantities") is None:
             self.quantities = {**self.quantities, "sum": PlainSum(self.r)}
-        if stated.get("families") is None and self.defaults["families"]:
+        if stated.get("families") is None and not isinstance(self.defaults["families"], Fallback):
             usual = [f for f in self.defaults["families"] if self.sees(resolve_families(f)[0])]
             self.defaults = {**self.defaults, "families": usual}
 

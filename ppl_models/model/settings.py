@@ -21,7 +21,7 @@ from .components import Component
 from .constraints import Constraint
 from .data import checked_interval
 from .decays import decay_scales
-from .families import PAPER, Family, Features, Peaks, resolve_families
+from .families import PAPER, Fallback, Family, Features, Peaks, resolve_families
 
 ORDER_PRIORS = ("uniform", "triangular", "quadratic", "geometric")
 AUTO, FREE = "auto", "free"
@@ -70,7 +70,8 @@ class Settings:
         """
         usual = {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
         found = cls(**{"positive": False, **usual, **given})
-        families = () if found.families is None else resolve_families(found.families)
+        general = found.families is None or isinstance(found.families, Fallback)
+        families = () if general else resolve_families(found.families)
         if families and not found.order_prior:
             found = replace(found, order_prior="uniform")
         if any(isinstance(family, Features) for family in families) and (

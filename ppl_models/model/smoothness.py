@@ -1,4 +1,4 @@
-"""Gaussian-process priors for the coefficients of splines, and the lattice of them that is searched.
+"""Gaussian-process priors for the coefficients of splines, and the lattice that is searched.
 
 Coefficients at the places s and s′ of the unit interval have Matérn's correlation of roughness ν at
 the distance |w(s) − w(s′)| / L. The warp w(s) = (e^(as) − 1)/(e^a − 1) shortens the length towards
@@ -100,9 +100,8 @@ def parse_smoothness(profile: str) -> Smoothness | None:
     if not (found := _NAME.fullmatch(profile)):
         return None
     roughness, length, warp, edge, start, end = found.groups()
-    numbers = roughness, length, warp or 0, start or 0, end or 1
-    values: list[float] = [*map(float, numbers)]
-    return Smoothness(*values[:3], values[3], values[4], edge == "fading")
+    support = float(start or 0), float(end or 1), edge == "fading"
+    return Smoothness(float(roughness), float(length), float(warp or 0), *support)
 
 
 class Lattice:

@@ -39,8 +39,8 @@ class ModelTable:
     top_order: Array  # of its family
     lowest_cutoff: Array
     highest_cutoff: Array
-    # Peaks and features have an entry for each sample of their shapes, drawn from about their posterior.
-    # Its weight is the prior over that density, and its error is common to its candidate.
+    # Peaks and features have an entry for each sample of their shapes, drawn from about their
+    # posterior. Its weight is the prior over that density. Its error is common to its candidate.
     shapes: Array  # (entries, peaks, coordinates)
     log_weight: Array
     weight_error: Array
@@ -58,6 +58,7 @@ class ModelTable:
         tops = np.zeros(len(families), int)
         np.maximum.at(tops, family, order)
         rows = (top + 1 for top, f in zip(tops, families, strict=True) if isinstance(f, Features))
+        coordinates = (f.coordinates for f in families if isinstance(f, Peaks))
         return cls(
             (),
             space.settings,
@@ -71,7 +72,7 @@ class ModelTable:
             top_order=tops[family],
             lowest_cutoff=np.full(count, space.cutoff.nodes[0]),
             highest_cutoff=np.full(count, space.cutoff.nodes[-1]),
-            shapes=np.zeros((count, max([SHAPES[0], *rows]), SHAPES[1])),
+            shapes=np.zeros((count, max([SHAPES[0], *rows]), max([SHAPES[1], *coordinates]))),
             log_weight=np.zeros(count),
             weight_error=np.zeros(count),
         )

@@ -13,6 +13,7 @@ from ..inference.evidences import Evidences
 from ..model.families import FAMILIES, Smooth
 from ..model.features import KINDS, Kind
 from ..support.wording import with_error
+from .findings import PROBABLE
 
 Row = dict[str, Any]
 # Less probable findings are not listed.
@@ -51,13 +52,15 @@ def _forms(evidences: Evidences) -> Iterator[tuple[str, str, float]]:
         ("detail", "finer detail towards the end", warps > 0),
         ("support", "a function that is zero on a part of its interval", compact),
     ):
-        yield kind, text, float(evidences.probability @ holds)
+        # A smooth part that the data cannot see keeps a quarter of the probability on each warp.
+        if (probability := float(evidences.probability @ holds)) > PROBABLE:
+            yield kind, text, probability
 
 
 def _located(draws: Draws) -> Iterator[Row]:
     axis, cutoff = draws.table.problem.axis, float(draws.cutoff[0])
     for kind, found in _drawn_features(draws):
-        rows = []
+        rows: list[Row] = []
         while len(found) >= _LISTED * len(draws):
             chosen = _around_the_mode(found, kind, round(_CORE * len(draws)))
             position = Summary.of(kind.position(found[chosen, 1], axis, cutoff))
@@ -78,7 +81,9 @@ def _drawn_features(draws: Draws) -> Iterator[tuple[Kind, Array]]:
         at, start = members[within], draws.first_own + table.basis_size[entry]
         for number, place, width in table.features(entry)[:, :3].tolist():
             kind = KINDS[int(number)]
-            drawn = kind.measured(place, width, draws.coefficients[at, start : start + kind.columns])
+            drawn = kind.measured(
+                place, width, draws.coefficients[at, start : start + kind.columns]
+            )
             rows = np.column_stack(np.broadcast_arrays(at, drawn[0], width, drawn[1]))
             found.setdefault(kind.name, []).append(rows)
             start += kind.columns

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import ppl_models as ppl
-from ppl_models.model.families import FAMILIES, Peaks
+from ppl_models.model.families import FAMILIES, Sampled
 
 from examples import PAPER_FAMILIES
 
-FIXED = {name: family for name, family in FAMILIES.items() if not isinstance(family, Peaks)}
+FIXED = {name: family for name, family in FAMILIES.items() if not isinstance(family, Sampled)}
 
 
 @given(st.sampled_from(sorted(FIXED)), st.integers(1, 20), st.floats(0, 6), st.floats(2, 12))

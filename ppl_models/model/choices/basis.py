@@ -73,7 +73,11 @@ class DecayProfile(Choice):
 
     def neighbours(self, value: str, given: Given) -> Sequence[str]:
         own, point = self._lattices.get(given["family"]), parse_smoothness(value)
-        return [*map(str, own.neighbours(point))] if own and point else super().neighbours(value, given)
+        return (
+            [*map(str, own.neighbours(point))]
+            if own and point
+            else super().neighbours(value, given)
+        )
 
     def nearest(self, value: str, given: Given) -> str:
         own, point = self._lattices.get(given["family"]), parse_smoothness(value)
@@ -88,7 +92,9 @@ class DecayProfile(Choice):
         first, second = parse_smoothness(old), parse_smoothness(new)
         if not (first and second):
             return old, new
-        return tuple((i, a, b) for i, (a, b) in enumerate(zip(first, second, strict=True)) if a != b)
+        return tuple(
+            (i, a, b) for i, (a, b) in enumerate(zip(first, second, strict=True)) if a != b
+        )
 
 
 class Order(Choice):
@@ -173,7 +179,11 @@ def _ladder(family: Family, least: int, most: int) -> Array:
         )
     orders = [least]
     while orders[-1] < most:
-        step = 1 if family.nested or isinstance(family, Sampled) else max(1, int(orders[-1] * (_LADDER_RATIO - 1)))
+        step = (
+            1
+            if family.nested or isinstance(family, Sampled)
+            else max(1, int(orders[-1] * (_LADDER_RATIO - 1)))
+        )
         orders.append(min(orders[-1] + step, most))
     return np.array(orders)
 
