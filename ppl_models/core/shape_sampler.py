@@ -54,30 +54,34 @@ def temper(
     rng: np.random.Generator,
     like: Tempered | None = None,
     floor: float = -np.inf,
+    effort: int = 1,
 ) -> Tempered:
     """From the uniform prior to the posterior, for shapes of `size` (items, coordinates).
 
     It takes over the stages of `like`, a run for another target, as far as those suit this one.
-    A run whose ln evidence is below `floor` ends with fewer draws.
+    A run whose ln evidence is below `floor` ends with fewer draws. `effort` lengthens the chains.
     """
+    usual = effort * _STEPS
     run = _last_suitable(target, like)
     if run is None:
-        logits = _sorted(rng.logistic(size=(_CHAINS * _STEPS, *size)))
+        logits = _sorted(rng.logistic(size=(_CHAINS * usual, *size)))
         run = Tempered(target.start, 0.0, 0.0, logits, np.zeros(len(logits)), None)
-    kept = spread_indices(len(run.logits), _CHAINS * _STEPS)
+    kept = spread_indices(len(run.logits), _CHAINS * usual)
     logits = run.logits[kept]
     particles = _Particles(logits, target.measure(expit(logits)), run.log_likelihood[kept])
 
     def log_weights(_: float, later: float, some: slice) -> Array:
         return target.log_likelihood(particles.figures[some], later) - particles.heights[some]
 
-    for stage, weights in stages(log_weights, run, _SCHEDULE):
+    for stage, weights in stages(log_weights, run, replace(_SCHEDULE, chain_length=usual)):
         # A like run's final draws need only weights.
         count = len(weights) if run.level == 0 else _CHAINS
         chosen = take(particles, systematic_sample(weights, count, rng))
         chosen = replace(chosen, heights=target.log_likelihood(chosen.figures, stage.level))
         if run.level < 0:
-            steps = _STEPS if stage.level < 0 or stage.log_evidence < floor else _LAST_STEPS
+            steps = (
+                usual if stage.level < 0 or stage.log_evidence < floor else max(usual, _LAST_STEPS)
+            )
             moves = _Moves(particles.logits, weights, rng)
             chosen = _chains(chosen, target, stage.level, moves, steps)
         particles = chosen

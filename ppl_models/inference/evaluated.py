@@ -47,6 +47,11 @@ class Evaluated:
         # Those with the first value of every choice but the last, which is the order.
         self.is_plainest = np.array([f[:-1] == self.functions[0][:-1] for f in self.functions])
         self._all = ModelTable.of(space, self.functions)
+        # A step from one form of the ends to another is too long to climb by.
+        priors = map(self._all.smoothness, range(len(self._all)))
+        self._hills = self._all.family + 1j * np.array(
+            [prior.edge if prior else 0 for prior in priors]
+        )
         self.evidences = Evidences.empty(take(self._all, slice(0)))
         self.function_of = np.zeros(0, int)  # for each entry of the table
         self._update()
@@ -147,7 +152,7 @@ class Evaluated:
         """
         space, leading, new = self.space, int(self._log_totals().argmax()), dict[Model, None]()
         column = np.fmax(self.log_posterior[:, leading], -np.inf)
-        for _, members in groups(self._all.family):
+        for _, members in groups(self._hills):
             best = self.model(members[column[members].argmax()], leading)
             if isinstance(best[0], Smooth) and best in self and not space.rough:
                 moves = space.function_moves(space.split(best)[0])

@@ -27,9 +27,7 @@ class SmoothParts:
     """The prior of the smooth part: the families `smooth` and `warped`, in equal shares."""
 
     def __init__(self, resolutions: Sequence[int]) -> None:
-        self._lattices = [
-            lattice(warps, False, False, resolutions[-1]) for warps in ((0.0,), WARPS)
-        ]
+        self._lattices = [lattice(resolutions[-1], warps) for warps in ((0.0,), WARPS)]
         self._resolutions, self.log_prior = resolutions, dict[SmoothPart, float]()
         for each in self._lattices:
             for point in each.points:

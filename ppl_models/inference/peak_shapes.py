@@ -26,6 +26,8 @@ from .feature_samples import with_prior_features
 
 # Seeds scatter by about twice what perfect mixing would give.
 _IMPERFECT = 2.0
+# The many coordinates of a bump trade off along curved ridges, which short chains do not cover.
+_BUMP_EFFORT = 3
 # A constraint guides the sampler as a datum that is this much heavier than all others together.
 _CONSTRAINT_WEIGHT = 10.0
 
@@ -78,7 +80,8 @@ class PeakShapes:
             doing("placing peaks and lines")
             best, like = self._best.get((family, order), (-np.inf, None))
             floor = leader - WINDOW / 2 - table.log_prior[entry]
-            run = temper(guide, (order, _coordinates(table, family)), rng, like, floor)
+            effort = _BUMP_EFFORT if table.has_bumps[entry] else 1
+            run = temper(guide, (order, _coordinates(table, family)), rng, like, floor, effort)
             if (log_posterior := run.log_evidence + table.log_prior[entry]) > best:
                 self._best[family, order] = log_posterior, run
         self._runs[system, family, order] = run

@@ -29,7 +29,7 @@ _SPLINES_PER_LENGTH = 1.2
 _JITTER = _OUTSIDE = 1e-10
 _NAME = re.compile(
     r"nu(0\.5|1\.5|2\.5|inf)-length(\d*\.?\d*[1-9]\d*)(?:-warp([+-]\d+))?"
-    r"(?:-(sharp|fading)([\d.]+):([\d.]+))?"
+    r"(?:-on([01](?:\.\d+)?):([01](?:\.\d+)?)-edge(\d))?"
 )
 
 
@@ -39,17 +39,16 @@ class Smoothness(NamedTuple):
     warp: float = 0.0
     start: float = 0.0  # of the support
     end: float = 1.0
-    fading: bool = False  # towards the ends of the support, where it otherwise drops at once
+    edge: float = 0  # the power of the distance from those ends with which it fades; 0 for steps
 
     def __str__(self) -> str:
         name = f"nu{self.roughness:g}-length{self.length:g}"
         name += f"-warp{self.warp:+g}" if self.warp else ""
-        edge = "fading" if self.fading else "sharp"
-        return name + (f"-{edge}{self.start:g}:{self.end:g}" if self.has_support else "")
+        return name + f"-on{self.start:g}:{self.end:g}-edge{self.edge:g}" * self.has_support
 
     @property
     def has_support(self) -> bool:
-        return self[3:] != (0, 1, False)
+        return self[3:] != (0, 1, 0)
 
     def resolutions(self, tried: Sequence[int]) -> list[int]:
         """Those that can draw its shortest length."""
@@ -75,7 +74,7 @@ class Smoothness(NamedTuple):
         if not self.has_support:
             return np.ones(order)
         t = (spline_centres(order - 1) - self.start) / (self.end - self.start)
-        inside = (np.abs(t - 0.5) <= 0.5) * (np.sin(np.pi * t) ** 2 if self.fading else 1)
+        inside = (np.abs(t - 0.5) <= 0.5) * np.abs(np.sin(np.pi * t)) ** self.edge
         return np.maximum(np.append(0, inside), _OUTSIDE)
 
     def inside(self, order: int) -> Array:
@@ -99,8 +98,8 @@ def _root(smoothness: Smoothness, order: int) -> Array:
 def parse_smoothness(profile: str) -> Smoothness | None:
     if not (found := _NAME.fullmatch(profile)):
         return None
-    roughness, length, warp, edge, start, end = found.groups()
-    support = float(start or 0), float(end or 1), edge == "fading"
+    roughness, length, warp, start, end, edge = found.groups()
+    support = float(start or 0), float(end or 1), float(edge or 0)
     return Smoothness(float(roughness), float(length), float(warp or 0), *support)
 
 
@@ -110,9 +109,9 @@ class Lattice:
     def __init__(self, axes: Sequence[Sequence[float]], resolutions: Sequence[int]) -> None:
         self._axes = axes
         every = map(Smoothness._make, product(*axes))
-        # A function that is free on the whole interval belongs to another lattice.
-        supported = len(axes[3]) > 1
-        possible = [s for s in every if s.start < s.end and s.has_support == supported]
+        # A function on the whole interval belongs to the lattices that have no other.
+        whole = len(axes[3]) == 1
+        possible = [s for s in every if s.start < s.end and (s.end - s.start == 1) == whole]
         self.points = [s for s in possible if s.resolutions(resolutions)] or possible[:1]
         self._known = set(self.points)
 
@@ -132,14 +131,14 @@ class Lattice:
     @property
     def starts(self) -> list[Smoothness]:
         """A coarse lattice within this one."""
-        roughness, lengths, warps, starts, ends, fading = self._axes
+        roughness, lengths, warps, starts, ends, edges = self._axes
         coarse = (
             roughness[1::2] or roughness,
             lengths[1 :: max(len(lengths) // 6, 2)],
             warps[:: max(len(warps) - 1, 1)],
             starts[::5],
             ends[::-5],
-            fading[:1],
+            edges,
         )
         found = [s for s in map(Smoothness._make, product(*coarse)) if s in self._known]
         return found or self.points[:1]
@@ -150,10 +149,18 @@ def _apart(first: float, second: float) -> float:
 
 
 @cache
-def lattice(warps: tuple[float, ...], supported: bool, positive: bool, finest: int) -> Lattice:
+def lattice(
+    finest: int,
+    warps: tuple[float, ...] = (0.0,),
+    supported: bool = False,
+    positive: bool = False,
+    may_fade: bool = False,
+) -> Lattice:
     """Positivity is costly, and goes with fewer values."""
     roughness, lengths = (ROUGHNESS[:3], LENGTHS[::2]) if positive else (ROUGHNESS, LENGTHS)
     if supported:
-        axes = (1.5,), LENGTHS[2:12:3], warps, ENDS[:-1], ENDS[1:], (False, True)
+        axes = (1.5,), LENGTHS[2:12:3], warps, ENDS[:-1], ENDS[1:], (0, 1, 2)
         return Lattice(axes, [finest])
-    return Lattice((roughness, lengths, warps, (0.0,), (1.0,), (False,)), [finest])
+    return Lattice(
+        (roughness, lengths, warps, (0.0,), (1.0,), (0, 1) if may_fade else (0,)), [finest]
+    )

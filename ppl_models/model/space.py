@@ -40,7 +40,7 @@ class ModelSpace:
         resolutions = problem.resolutions(settings)
         self.function: tuple[Choice, ...] = (
             BasisFamily(settings),
-            DecayProfile(settings, resolutions),
+            DecayProfile(settings, resolutions, not problem.axis.extrapolates),
             OutskirtsForm(outskirts),
             Order(settings, max_order, resolutions, outskirts, rough),
         )

@@ -53,14 +53,16 @@ class BasisFamily(Choice):
 class DecayProfile(Choice):
     name = "decay"
 
-    def __init__(self, settings: Settings, resolutions: Sequence[int]) -> None:
+    def __init__(self, settings: Settings, resolutions: Sequence[int], has_ends: bool) -> None:
+        """A function that `has_ends` is zero beyond its interval, and may fade towards those."""
         self._priors, self._lattices = dict[Family, dict[str, float]](), dict[Family, Lattice]()
         for family in settings.families:
             stated = None if isinstance(family, Sampled) else settings.decays
             profiles = stated or family.decays
             if isinstance(family, Smooth) and not stated:
                 kind = family.warps, family.supported, bool(settings.positive)
-                self._lattices[family] = lattice(*kind, resolutions[-1])
+                may_fade = has_ends and family.warps == (0,)
+                self._lattices[family] = lattice(resolutions[-1], *kind, may_fade)
                 profiles = [*map(str, self._lattices[family].points)]
             self._priors[family] = dict.fromkeys(profiles, 1 / len(set(profiles)))
 
