@@ -103,6 +103,20 @@ def unknown_noise_prior(y: Array) -> Gamma:
     return Gamma(UNKNOWN_NOISE_SHAPE, UNKNOWN_NOISE_SHAPE * (SMALLEST_RELATIVE_NOISE * spread) ** 2)
 
 
+def above_the_least_variation(
+    noise: GammaKernel, coefficients: GammaKernel, singular: Array, n_data: int
+) -> GammaKernel:
+    """The prior of an unknown noise, for models that may be able to interpolate the data.
+
+    Such a model varies in every direction of the data, and no noise far below the least of those
+    variations changes its likelihood. A prior that went on down would reward that for each decade.
+    """
+    if singular.shape[1] < n_data:
+        return noise
+    least = singular[:, n_data - 1] ** 2 * coefficients.rate / coefficients.shape
+    return GammaKernel.gamma(noise.shape, np.maximum(noise.rate, least / 2))
+
+
 def coefficient_hyperprior(
     prior: Prior | None, factor: Array, rows: Array, values: Array
 ) -> GammaKernel:

@@ -30,7 +30,7 @@ from .evidences import Evidences
 from .peak_shapes import with_prior_shapes
 from .stacks import Stack, stacks
 
-_BLOCK_VALUES = 4_000_000
+_BLOCK_VALUES, _SMOOTH_REPEATS = 4_000_000, 8
 FURTHER = (
     "stay nearer to the data, fit with an interval that holds these points, or fit a polynomial of "
     "low degree with max_order"
@@ -354,7 +354,10 @@ def draw_prior(evidences: Evidences, count: int, row: int | None = None) -> Draw
     )
     if row is None:
         entry, cutoffs, log_prior = evidences.over_prior()
-        chosen = systematic_sample(np.exp(log_prior) * evidences.is_possible(entry), count, rng)
+        # Smooth models are large, so each serves for several draws.
+        repeats = _SMOOTH_REPEATS if table.is_smooth.any() else 1
+        weights = np.exp(log_prior) * evidences.is_possible(entry)
+        chosen = np.repeat(systematic_sample(weights, -(-count // repeats), rng), repeats)[:count]
         table = with_prior_shapes(table, rng) if table.is_sampled.any() else table
     parts = [
         Draws.of(stack, rows, _prior_draws(stack, members, rng))

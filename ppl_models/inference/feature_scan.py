@@ -15,15 +15,14 @@ from scipy.special import logsumexp, softmax
 
 from ..core.arrays import Array, groups, slices
 from ..core.laws import COEFFICIENT_SHAPE, GammaKernel
-from ..model.curves import Basis
 from ..model.families import FAMILIES
-from ..model.features import COLUMNS, KIND_PRIOR, KINDS, feature_values
-from ..model.peaks import FINE_SPLINES
+from ..model.features import COLUMNS, KIND_PRIOR, KINDS
 from ..model.smoothness import Smoothness
 from ..model.splines import spline_centres
 from ..model.system import System
 from ..model.table import ModelTable
-from ..tuning import HEAVIEST_CELL, SCANNED_ROWS
+from ..tuning import HEAVIEST_CELL
+from .scanned_rows import scanned_rows
 
 SmoothPart = tuple[int, Smoothness]  # the number of functions, and their prior
 _LOG_SIZES = np.arange(-6.0, 12.0)
@@ -51,8 +50,8 @@ class Places:
 class FeatureScan:
     def __init__(self, table: ModelTable, system: System, cutoff: float) -> None:
         problem, noise = table.problem, GammaKernel.of(table.noise_prior, 1)
-        rows = _at_points if problem.pointwise else _through_splines
-        self._nodes, self._measure, others, rest = rows(system, cutoff)
+        self._rows = scanned_rows(system, cutoff)
+        others, rest = self._rows.others, self._rows.rest
         self.points = problem.resolved_points(cutoff)
         self._signal = float(np.sum(others[:, -1] ** 2)) + rest
         self._constant = problem.field.constant_scale(problem.data) ** 2 * np.sum(
@@ -147,9 +146,9 @@ class FeatureScan:
         """With the columns at their centres, and the inner products of those."""
         place, width = KINDS[kind].place_and_width(boxes.mean(axis=1), self.points)
         columns = np.empty((len(boxes), COLUMNS[kind], len(self._y)))
-        for s in slices(len(boxes), _BLOCK_VALUES // (8 * COLUMNS[kind] * len(self._nodes))):
-            values = KINDS[kind].values(self._nodes, place[s, None], width[s, None])
-            columns[s] = self._data_of(values.reshape(-1, len(self._nodes))).reshape(
+        for s in slices(len(boxes), _BLOCK_VALUES // (8 * COLUMNS[kind] * len(self._rows.nodes))):
+            values = self._rows.values(kind, place[s], width[s])
+            columns[s] = self._data_of(values.reshape(-1, len(self._rows.nodes))).reshape(
                 columns[s].shape
             )
         return boxes, columns, columns @ columns.mT
@@ -188,18 +187,21 @@ class FeatureScan:
 
     def _columns(self, features: Array) -> Array:
         """Their data (columns, rows), at their prior SDs."""
-        sds = np.repeat(np.exp(features[:, 3]), COLUMNS[features[:, 0].astype(int)])
-        return self._data_of(sds[:, None] * feature_values(features, self._nodes).T)
+        each = (
+            np.exp(row[3]) * self._rows.values(int(row[0]), row[1:2], row[2:3])[0]
+            for row in features
+        )
+        return self._data_of(np.concatenate([np.zeros((0, len(self._rows.nodes))), *each]))
 
     def _data_of(self, values: Array) -> Array:
         """From rows of values at the nodes."""
-        return self._projected(self._measure(values.T).T)
+        return self._projected(self._rows.measure(values.T).T)
 
     def _projected(self, data: Array) -> Array:
         return np.asarray(data - data @ self._fixed @ self._fixed.T)
 
     def _factorised(self, count: int) -> tuple[Array, Array]:
-        q, r = np.linalg.qr(self._data_of(FAMILIES["smooth"](self._nodes, count)[:, 1:].T).T)
+        q, r = np.linalg.qr(self._data_of(FAMILIES["smooth"](self._rows.nodes, count)[:, 1:].T).T)
         return q, r
 
     def _decomposed(self, part: SmoothPart) -> tuple[Array, Array]:
@@ -222,33 +224,3 @@ def _halved(boxes: Array, coordinate: int) -> Array:
     lower, upper = boxes.copy(), boxes.copy()
     lower[:, 1, coordinate] = upper[:, 0, coordinate] = boxes[:, :, coordinate].mean(axis=1)
     return np.concatenate([lower, upper])
-
-
-# The nodes; from columns of values there to whitened data; those of the components, a constant
-# function and y; and the sum of the squares of y that these rows leave out.
-_Rows = tuple[Array, Callable[[Array], Array], Array, float]
-
-
-def _through_splines(system: System, cutoff: float) -> _Rows:
-    ((factor, _),) = system.reduced([((FINE_SPLINES, cutoff),)])
-    factor, first = factor[system.scaled_sets :], len(system.components)
-    factor, rest = factor[:-1][factor[:-1].any(axis=1)], factor[-1, -1] ** 2
-    matrix = factor[:, first:-1]
-    others = np.column_stack([factor[:, :first], matrix.sum(axis=1), factor[:, -1]])
-    return spline_centres(FINE_SPLINES.size), matrix.__matmul__, others, float(rest)
-
-
-def _at_points(system: System, cutoff: float) -> _Rows:
-    problem, noise, gain = system.problem, system.noise, system.gain
-    u = problem.axis.fraction(problem.data.x, cutoff)
-    others = np.column_stack([system.design(((Basis(FAMILIES["legendre"], 1), cutoff),)), system.y])
-    if len(u) <= SCANNED_ROWS:
-        return u, lambda values: noise.whiten(gain[:, None] * values), noise.whiten(others), 0.0
-    bins = np.argsort(np.argsort(u, kind="stable")) * SCANNED_ROWS // len(u)
-    weights = gain / noise.marginal_sd
-    others /= noise.marginal_sd[:, None]
-    lengths = np.sqrt(np.bincount(bins, weights**2))[:, None]
-    binned = np.column_stack([np.bincount(bins, weights * column) for column in others.T]) / lengths
-    rest = np.sum((others[:, -1] - weights * (binned[:, -1] / lengths[:, 0])[bins]) ** 2)
-    nodes = np.bincount(bins, weights**2 * u) / lengths[:, 0] ** 2
-    return nodes, lengths.__mul__, binned, float(rest)

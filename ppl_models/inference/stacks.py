@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, groups, matvec, slices
-from ..core.laws import GammaKernel, coefficient_hyperprior
+from ..core.laws import GammaKernel, above_the_least_variation, coefficient_hyperprior
 from ..core.linear import LinearModels
 from ..core.triangles import leading
 from ..model.curves import Basis, on_grid
@@ -56,21 +56,26 @@ class Stack:
         """R factors of the whitened [A y], for x ~ N(0, I/ψ)."""
         return self.whole[:, self.system().scaled_sets :]
 
-    @cached_property
+    @property
     def hyperpriors(self) -> tuple[GammaKernel, GammaKernel]:
         """The priors of φ and of ψ."""
-        table, values = self.table, self.table.problem.constraint_values
-        noise, stated = GammaKernel.of(table.noise_prior, len(self.entry)), table.settings.priors
-        coefficients = coefficient_hyperprior(
-            stated.coefficients, self.whole, self.constraint_rows, values
-        )
-        return noise.stretched(table.stretch[0]), coefficients.stretched(table.stretch[1])
+        return self.models.noise, self._coefficient_prior.stretched(self.table.stretch[1])
+
+    @cached_property
+    def _coefficient_prior(self) -> GammaKernel:
+        stated, values = self.table.settings.priors, self.table.problem.constraint_values
+        return coefficient_hyperprior(stated.coefficients, self.whole, self.constraint_rows, values)
 
     @cached_property
     def models(self) -> LinearModels:
-        problem = self.table.problem
+        table, problem, law = self.table, self.table.problem, self._coefficient_prior
+        noise = GammaKernel.of(table.noise_prior, len(self.entry))
+        priors = noise, law.stretched(table.stretch[1])
         constraints = self.constraint_rows, problem.constraint_values
-        return LinearModels.of(self.factor, len(problem.data), *self.hyperpriors, constraints)
+        models = LinearModels.of(self.factor, len(problem.data), *priors, constraints)
+        if table.bounds_the_noise:
+            noise = above_the_least_variation(noise, law, models.singular, len(problem.data))
+        return replace(models, noise=noise.stretched(table.stretch[0]))
 
     def design(self, member: int, rows: Array | slice = slice(None), white: bool = True) -> Array:
         """A of one member: for x ~ N(0, I/ψ), or else for x correlated as the coefficients are."""

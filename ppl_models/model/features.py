@@ -131,7 +131,7 @@ class _Period(Kind):
     words = "a period of {}"
 
     def place_and_width(self, square: Array, points: float) -> tuple[Array, Array]:
-        return _FEWEST_CYCLES * _range_of_cycles(points) ** square[:, 0], 0 * square[:, 1]
+        return _FEWEST_CYCLES * self._range(points) ** square[:, 0], 0 * square[:, 1]
 
     def values(self, u: Array, place: Array, width: Array) -> Array:
         turn, found = np.exp(2j * np.pi * place * u), []
@@ -142,7 +142,7 @@ class _Period(Kind):
         return np.stack(found, axis=1)
 
     def cells(self, points: float) -> Array:
-        return _boxes([_edges_of_cycles(points, 1 / 3)])
+        return _boxes([self._edges(points, 1 / 3)])
 
     def breaks(self, place: float, width: float) -> Array:
         return np.linspace(0, 1, math.ceil(place * self.columns / 4) + 4)
@@ -157,6 +157,15 @@ class _Period(Kind):
     def likeness(self, width: float) -> float:
         return max(width / (2 * np.pi), 0.5)
 
+    def _range(self, points: float) -> float:
+        """The most cycles over the fewest. Beyond Nyquist's limit a harmonic would be an alias."""
+        return max(points / self.columns / _FEWEST_CYCLES, 1.1)
+
+    def _edges(self, points: float, step: float) -> Array:
+        ratio = self._range(points)
+        count = math.ceil(_FEWEST_CYCLES * (ratio - 1) / step)
+        return np.log(np.linspace(1, ratio, count + 1)) / math.log(ratio)
+
 
 class _Ringing(_Period):
     """A sine that dies down from the start of the interval, at the rate that its width holds."""
@@ -168,18 +177,7 @@ class _Ringing(_Period):
         return super().place_and_width(square, points)[0], rate
 
     def cells(self, points: float) -> Array:
-        return _boxes([_edges_of_cycles(points, step) for step in (0.5, 1, 2)])
-
-
-def _range_of_cycles(points: float) -> float:
-    """The most over the fewest. Beyond Nyquist's limit, a period is the alias of a longer one."""
-    return max(points / 2 / _FEWEST_CYCLES, 2)
-
-
-def _edges_of_cycles(points: float, step: float) -> Array:
-    ratio = _range_of_cycles(points)
-    count = math.ceil(_FEWEST_CYCLES * (ratio - 1) / step)
-    return np.log(np.linspace(1, ratio, count + 1)) / math.log(ratio)
+        return _boxes([self._edges(points, step) for step in (0.5, 1, 2)])
 
 
 def _boxes(bands: Sequence[Array]) -> Array:
@@ -199,7 +197,8 @@ KINDS = (
     _Kink("kink", 0.5, 1),
     _Peak("peak", 1, len(_HERMITE)),
     _Period("period", 0.5, 2),
-    _Period("period", 0.5, 2 * len(_HARMONICS)),
+    _Period("period", 0.25, 4),
+    _Period("period", 0.25, 2 * len(_HARMONICS)),
     _Ringing("ringing", 0.5, 2),
 )
 COLUMNS = np.array([kind.columns for kind in KINDS])

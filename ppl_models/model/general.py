@@ -23,13 +23,14 @@ def with_general_families(settings: Settings, problem: Problem) -> Settings:
 
 def _general_families(settings: Settings, problem: Problem) -> tuple[Family, ...]:
     field = problem.field
+    open_end = isinstance(settings.cutoff, tuple) or (problem.axis.cutoffs and not settings.cutoff)
     if settings.positive:
         # A polynomial is costly to keep positive, and only a curve is likely to be one.
-        names, placed = ["legendre"] * is_curve(field) + ["smooth"], ["compact", "bumps"]
+        names, placed = ["legendre"] * is_curve(field) + ["smooth"], ["bumps"]
+        names += ["compact"] * (not open_end)
     else:
         names, placed = ["legendre", "smooth", "warped"], ["features"]
-    # Places are searched on one interval, and under one kernel.
-    open_end = isinstance(settings.cutoff, tuple) or (problem.axis.cutoffs and not settings.cutoff)
+    # Places are sampled on one interval, and under one kernel.
     families = resolve_families(names if open_end or problem.parameters.each else names + placed)
     return tuple(filter(field.sees, families)) if isinstance(field, ResponseMatrix) else families
 

@@ -158,6 +158,13 @@ class ModelTable:
     def noise_prior(self) -> Prior:
         return self.settings.priors.noise or self.problem.usual_noise_prior
 
+    @cached_property
+    def bounds_the_noise(self) -> bool:
+        """Whether each model sets the lower end of the noise's prior. Smooth ones can interpolate."""
+        priors, smooth = self.settings.priors, Smooth | Features
+        unknown = priors.conjugate and not (priors.noise or self.problem.data.has_errors)
+        return unknown and any(isinstance(family, smooth) for family in self.families)
+
     def profiles(self, entry: Array) -> Array:
         """Prior scales of the basis functions of models that share a size."""
         size = int(self.size[entry[0]])

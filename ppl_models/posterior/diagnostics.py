@@ -16,6 +16,7 @@ from ..model.field import BuiltIn
 from ..model.hypothesis import Signal
 from ..model.noise import neighbour_correlation
 from ..tuning import SETTLED_SHIFT
+from .findings import PROBABLE
 from .fixed_cutoff import against_fixed_cutoff
 from .flaw_warnings import flaw_warnings
 from .residuals import corrected, good_rows
@@ -25,6 +26,8 @@ _PRIOR_DRAWS = 200
 _STRONG_EVIDENCE = 5.0
 # The rise in χ² that positivity must also cost.
 _WORSE_FIT = 12.0
+# Effective samples that cannot show a spread.
+_FEW = 4
 
 
 def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
@@ -42,6 +45,7 @@ def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
         *_edges(posterior),
         *against_fixed_cutoff(posterior.evidences),
         *_positivity(posterior),
+        *_features(posterior),
         *_method(posterior),
         *_quantities(posterior),
     ]
@@ -149,6 +153,21 @@ def _positivity(posterior: Posterior) -> Iterator[str]:
         yield (
             "Some candidates are so rarely positive that their prior could not be normalised, and "
             "were left out. Use a non-negative family such as b-spline, or lower --max-order."
+        )
+
+
+def _features(posterior: Posterior) -> Iterator[str]:
+    evidences, table = posterior.evidences, posterior.evidences.table
+    chances = evidences.probability * table.has_features[evidences.entry]
+    if chances.sum() > PROBABLE and (effective := chances.sum() ** 2 / (chances @ chances)) < _FEW:
+        yield (
+            f"The features rest on {effective:.1f} effective samples, so their places and "
+            "probabilities are rough and the band may be too narrow. Compare several seeds."
+        )
+    if chances @ (table.order == table.top_order)[evidences.entry] > PROBABLE:
+        yield (
+            "The fit uses as many features as it can, and may have missed more. Fit a part of the "
+            "range at a time."
         )
 
 

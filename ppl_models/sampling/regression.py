@@ -40,8 +40,8 @@ class Regression:
     @classmethod
     def of(cls, single: SingleModel) -> "Regression":
         """Without positivity where PyMC has no model for it."""
-        problem, stack, law = single.problem, single.stack, single.stack.hyperpriors[1]
-        system = single.system
+        problem, stack, system = single.problem, single.stack, single.system
+        noise_law, law = stack.hyperpriors
         noise, rows = system.noise, np.column_stack([stack.design(0, white=False), system.y])
         if noise.correlated:
             # A map of unit Jacobian.
@@ -50,7 +50,9 @@ class Regression:
             rows[:, :-1],
             rows[:, -1],
             noise.sequential_sd,
-            stack.table.noise_prior,
+            Gamma(noise_law.shape, float(noise_law.rate[0]))
+            if stack.table.bounds_the_noise
+            else stack.table.noise_prior,
             single.settings.priors.coefficients or Gamma(law.shape, float(law.rate[0])),
             stack.constraint_rows[0],
             problem.constraint_values,
