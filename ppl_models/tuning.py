@@ -7,6 +7,8 @@ Depths are differences in the log posterior.
 WINDOW = 7.0
 # The same for a new hypothesis about the measurement, which costs as much as dozens of models.
 HYPOTHESIS_WINDOW = 5.0
+# The best smooth model of a family is not tried at a higher resolution if it lies this deep.
+HOPELESS = 35.0
 # A move is tried from this many models before the gains that it showed decide for the others.
 TRIALS = 4
 # The coarse ladder of orders grows by this factor, so that it has both rigid and flexible ones.
@@ -50,7 +52,8 @@ UNSAMPLED_SHARE = 1e-3
 SAMPLE_SETS = 400
 
 # Samples of features that are evaluated exactly: for models with all the probability, and for any.
-MOST_FEATURE_SAMPLES, FEWEST_FEATURE_SAMPLES = 400, 4
+# Of a smooth part with more than the fewest functions, fewer are taken.
+MOST_FEATURE_SAMPLES, FEWEST_FEATURE_SAMPLES = 240, 4
 # Features are added to a scan until so many in a row have failed to improve on the best number.
 FURTHER_FEATURES = 2
 # A scan for features bins the data of a curve into this many rows.

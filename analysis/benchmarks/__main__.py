@@ -4,7 +4,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ..common import publish
-from . import electrons, peers, scale, waiting
+from . import curves, electrons, peers, scale, waiting
 
 PARTS = {
     "nested": peers.nested,
@@ -12,6 +12,7 @@ PARTS = {
     "saxs": peers.saxs,
     "phases": electrons.phases,
     "argon": electrons.argon,
+    "curves": curves.curves,
     "waiting": waiting.waiting,
     "rows": scale.rows,
     "batch": scale.batch,

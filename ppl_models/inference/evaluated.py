@@ -14,11 +14,12 @@ from scipy.special import logsumexp
 
 from ..core.arrays import Array, best_of_each, groups, join, numbered_labels, take
 from ..core.grids import every_second
+from ..model.choices.basis import Order
 from ..model.curves import has_step
 from ..model.families import Smooth
 from ..model.space import Model, ModelSpace
 from ..model.table import ModelTable
-from ..tuning import WINDOW
+from ..tuning import HOPELESS, WINDOW
 from . import cutoffs
 from .evaluation import Evaluator
 from .evidences import Evidences
@@ -140,7 +141,8 @@ class Evaluated:
         parts, counts = np.unique(parts, axis=0, return_counts=True)
         shares = np.exp(self.log_posterior[*parts.T] - self.evidences.log_total)
         leader = int(self._log_totals().argmax())
-        more = self._features.shortfall(self._entries(*parts.T), counts, shares, leader)
+        size = float(np.median(self.table.basis_size[sampled]))
+        more = self._features.shortfall(self._entries(*parts.T), counts, shares, leader, size)
         if more.any():
             self._evaluate(parts[more > 0], [], False, more[more > 0])
         return bool(more.any())
@@ -153,10 +155,14 @@ class Evaluated:
         space, leading, new = self.space, int(self._log_totals().argmax()), dict[Model, None]()
         column = np.fmax(self.log_posterior[:, leading], -np.inf)
         for _, members in groups(self._hills):
-            best = self.model(members[column[members].argmax()], leading)
+            function = members[column[members].argmax()]
+            best = self.model(function, leading)
             if isinstance(best[0], Smooth) and best in self and not space.rough:
-                moves = space.function_moves(space.split(best)[0])
-                new |= dict.fromkeys(space.moved(best, *move) for move in moves if move[0])
+                moves = space.function_moves(self.functions[function])
+                near = (space.moved(best, *move) for move in moves if move[0])
+                hopeless = column[function] < self.best - HOPELESS
+                highest = self._all.order[function] if hopeless else np.inf
+                new |= {m: None for m in near if space.named(m)[Order.name] <= highest}
         self.add(new := {model: None for model in new if model not in self})
         return bool(new)
 

@@ -142,6 +142,7 @@ class Proposal:
     parts: SmoothParts
     points: float  # that could be told apart on the interval
     modes: Sequence[Around]
+    plausible: bool = True  # whether that number is near the best
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Shapes (count, features + 1, 4), and the ln of their prior over this density."""

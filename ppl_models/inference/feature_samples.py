@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, effective_count, groups, take
+from ..model.smoothness import RESOLUTIONS
 from ..model.space import ModelSpace
 from ..model.table import ModelTable
 from ..support.errors import InputError
@@ -33,24 +34,32 @@ class FeatureSamples:
             return np.arange(len(table)), table
         if len(self._space.cutoff.nodes) > 1:
             raise InputError("features need one interval to lie in; give a single cutoff")
+        placed = np.flatnonzero(table.has_features).tolist()
+        each = {
+            entry: self._proposals_for(table, entry)[table.order[entry] - 1] for entry in placed
+        }
         if counts is None:
-            counts = np.where(table.has_features, FEWEST_FEATURE_SAMPLES, 1)
+            counts = np.ones(len(table), int)
+            counts[placed] = [FEWEST_FEATURE_SAMPLES if p.plausible else 1 for p in each.values()]
         origin = np.repeat(np.arange(len(table)), counts)
         shapes, log_weight = table.shapes[origin], table.log_weight[origin]
-        for entry in np.flatnonzero(table.has_features).tolist():
+        for entry, proposal in each.items():
             at, order = origin == entry, table.order[entry]
-            proposal = self._proposals_for(table, entry)[order - 1]
             shapes[at, : order + 1, :4], log_weight[at] = proposal.sample(counts[entry], self._rng)
         return origin, replace(take(table, origin), shapes=shapes, log_weight=log_weight)
 
-    def shortfall(self, table: ModelTable, counts: Array, shares: Array, leader: int) -> Array:
+    def shortfall(
+        self, table: ModelTable, counts: Array, shares: Array, leader: int, size: float
+    ) -> Array:
         """The further samples that these models need, given their probabilities.
 
-        The square root favours those whose few samples may have missed their best.
+        The square root favours those whose few samples may have missed their best. `size` is the
+        typical number of functions in their smooth parts.
         """
         roots = np.sqrt(shares)
-        wanted = (MOST_FEATURE_SAMPLES * roots / max(roots.sum(), 1)).astype(int)
-        more = np.where(wanted > 1.5 * counts, np.minimum(wanted - counts, 4 * counts), 0)
+        most = MOST_FEATURE_SAMPLES * np.sqrt(RESOLUTIONS[0] / max(size, RESOLUTIONS[0]))
+        wanted = (most * roots / max(roots.sum(), 1)).astype(int)
+        more = np.where(wanted > 1.5 * counts, np.minimum(wanted - counts, 8 * counts), 0)
         self._leader = leader
         borrowed = (table.system == leader) & (leader not in self._proposals)
         return np.maximum(more, borrowed * counts)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from ..core.arrays import Array, groups, slices
 from ..core.laws import COEFFICIENT_SHAPE, GammaKernel
@@ -26,6 +26,7 @@ from .scanned_rows import scanned_rows
 
 SmoothPart = tuple[int, Smoothness]  # the number of functions, and their prior
 _LOG_SIZES = np.arange(-6.0, 12.0)
+_SIZE_PRIOR = expit(_LOG_SIZES) * expit(-_LOG_SIZES)
 # ln of the prior's greatest variance over that of the noise, and the steps that close in on it.
 _LOG_GAINS, _STEPS = np.arange(-2.0, 35, 4), (2, 1, 0.5, 0.25)
 _MOST_HALVINGS, _BLOCK_VALUES = 24, 2_000_000
@@ -106,15 +107,22 @@ class FeatureScan:
             kept = np.maximum(1 - saved / (2 * rate), self._rate / rate)
             return np.asarray(-np.log(growth.prod(axis=1)) / 2 - self._shape * np.log(kept))
 
-        return [self._places(kind, gains, log_sds) for kind in kinds]
+        first = {kind: gains(*self._first_cells(kind)[1:]) for kind in kinds}
+        # The first cells show at least a third of what a kind can gain.
+        floor = max(each.max() for each in first.values()) / 3
+        return [
+            self._places(kind, each, gains, log_sds, _MOST_HALVINGS * bool(each.max() >= floor))
+            for kind, each in first.items()
+        ]
 
-    def _places(self, kind: int, gains_of: Callable[..., Array], log_sds: Array) -> Places:
+    def _places(
+        self, kind: int, gains: Array, gains_of: Callable[..., Array], log_sds: Array, halvings: int
+    ) -> Places:
         """Cells are halved where one holds much of the posterior, and so are those beside it."""
-        boxes, *first = self._first_cells(kind)
-        gains = gains_of(*first)
-        totals = np.logaddexp.reduce(gains + log_size_prior(_LOG_SIZES), axis=1)
+        boxes = self._first_cells(kind)[0]
+        totals = _over_sizes(gains)
         flat = not np.ptp(boxes[:, 0, 1])  # the kind has no width
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(halvings):
             heavy = boxes[softmax(totals + np.log(areas(boxes))) > HEAVIEST_CELL]
             if not len(heavy):
                 break
@@ -125,8 +133,7 @@ class FeatureScan:
             new, *columns = self._cells(kind, _halved(_halved(boxes[split], 0), 0 if flat else 1))
             more = gains_of(*columns)
             boxes, gains = np.concatenate([boxes[~split], new]), np.vstack([gains[~split], more])
-            more = np.logaddexp.reduce(more + log_size_prior(_LOG_SIZES), axis=1)
-            totals = np.append(totals[~split], more)
+            totals = np.append(totals[~split], _over_sizes(more))
         joint = gains + log_size_prior(_LOG_SIZES)
         shares = softmax(joint + np.log(areas(boxes))[:, None]).sum(axis=0)
         mean = float(shares @ log_sds)
@@ -214,6 +221,12 @@ class FeatureScan:
 def log_size_prior(log_sizes: Array) -> Array:
     """The standard logistic density."""
     return -np.abs(log_sizes) - 2 * np.log1p(np.exp(-np.abs(log_sizes)))
+
+
+def _over_sizes(gains: Array) -> Array:
+    """As logsumexp with the prior's weights, in a fifth of its time."""
+    top = gains.max(axis=1)
+    return np.asarray(top + np.log(np.exp(gains - top[:, None]) @ _SIZE_PRIOR))
 
 
 def areas(boxes: Array) -> Array:

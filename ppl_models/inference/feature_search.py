@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.families import FEATURE_RATE
-from ..model.features import KINDS
+from ..model.features import JUMP, KINDS
 from ..model.smoothness import Smoothness
 from ..tuning import FURTHER_FEATURES, WINDOW
 from .feature_proposal import Around, Histogram, Proposal, SmoothFit, SmoothParts
@@ -62,7 +62,9 @@ def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal
     every = []
     for count in range(1, most + 1):
         bases = [n for n in range(min(count + 1, len(modes))) if n in further or n == count]
-        every.append(Proposal(parts, scan.points, [around(n, count) for n in bases[-3:]]))
+        plausible = count <= len(best.found) + FURTHER_FEATURES
+        densities = [around(n, count) for n in bases[-3 if plausible else -1 :]]
+        every.append(Proposal(parts, scan.points, densities, plausible))
     return every
 
 
@@ -73,6 +75,8 @@ def _height(mode: _Mode) -> float:
 class _Search:
     def __init__(self, scan: FeatureScan, parts: SmoothParts) -> None:
         self._scan, self._parts = scan, parts
+        # A feature may relieve the smooth part of detail, but calls for no more.
+        self._coarse = [part for part in parts.starts if part[0] == parts.starts[0][0]]
 
     def stepwise(self, most: int) -> list[_Mode]:
         """The best with 0, 1, … features, until several more have failed to improve on it."""
@@ -85,7 +89,7 @@ class _Search:
             # A later feature may make an earlier one needless. Smaller gains are within the error.
             while (at := len(new.found)) == len(modes) or _height(new) > _height(modes[at]) + 1:
                 if leads := at > 0 and _height(new) > max(map(_height, modes)):
-                    new = self.rescanned(self.rescanned(new))
+                    new = self.rescanned(self.rescanned(new) if at > 1 else new)
                 modes[at : at + 1], count = [new], at
                 if not leads:
                     break
@@ -109,7 +113,7 @@ class _Search:
 
     def grown(self, mode: _Mode) -> _Mode:
         """The best with one more feature."""
-        return self._best_of(self._larger_sets(mode), [*self._parts.starts, *mode.fit.leaders(2)])
+        return self._best_of(self._larger_sets(mode), [*self._coarse, *mode.fit.leaders(2)])
 
     def shrunk(self, mode: _Mode) -> _Mode:
         """The best with one fewer."""
@@ -129,32 +133,28 @@ class _Search:
             scans = self.ranked(found, mode.fit)
             histograms.append(Histogram(scans))
             found.insert(0, scans[0])
-        return _Mode(
-            found, self.fit(found, [*self._parts.starts, *mode.fit.leaders(4)]), histograms
-        )
+        return _Mode(found, self.fit(found, [*self._coarse, *mode.fit.leaders(4)]), histograms)
 
     def _larger_sets(self, mode: _Mode) -> Iterator[list[Places]]:
         stiff = self.fit(mode.found, [self._parts.nearest(_STIFF)], 0)
         for fit in (mode.fit, stiff):
             yield from ([*mode.found, new] for new in self.ranked(mode.found, fit)[:_KINDS_TRIED])
-        # Neither edge of a plateau gains as much as a peak does, which then blocks the other.
+        # Neither edge of a plateau gains as much as a peak does, which then blocks both.
         for peak in (each for each in mode.found if KINDS[each.kind].name == "peak"):
-            rest = [each for each in mode.found if each is not peak]
-            edge = np.array([[0, peak.best[1] - peak.best[2], 0, peak.best[3]]])
-            (first,) = self.ranked(rest, mode.fit, ["jump"], edge)
-            (second,) = self.ranked([*rest, first], mode.fit, ["jump"])
-            yield [*rest, second, *self.ranked([*rest, second], mode.fit, ["jump"])]
+            rest, (_, place, width, size) = [f for f in mode.found if f is not peak], peak.best
+            first = self.ranked(rest, mode.fit, [JUMP], np.array([JUMP, place - width, 0, size]))
+            second = self.ranked([*rest, *first], mode.fit, [JUMP])
+            yield [*rest, *second, *self.ranked([*rest, *second], mode.fit, [JUMP])]
 
     def ranked(
         self,
         others: Sequence[Places],
         fit: SmoothFit,
-        names: Sequence[str] | None = None,
+        kinds: Sequence[int] = range(len(KINDS)),
         guess: Array | None = None,
     ) -> list[Places]:
         """One feature of each kind beside the others, and beside any guess; the best first."""
         (part,), rows = fit.leaders(1), _rows(others)
         rows = rows if guess is None else np.vstack([rows, guess])
-        kinds = [i for i, kind in enumerate(KINDS) if names is None or kind.name in names]
         histogram = self._scan.scan(part, fit.log_ratio[part], rows, kinds)
         return sorted(histogram, key=lambda places: -places.log_total)

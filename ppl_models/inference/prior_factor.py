@@ -38,6 +38,8 @@ class PriorFactor:
         correlated = bool(own.stop < size or table.correlated[entry].any())
         if not (first or correlated):
             return cls(profiles, roots, correlated)
+        if own.stop - own.start == size:
+            return cls(profiles, table.roots(entry), correlated)
         basis = design[:, :, own] * profiles[:, None]
         if correlated:
             roots = roots.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..model.curves import Basis
 from ..model.families import FAMILIES
-from ..model.features import KINDS
+from ..model.features import JUMP, KINDS
 from ..model.peaks import FINE_SPLINES
 from ..model.splines import spline_centres
 from ..model.system import System
@@ -35,7 +35,7 @@ class _Bins(Rows):
 
     def values(self, kind: int, place: Array, width: Array) -> Array:
         """A jump within a bin raises its mean by the share of the weight that lies beyond."""
-        if KINDS[kind].name != "jump":
+        if kind != JUMP:
             return super().values(kind, place, width)
         below = self.weight_below[np.searchsorted(self.sorted_u, place, "right"), None, None]
         return np.asarray(np.clip((self.edges[1:] - below) / np.diff(self.edges), 0, 1) - 0.5)

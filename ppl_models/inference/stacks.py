@@ -178,7 +178,8 @@ def _stacks_of(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stac
             prior_factor = PriorFactor.of(table, entry[at], design[:, :height])
             design = prior_factor.whitened(design)
             whole = np.concatenate([design[:, :height], cut[which, :, -1:]], axis=2)
-            if not plain:
+            # A design with a column for each coefficient is a triangle, and stays one.
+            if not (plain or (table.has_features[entry[0]] and table.problem.pointwise)):
                 whole = np.concatenate([whole[:, :top], np.linalg.qr(whole[:, top:], "r")], axis=1)
             yield Stack(table, at, entry[at], cutoffs[at], prior_factor, whole, design[:, height:])
 

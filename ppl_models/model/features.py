@@ -201,6 +201,7 @@ KINDS = (
     _Period("period", 0.25, 2 * len(_HARMONICS)),
     _Ringing("ringing", 0.5, 2),
 )
+JUMP = 0
 COLUMNS = np.array([kind.columns for kind in KINDS])
 KIND_PRIOR = np.array([kind.weight for kind in KINDS]) / sum(kind.weight for kind in KINDS)
 
