@@ -19,7 +19,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = {
     path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
 }
-FULL_FITS = "README tutorial nonlinear nuclei saxs relaxation dls abel impedance deer".split()
+FULL_FITS = """README tutorial nonlinear nuclei saxs relaxation dls abel impedance deer curves
+kernels""".split()
 # Those that the example files state.
 TRUTHS = {
     "README": {"rms_radius": 2.327},

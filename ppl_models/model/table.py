@@ -160,7 +160,7 @@ class ModelTable:
 
     @cached_property
     def bounds_the_noise(self) -> bool:
-        """Whether each model sets the lower end of the noise's prior. Smooth ones can interpolate."""
+        """Whether each model ends the noise's prior itself, as smooth ones can interpolate."""
         priors, smooth = self.settings.priors, Smooth | Features
         unknown = priors.conjugate and not (priors.noise or self.problem.data.has_errors)
         return unknown and any(isinstance(family, smooth) for family in self.families)
