@@ -75,7 +75,8 @@ def fit(
         slit: In its place, the length L of a slit, which averages over √(x² + u²) for u up to L.
         centre: For "abel": the x of the axis of symmetry, or "free". By default, 0 is weighed
             against a position among the data.
-        families: Names, "paper", `Family` objects or functions b(j, u).
+        families: Names, "paper", `Family` objects or functions b(j, u). For "curve" and your own
+            kernel they are by default general ones; stating orders or decays asks for plain ones.
         decays: Decay profiles of the coefficients' prior, in place of each family's own.
         min_order: The lowest order tried (1).
         max_order: The highest; by default it grows while probability piles up at it.
@@ -86,7 +87,7 @@ def fit(
         positive: True keeps the coefficients of a non-negative family positive, and otherwise the
             function. "function" and "coefficients" choose for all families.
         priors: Of the precisions φ and ψ; by default they take their scale from the data.
-        order_prior: p(k): "uniform", "triangular" or "quadratic".
+        order_prior: p(k): "uniform", "triangular", "quadratic" or "geometric".
         family_prior: p(l), as weights by name; others keep 1.
         method: "exact", or one of the paper's estimators (docs/method.md).
         prior_samples: Draws of each of φ and ψ for "prior-sampling" (200).

@@ -51,7 +51,7 @@ class Options(TypedDict, total=False):
     outskirts: bool | None
     positive: bool | Literal["function", "coefficients"] | None
     priors: Hyperpriors | None
-    order_prior: Literal["uniform", "triangular", "quadratic"] | None
+    order_prior: Literal["uniform", "triangular", "quadratic", "geometric"] | None
     family_prior: Mapping[str, float] | None
     method: str | None
     prior_samples: int | None

@@ -144,6 +144,8 @@ def _outcome(data: Data | str, options: dict[str, Any]) -> Row:
     if "outliers" in result.hypotheses:
         bad = [point["row"] for point in result.outliers if point["probability"] > PROBABLE]
         last["bad_points"] = numbered("row", bad) if bad else ""
+    if probable := [row["text"] for row in result.findings if row["probability"] > PROBABLE]:
+        last["findings"] = "; ".join(probable)
     last |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
     row: Row = {"status": "ok", "reason": "", "n_points": len(data)}
     for quantity, summary in result.quantities.items():

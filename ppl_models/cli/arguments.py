@@ -138,7 +138,7 @@ MODEL_FLAGS = (
     Flag("--positive {yes,no,function,coefficients}", "default: yes for saxs and for decays"),
     Flag("--noise-prior PRIOR", f"of the noise precision φ: {_PRIORS}"),
     Flag("--coefficient-prior PRIOR", "of the coefficients' precision ψ, likewise"),
-    Flag("--order-prior NAME", "p(k): uniform, triangular or quadratic"),
+    Flag("--order-prior NAME", "p(k): uniform, triangular, quadratic or geometric"),
     Flag("--family-prior NAME=W,...", "p(l) as weights; others keep 1", _weights),
     Flag("--method NAME", _METHODS),
     Flag("--prior-samples N", "draws of each of φ and ψ for prior-sampling", int),

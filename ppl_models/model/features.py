@@ -70,6 +70,9 @@ class Kind:
         """The place and the size to report, for each row of coefficients."""
         return np.array(place), coefficients[:, 0]
 
+    def in_words(self, position: str, size: float) -> str:
+        return self.words.format(position)
+
     def likeness(self, width: float) -> float:
         """Features whose places differ by less are reported as one."""
         return max(width, 0.03)
@@ -123,6 +126,9 @@ class _Peak(Kind):
         values = coefficients @ self.values(z, np.zeros((1, 1)), np.ones((1, 1)))[0]
         top = np.abs(values).argmax(axis=1)
         return place + width * z[top], values[np.arange(len(top)), top]
+
+    def in_words(self, position: str, size: float) -> str:
+        return f"a dip at {position}" if size < 0 else super().in_words(position, size)
 
 
 class _Period(Kind):

@@ -66,7 +66,7 @@ def _located(draws: Draws) -> Iterator[Row]:
             position = Summary.of(kind.position(found[chosen, 1], axis, cutoff))
             size = Summary.of(found[chosen, 3] / axis.length(cutoff) ** kind.derivative)
             numbers = position.mean, position.sd, position.lower, position.upper, size.mean, size.sd
-            text = kind.words.format(with_error(position.mean, position.sd))
+            text = kind.in_words(with_error(position.mean, position.sd), size.mean)
             rows.append({"kind": kind.name, "text": text, "probability": len(chosen) / len(draws)})
             rows[-1] |= zip(_NUMBERS, numbers, strict=True)
             found = np.delete(found, chosen, axis=0)
