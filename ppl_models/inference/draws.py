@@ -76,13 +76,8 @@ class Draws:
             basis, place = table.bases[code // 2], (at, self.cutoff[at])
             if table.has_peaks[self.entry[at[0]]]:
                 areas = own[at, : SHAPES[0]]
-                peaks = (
-                    *place,
-                    table.shapes[self.entry[at], : areas.shape[1]],
-                    areas,
-                    bool(code % 2),
-                )
-                terms += peak_terms(*peaks) if shown else [signal_term(*peaks)]
+                peaks = table.shapes[self.entry[at], : areas.shape[1]], areas, bool(code % 2)
+                terms += peak_terms(*place, *peaks) if shown else [signal_term(*place, *peaks)]
                 continue
             values = own[at, : basis.size]
             if shown and table.has_support[self.entry[at]].any():  # and exactly zero outside it

@@ -55,9 +55,8 @@ class FeatureScan:
         others, rest = self._rows.others, self._rows.rest
         self.points = problem.resolved_points(cutoff)
         self._signal = float(np.sum(others[:, -1] ** 2)) + rest
-        self._constant = problem.field.constant_scale(problem.data) ** 2 * np.sum(
-            others[:, -2] ** 2
-        )
+        scale = problem.field.constant_scale(problem.data)
+        self._constant = float(np.sum((scale * others[:, -2]) ** 2))
         lengths = np.linalg.norm(others[:, :-1], axis=0).clip(1e-300)
         left, singular, _ = np.linalg.svd(others[:, :-1] / lengths, full_matrices=False)
         self._fixed = left[:, singular > 1e-10]
@@ -87,9 +86,8 @@ class FeatureScan:
         """One more feature of each of these kinds, at ln λ = t."""
         values, vectors = self._spectrum(part)
         kept = values > 1e-3 * math.exp(t)
-        smooth = self._splines(part[0])[0] @ (
-            vectors[:, kept] * np.sqrt(values[kept] / math.exp(t))
-        )
+        root = vectors[:, kept] * np.sqrt(values[kept] / math.exp(t))
+        smooth = self._splines(part[0])[0] @ root
         both = np.column_stack([smooth, self._columns(features).T])
         left, singular, _ = np.linalg.svd(both, full_matrices=False)
         explained = left * singular / np.hypot(1, singular)
@@ -127,9 +125,8 @@ class FeatureScan:
             if not len(heavy):
                 break
             touching = (boxes[:, None, 0] <= heavy[:, 1]) & (boxes[:, None, 1] >= heavy[:, 0])
-            split = np.any(
-                touching.all(axis=2) & (areas(boxes)[:, None] > areas(heavy) / 2), axis=1
-            )
+            as_large = areas(boxes)[:, None] > areas(heavy) / 2
+            split = np.any(touching.all(axis=2) & as_large, axis=1)
             new, *columns = self._cells(kind, _halved(_halved(boxes[split], 0), 0 if flat else 1))
             more = gains_of(*columns)
             boxes, gains = np.concatenate([boxes[~split], new]), np.vstack([gains[~split], more])
@@ -155,9 +152,8 @@ class FeatureScan:
         columns = np.empty((len(boxes), COLUMNS[kind], len(self._y)))
         for s in slices(len(boxes), _BLOCK_VALUES // (8 * COLUMNS[kind] * len(self._rows.nodes))):
             values = self._rows.values(kind, place[s], width[s])
-            columns[s] = self._data_of(values.reshape(-1, len(self._rows.nodes))).reshape(
-                columns[s].shape
-            )
+            data = self._data_of(values.reshape(-1, values.shape[2]))
+            columns[s] = data.reshape(*values.shape[:2], -1)
         return boxes, columns, columns @ columns.mT
 
     def _over_ratio(

@@ -40,6 +40,10 @@ def _rows(found: Sequence[Places]) -> Array:
     return np.reshape([places.best for places in found], (-1, 4))
 
 
+def _best(modes: Iterable[_Mode]) -> _Mode:
+    return max(modes, key=lambda mode: mode.log_posterior)
+
+
 def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal]:
     """For 1 to `most` features.
 
@@ -48,11 +52,11 @@ def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal
     """
     search = _Search(scan, parts)
     modes = search.stepwise(most)
-    best = max(modes, key=_height)
+    best = _best(modes)
     modes, further = modes[: len(best.found) + 2], dict[int, Histogram]()
     for count, mode in enumerate(modes):
         modes[count] = mode if mode.histograms else search.rescanned(mode)
-        if _height(mode) > _height(best) - WINDOW:
+        if mode.log_posterior > best.log_posterior - WINDOW:
             further[count] = Histogram(search.ranked(modes[count].found, modes[count].fit))
 
     def around(fewer: int, count: int) -> Around:
@@ -68,10 +72,6 @@ def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal
     return every
 
 
-def _height(mode: _Mode) -> float:
-    return mode.log_posterior
-
-
 class _Search:
     def __init__(self, scan: FeatureScan, parts: SmoothParts) -> None:
         self._scan, self._parts = scan, parts
@@ -83,12 +83,15 @@ class _Search:
         modes, count = [_Mode([], self.fit([], self._parts.starts))], 0
         # Rescans can lose what a step has gained, so the steps are counted.
         for _ in range(3 * most):
-            if count >= min(most, len(max(modes, key=_height).found) + FURTHER_FEATURES):
+            if count >= min(most, len(_best(modes).found) + FURTHER_FEATURES):
                 break
             new, count = self.grown(modes[count]), count + 1
             # A later feature may make an earlier one needless. Smaller gains are within the error.
-            while (at := len(new.found)) == len(modes) or _height(new) > _height(modes[at]) + 1:
-                if leads := at > 0 and _height(new) > max(map(_height, modes)):
+            while (
+                count == len(modes) or new.log_posterior > modes[len(new.found)].log_posterior + 1
+            ):
+                at = len(new.found)
+                if leads := at > 0 and new.log_posterior > _best(modes).log_posterior:
                     new = self.rescanned(self.rescanned(new) if at > 1 else new)
                 modes[at : at + 1], count = [new], at
                 if not leads:
@@ -122,7 +125,7 @@ class _Search:
 
     def _best_of(self, sets: Iterable[list[Places]], starts: Sequence[SmoothPart]) -> _Mode:
         tried = (_Mode(found, self.fit(found, starts, 0)) for found in sets)
-        best = max(tried, key=_height)
+        best = _best(tried)
         return _Mode(best.found, self.fit(best.found, best.fit.leaders(4)))
 
     def rescanned(self, mode: _Mode) -> _Mode:

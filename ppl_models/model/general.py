@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .families import PLAIN_FAMILIES, Family, resolve_families
-from .field import is_curve
+from .curves import Basis, Curves, Term, evaluate
+from .families import FAMILIES, PLAIN_FAMILIES, Family, resolve_families
+from .field import is_curve, quantities_of
 from .problem import Problem
 from .response_matrix import ResponseMatrix
 from .settings import Settings
+from .smearing import reached
 
 
 def with_general_families(settings: Settings, problem: Problem) -> Settings:
     if settings.families:
         return settings
-    if _speaks_of_terms(settings) or _has_data_outside(settings, problem):
+    if _speaks_of_terms(settings) or _reaches_outside(settings, problem):
         plain = resolve_families(problem.field.defaults.get("families") or PLAIN_FAMILIES)
         return replace(settings, families=plain, order_prior=settings.order_prior or "uniform")
     families = _general_families(settings, problem)
@@ -43,7 +45,24 @@ def _speaks_of_terms(settings: Settings) -> bool:
     return bool(orders or priors or named or settings.method != "exact")
 
 
-def _has_data_outside(settings: Settings, problem: Problem) -> bool:
-    """Of a curve's interval, where only a polynomial can be fitted to them."""
-    u = problem.axis.fraction(problem.data.x, np.min(settings.cutoff or problem.axis.end))
-    return is_curve(problem.field) and bool(np.abs(u - 0.5).max() > 0.5 + 1e-9)
+def _reaches_outside(settings: Settings, problem: Problem) -> bool:
+    """Whether the fit needs the function beyond its interval, where only polynomials go on."""
+    axis, data, field = problem.axis, problem.data, problem.field
+    if not axis.extrapolates:
+        return False
+    distances, end = list[float](), np.min(settings.cutoff or axis.end, keepdims=True).ravel()
+
+    def note(distance: float) -> list[Term]:
+        distances.append(distance)
+        return []
+
+    probe = replace(
+        Curves.of(axis, Basis(FAMILIES["legendre"], 1), end, np.ones((1, 1))), beyond=note
+    )
+    if is_curve(field):
+        probe(data.x if data.resolution is None else reached(data.x, data.resolution))
+    for name, (functional, _) in quantities_of(field).items():
+        evaluate(functional, probe, f"the quantity {name}")
+    for constraint in problem.constraints:
+        evaluate(constraint.functional, probe, "a constraint")
+    return bool(distances)

@@ -109,12 +109,10 @@ class Problem:
         covered = np.ptp(self.axis.fraction(self.data.x, cutoff))
         return float(min(self._distinct_points / max(covered, 1e-9), _MOST_RESOLVED))
 
-    def resolutions(self, settings: Settings) -> list[int]:
-        """The orders of a smooth family, until there is about a function for each datum."""
+    def resolutions(self, settings: Settings) -> tuple[int, ...]:
+        """The sizes of a smooth part, until there is about a function for each datum."""
         finest = RESOLUTIONS if self.pointwise and not settings.positive else RESOLUTIONS[:-1]
-        count = np.searchsorted(finest, self._distinct_points / 1.5) + 1
-        limits = max(settings.min_order, 2), max(settings.max_order or finest[-1], 2)
-        return sorted(set(np.clip(finest[:count], *limits).tolist()))
+        return finest[: np.searchsorted(finest, self._distinct_points / 1.5) + 1]
 
     @cached_property
     def _distinct_points(self) -> int:

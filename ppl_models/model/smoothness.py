@@ -86,7 +86,7 @@ class Smoothness(NamedTuple):
         return _root(Smoothness(*self[:3]), order)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=128)
 def _root(smoothness: Smoothness, order: int) -> Array:
     backwards = smoothness.correlation(spline_centres(order - 1)[::-1])
     root = np.eye(order)

@@ -12,6 +12,8 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .choices.basis import BasisFamily, DecayProfile, Order
 from .choices.choice import Choice, Given, MeasurementChoice
 from .choices.cutoff import Cutoff
@@ -37,7 +39,8 @@ class ModelSpace:
         self.problem, self.settings, self.rough = problem, settings, rough
         self.max_order, self.cutoff = max_order, cutoff
         outskirts = problem.outskirts if settings.outskirts else None
-        resolutions = problem.resolutions(settings)
+        limits = max(settings.min_order, 2), max(settings.max_order or math.inf, 2)
+        resolutions = sorted({*map(int, np.clip(problem.resolutions(settings), *limits))})
         self.function: tuple[Choice, ...] = (
             BasisFamily(settings),
             DecayProfile(settings, resolutions, not problem.axis.extrapolates),

@@ -57,6 +57,7 @@ def test_splines_draw_a_line_from_its_values_at_their_centres(count):
         ("curve", {"max_order": 5}, "legendre"),
         ("curve", {"decays": "flat"}, "legendre"),
         ("curve", {"interval": (0, 0.5)}, "legendre"),
+        ("curve", {"constraints": ppl.Constraint(lambda f: f(2.0), 0)}, "legendre"),
         (BLUR, {"family_prior": {"b-spline": 2}}, "b-spline legendre"),
     ],
 )
