@@ -3,7 +3,6 @@
 Every array has the draws on its first axis.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -14,27 +13,22 @@ from ..core.arrays import Array, groups, join, matvec, slices, systematic_sample
 from ..core.cone import draw_cone_prior
 from ..core.posterior import ModelDraws, draw_given, draw_posterior
 from ..core.summaries import LEVEL, Band, band_ends
-from ..model.continuation import REACH, continuation
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.features import feature_basis, in_fine_splines
 from ..model.field import is_curve, quantities_of
 from ..model.grid import Grid
 from ..model.hypothesis import Signal
 from ..model.peaks import FINE_SPLINES, SHAPES, peak_terms, signal_term
-from ..model.smoothness import Smoothness
 from ..model.system import System
 from ..model.table import ModelTable
 from ..model.transform import Transform
 from ..support.errors import InputError
+from .continuing import continued
 from .evidences import Evidences
 from .peak_shapes import with_prior_shapes
 from .stacks import Stack, stacks
 
 _BLOCK_VALUES, _SMOOTH_REPEATS = 4_000_000, 8
-FURTHER = (
-    "stay nearer to the data, fit with an interval that holds these points, or fit a polynomial of "
-    "low degree with max_order"
-)
 
 
 @dataclass(frozen=True)
@@ -76,8 +70,9 @@ class Draws:
             basis, place = table.bases[code // 2], (at, self.cutoff[at])
             if table.has_peaks[self.entry[at[0]]]:
                 areas = own[at, : SHAPES[0]]
-                peaks = table.shapes[self.entry[at], : areas.shape[1]], areas, bool(code % 2)
-                terms += peak_terms(*place, *peaks) if shown else [signal_term(*place, *peaks)]
+                shapes, compact = table.shapes[self.entry[at], : areas.shape[1]], bool(code % 2)
+                peaks = *place, shapes, areas, compact
+                terms += peak_terms(*peaks) if shown else [signal_term(*peaks)]
                 continue
             values = own[at, : basis.size]
             if shown and table.has_support[self.entry[at]].any():  # and exactly zero outside it
@@ -122,26 +117,10 @@ class Draws:
         return len(self.table.problem.components) + self.table.outer_size
 
     def beyond(self, values: Array, distance: float) -> list[Term]:
-        """What carries the smooth parts on, so many lengths of the interval beyond it."""
-        table, priors = self.table, defaultdict[tuple[int, Smoothness | None], list[Array]](list)
-        for entry, at in groups(self.entry):
-            if table.is_smooth[entry] or table.has_peaks[entry]:
-                priors[int(table.basis_size[entry]), table.smoothness(entry)].append(at)
-        in_splines = table.has_features[self.entry].any() and not table.problem.pointwise
-        rng, terms = np.random.default_rng([table.settings.seed, 18]), []
-        for (size, prior), parts in priors.items():
-            if not prior or prior.has_support or table.settings.positive or in_splines:
-                raise InputError(f"this fit does not go on beyond its interval; {FURTHER}")
-            if distance > REACH:
-                raise InputError(
-                    f"a smooth fit goes on for only one length of its interval; {FURTHER}"
-                )
-            at = np.concatenate(parts)
-            noise = rng.standard_normal((len(at), 2 * size)) / np.sqrt(self.psi[at, None])
-            inner = values[at, self.first_own + 1 : self.first_own + size]
-            basis, outer = continuation(prior, inner, noise * (values is self.coefficients))
-            terms.append(Term(basis, at, self.cutoff[at], outer))
-        return terms
+        """What carries the smooth parts on. Conditional means get no noise of their own."""
+        sd = self.psi**-0.5 * (values is self.coefficients)
+        own = values[:, self.first_own :]
+        return continued(self.table, self.entry, self.cutoff, own, sd, distance)
 
     def _all_terms(self, values: Array, shown: bool = False) -> list[Term]:
         added = [

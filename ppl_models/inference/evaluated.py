@@ -12,14 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ..core.arrays import Array, best_of_each, groups, join, numbered_labels, take
+from ..core.arrays import Array, best_of_each, join, numbered_labels, take
 from ..core.grids import every_second
-from ..model.choices.basis import Order
 from ..model.curves import has_step
-from ..model.families import Smooth
 from ..model.space import Model, ModelSpace
 from ..model.table import ModelTable
-from ..tuning import HOPELESS, WINDOW
+from ..tuning import WINDOW
 from . import cutoffs
 from .evaluation import Evaluator
 from .evidences import Evidences
@@ -48,11 +46,6 @@ class Evaluated:
         # Those with the first value of every choice but the last, which is the order.
         self.is_plainest = np.array([f[:-1] == self.functions[0][:-1] for f in self.functions])
         self._all = ModelTable.of(space, self.functions)
-        # A step from one form of the ends to another is too long to climb by.
-        priors = map(self._all.smoothness, range(len(self._all)))
-        self._hills = self._all.family + 1j * np.array(
-            [prior.edge if prior else 0 for prior in priors]
-        )
         self.evidences = Evidences.empty(take(self._all, slice(0)))
         self.function_of = np.zeros(0, int)  # for each entry of the table
         self._update()
@@ -65,6 +58,10 @@ class Evaluated:
     @property
     def table(self) -> ModelTable:
         return self.evidences.table
+
+    @property
+    def leading_hypothesis(self) -> int:
+        return int(self._log_totals().argmax())
 
     def model(self, function: int, hypothesis: int) -> Model:
         return self.functions[function] + self.hypotheses.values[hypothesis]
@@ -140,35 +137,16 @@ class Evaluated:
         parts = np.column_stack([self.function_of, self.table.system])[sampled]
         parts, counts = np.unique(parts, axis=0, return_counts=True)
         shares = np.exp(self.log_posterior[*parts.T] - self.evidences.log_total)
-        leader = int(self._log_totals().argmax())
+        leader = self.leading_hypothesis
         size = float(np.median(self.table.basis_size[sampled]))
         more = self._features.shortfall(self._entries(*parts.T), counts, shares, leader, size)
         if more.any():
             self._evaluate(parts[more > 0], [], False, more[more > 0])
         return bool(more.any())
 
-    def climb(self) -> bool:
-        """Beside the best model of each family whose starts cover only a part of its profiles.
-
-        Another family may be better than all those starts, and yet worse than the best of them.
-        """
-        space, leading, new = self.space, int(self._log_totals().argmax()), dict[Model, None]()
-        column = np.fmax(self.log_posterior[:, leading], -np.inf)
-        for _, members in groups(self._hills):
-            function = members[column[members].argmax()]
-            best = self.model(function, leading)
-            if isinstance(best[0], Smooth) and best in self and not space.rough:
-                moves = space.function_moves(self.functions[function])
-                near = (space.moved(best, *move) for move in moves if move[0])
-                hopeless = column[function] < self.best - HOPELESS
-                highest = self._all.order[function] if hopeless else np.inf
-                new |= {m: None for m in near if space.named(m)[Order.name] <= highest}
-        self.add(new := {model: None for model in new if model not in self})
-        return bool(new)
-
     def complete_table(self) -> bool:
         """The paper's table: every family l at every order k, under the leading hypothesis."""
-        leading, count = int(self._log_totals().argmax()), len(self.evidences)
+        leading, count = self.leading_hypothesis, len(self.evidences)
         table = self.space.candidates(self.hypotheses.values[leading])
         self.add({model: None for model in table if model not in self}, refine=False)
         plain = (self.table.system == leading) & (self.table.outskirts == 0)

@@ -14,6 +14,7 @@ from ..core.arrays import Array
 from ..model.choices.choice import MeasurementChoice, Proposal
 from ..model.space import Model
 from ..tuning import HYPOTHESIS_WINDOW, MOST_VALUES, PROPOSALS, SCANNED_WINDOW, WINDOW
+from .climbing import Climber
 from .evaluated import Evaluated, Origin
 from .gaussian import leading_fits
 from .moves import Moves
@@ -23,10 +24,10 @@ from .ranges import widen_cutoffs
 def explore(evaluated: Evaluated) -> None:
     """From the models that have been evaluated."""
     evaluated.complete_table()
-    moves, scanned = Moves(evaluated), set[int]()
+    moves, climber, scanned = Moves(evaluated), Climber(evaluated), set[int]()
     # What may move the best model comes first, so that little is spent around a poor one.
     while np.isfinite(evaluated.best):
-        if evaluated.climb() or evaluated.add_samples():
+        if climber.step() or evaluated.add_samples():
             continue
         trials, promising = moves.from_window()
         if trials:

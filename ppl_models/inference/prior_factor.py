@@ -1,11 +1,14 @@
 """The prior of models' coefficients, as a linear map from x ~ N(0, I/ψ)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, products
-from ..model.features import in_fine_splines
+from ..core.arrays import Array, groups, products
+from ..model.decays import correlation_root, decay_scales
+from ..model.families import Family, WithPrior
+from ..model.features import feature_scales, in_fine_splines, smooth_part
 from ..model.peaks import SPLINES, in_splines
 from ..model.table import ModelTable
 from ..support.errors import InputError
@@ -27,7 +30,7 @@ class PriorFactor:
     def of(cls, table: ModelTable, entry: Array, design: Array) -> "PriorFactor":
         """`design` has the whitened column of each coefficient. The models share an order."""
         system = table.systems[table.system[entry[0]]]
-        profiles, first = table.profiles(entry), len(system.components)
+        profiles, first = basis_scales(table, entry), len(system.components)
         count, _, size = design.shape
         own = slice(first, first + profiles.shape[1])
         lengths = np.linalg.norm(design[:, :, :first], axis=1)
@@ -39,11 +42,11 @@ class PriorFactor:
         if not (first or correlated):
             return cls(profiles, roots, correlated)
         if own.stop - own.start == size:
-            return cls(profiles, table.roots(entry), correlated)
+            return cls(profiles, _basis_roots(table, entry), correlated)
         basis = design[:, :, own] * profiles[:, None]
         if correlated:
             roots = roots.copy()
-            roots[:, own, own] = table.roots(entry)
+            roots[:, own, own] = _basis_roots(table, entry)
             basis = basis @ roots[:, own, own]
         # At a share of 1, a further term may carry as much of the data as the whole basis.
         signal = np.linalg.norm(basis, axis=(1, 2))[:, None]
@@ -64,6 +67,45 @@ class PriorFactor:
 
     def coefficients(self, members: Array, x: Array) -> Array:
         return self.scales[members] * (products(self.roots, members, x) if self.correlated else x)
+
+
+def basis_scales(table: ModelTable, entry: Array) -> Array:
+    """Prior scales of the basis functions of models that share a size."""
+    size = int(table.size[entry[0]])
+    scales = np.ones((len(entry), size))
+    if table.has_features[entry[0]]:
+        for row, features in zip(scales, map(table.features, entry), strict=True):
+            row[table.basis_size[entry[0]] :] = feature_scales(features)
+            # The constant must keep up with features that dwarf the smooth part.
+            row[0] = np.hypot(1, np.linalg.norm(features[:, 3]))
+    else:
+        for family, name, at in _by_profile(table, entry):
+            own = isinstance(family, WithPrior) and family.scales
+            scales[at] = (own or decay_scales)(name, size)
+    if table.settings.priors.coefficients is None:
+        scales[:, 0] *= table.first_scales[table.family[entry]]
+    return scales
+
+
+def _basis_roots(table: ModelTable, entry: Array) -> Array:
+    """The upper triangles that correlate the coefficients of models that share a size."""
+    size = int(table.size[entry[0]])
+    roots = np.tile(np.eye(size), (len(entry), 1, 1))
+    if table.has_features[entry[0]]:
+        for root, shapes in zip(roots, table.shapes[entry], strict=True):
+            count, smoothness = smooth_part(shapes)
+            root[:count, :count] = smoothness.root(count)
+    else:
+        for family, name, at in _by_profile(table, entry):
+            own = isinstance(family, WithPrior) and family.root
+            roots[at] = (own or correlation_root)(name, size)
+    return roots
+
+
+def _by_profile(table: ModelTable, entry: Array) -> Iterator[tuple[Family, str, Array]]:
+    count, families = len(table.decays), table.families
+    for code, at in groups(table.family[entry] * count + table.decay[entry]):
+        yield families[code // count], table.decays[code % count], at
 
 
 def by_coefficient(table: ModelTable, entry: Array, columns: Array, first: int) -> Array:

@@ -18,7 +18,7 @@ from ..core.triangles import leading
 from ..model.curves import Basis, on_grid
 from ..model.system import System
 from ..model.table import ModelTable
-from .prior_factor import PriorFactor, by_coefficient
+from .prior_factor import PriorFactor, basis_scales, by_coefficient
 
 _STACK_VALUES = 1_000_000
 # The share of a set's signal that a model must itself explain for a linearisation to hold.
@@ -135,7 +135,7 @@ class Stack:
             return roots[:, self.bounded]
         order, first = int(table.order[entry[0]]), len(self.system().components)
         grids = np.array([on_grid(Basis(table.families[i], order)) for i in table.family[entry]])
-        rows = (grids * table.profiles(entry)[:, None]) @ roots[:, first : first + order]
+        rows = (grids * basis_scales(table, entry)[:, None]) @ roots[:, first : first + order]
         return np.concatenate([roots[:, self.bounded], rows], axis=1)
 
 

@@ -1,6 +1,6 @@
 """Models as arrays, with one entry for each, so that many can be evaluated and saved at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import UnionType
@@ -12,9 +12,9 @@ from ..core.arrays import Array, groups
 from ..core.priors import Prior
 from .choices.basis import log_order_prior
 from .curves import Basis
-from .decays import correlation_root, decay_scales, is_correlated
+from .decays import is_correlated
 from .families import FAMILIES, Family, Features, Peaks, Sampled, Smooth, WithPrior, own_order_prior
-from .features import COLUMNS, describe_features, feature_basis, feature_scales, smooth_part
+from .features import COLUMNS, describe_features, feature_basis, smooth_part
 from .peaks import FINE_SPLINES, SHAPES
 from .problem import Problem
 from .settings import Settings
@@ -165,42 +165,6 @@ class ModelTable:
         unknown = priors.conjugate and not (priors.noise or self.problem.data.has_errors)
         return unknown and any(isinstance(family, smooth) for family in self.families)
 
-    def profiles(self, entry: Array) -> Array:
-        """Prior scales of the basis functions of models that share a size."""
-        size = int(self.size[entry[0]])
-        scales = np.ones((len(entry), size))
-        if self.has_features[entry[0]]:
-            for row, features in zip(scales, map(self.features, entry), strict=True):
-                row[self.basis_size[entry[0]] :] = feature_scales(features)
-                # The constant must keep up with features that dwarf the smooth part.
-                row[0] = np.hypot(1, np.linalg.norm(features[:, 3]))
-        else:
-            for family, name, at in self._by_profile(entry):
-                own = isinstance(family, WithPrior) and family.scales
-                scales[at] = (own or decay_scales)(name, size)
-        if self.settings.priors.coefficients is None:
-            scales[:, 0] *= self._first_scales[self.family[entry]]
-        return scales
-
-    def roots(self, entry: Array) -> Array:
-        """The upper triangles that correlate the coefficients of models that share a size."""
-        size = int(self.size[entry[0]])
-        roots = np.tile(np.eye(size), (len(entry), 1, 1))
-        if self.has_features[entry[0]]:
-            for root, shapes in zip(roots, self.shapes[entry], strict=True):
-                count, smoothness = smooth_part(shapes)
-                root[:count, :count] = smoothness.root(count)
-        else:
-            for family, name, at in self._by_profile(entry):
-                own = isinstance(family, WithPrior) and family.root
-                roots[at] = (own or correlation_root)(name, size)
-        return roots
-
-    def _by_profile(self, entry: Array) -> Iterator[tuple[Family, str, Array]]:
-        count, families = len(self.decays), self.families
-        for code, at in groups(self.family[entry] * count + self.decay[entry]):
-            yield families[code // count], self.decays[code % count], at
-
     @cached_property
     def correlated(self) -> Array:
         """For each entry, whether its coefficients are."""
@@ -243,7 +207,8 @@ class ModelTable:
         return outskirts.describe(self.outskirts[entry]) if outskirts else ""
 
     @cached_property
-    def _first_scales(self) -> Array:
+    def first_scales(self) -> Array:
+        """For each family, the prior scale of its first function."""
         scale = self.problem.field.constant_scale(self.problem.data)
         if scale == 1:
             return np.ones(len(self.families))

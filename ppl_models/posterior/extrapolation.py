@@ -5,7 +5,7 @@ import numpy as np
 from ..core.arrays import Array, slices
 from ..core.summaries import LEVEL, Band, band_ends
 from ..inference.average import Posterior
-from ..inference.draws import FURTHER
+from ..inference.continuing import REMEDY
 from ..model.field import is_curve
 from ..support.errors import InputError
 
@@ -24,5 +24,5 @@ def require_tame(posterior: Posterior, solution: Band, r: Array) -> None:
             raise InputError(
                 f"at {points[i]:g}, beyond the interval that was fitted, the band would be "
                 f"{(upper - lower)[i] / seen:.3g} times as wide as the function's whole range; "
-                f"{FURTHER}"
+                f"{REMEDY}"
             )

@@ -75,11 +75,9 @@ class DecayProfile(Choice):
 
     def neighbours(self, value: str, given: Given) -> Sequence[str]:
         own, point = self._lattices.get(given["family"]), parse_smoothness(value)
-        return (
-            [*map(str, own.neighbours(point))]
-            if own and point
-            else super().neighbours(value, given)
-        )
+        if own and point:
+            return [*map(str, own.neighbours(point))]
+        return super().neighbours(value, given)
 
     def nearest(self, value: str, given: Given) -> str:
         own, point = self._lattices.get(given["family"]), parse_smoothness(value)
@@ -94,9 +92,8 @@ class DecayProfile(Choice):
         first, second = parse_smoothness(old), parse_smoothness(new)
         if not (first and second):
             return old, new
-        return tuple(
-            (i, a, b) for i, (a, b) in enumerate(zip(first, second, strict=True)) if a != b
-        )
+        steps = enumerate(zip(first, second, strict=True))
+        return tuple((axis, step) for axis, step in steps if step[0] != step[1])
 
 
 class Order(Choice):
@@ -179,13 +176,9 @@ def _ladder(family: Family, least: int, most: int) -> Array:
             f"family {family.name!r} has no order in the range asked for; widen min_order and "
             "max_order, or leave the family out"
         )
-    orders = [least]
+    orders, every = [least], family.nested or isinstance(family, Sampled)
     while orders[-1] < most:
-        step = (
-            1
-            if family.nested or isinstance(family, Sampled)
-            else max(1, int(orders[-1] * (_LADDER_RATIO - 1)))
-        )
+        step = 1 if every else max(1, int(orders[-1] * (_LADDER_RATIO - 1)))
         orders.append(min(orders[-1] + step, most))
     return np.array(orders)
 
