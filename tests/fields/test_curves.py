@@ -58,7 +58,9 @@ def test_a_forecast_goes_on_and_widens(seasonal, line):
         band, data = result.predict(ahead), result.predict_data(ahead, 0)
         width = band.upper - band.lower
         assert np.all(np.abs(band.mean - truth) < width)
-        assert np.all(np.diff(width) > 0) and width[-1] < 10
+        assert np.all(np.diff(width) > 0)
+        # A line rises by nearly its range again, while a smooth function may turn back.
+        assert width[-1] < 3 * np.ptp(result.data.y)
         assert np.all(np.abs(data.mean - band.mean) < 0.1 * width)
         assert data.upper - data.lower == pytest.approx(width, rel=0.3)
         assert result.functional(lambda f: f(1980.0)).upper == pytest.approx(band.upper[2])
