@@ -37,7 +37,11 @@ def verdict(record: Record) -> str:
 
 def _on_trust(record: Record) -> str:
     share = 1 - record.checked_share
-    text = f" It trusts the sampled places of peaks, which hold {_percent(share)} of the posterior."
+    sampled = "features" if record.evidences.table.has_features.any() else "peaks"
+    text = (
+        f" It trusts the sampled places of {sampled}, which hold {_percent(share)} of the"
+        " posterior."
+    )
     return text * (share > 0.005)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from dataclasses import dataclass, replace
 
 from ..core.summaries import Summary
@@ -12,6 +13,7 @@ from ..posterior.findings import NAMED, PROBABLE
 from ..record import Record
 from ..support.wording import measured, with_error, with_unit
 
+_FORM_WIDTH = 60  # a dozen features would push the table off the page
 _RANKED_ROWS = 10
 _FEATURES = {
     "tail": "an exponential tail goes on beyond the cut-off",
@@ -262,7 +264,8 @@ def ranking_with_models(record: Record) -> TextTable:
     table, listed = ranking(record), _ranked(record, _RANKED_ROWS)
     for row, c in zip(table.rows, listed, strict=True):
         row |= {} if record.posterior.problem.axis.log else {"cut-off": number(c.cutoff)}
-        row |= {"decay": c.decay} | ({"form": c.form or "–"} if any(o.form for o in listed) else {})
+        form = textwrap.shorten(c.form or "–", _FORM_WIDTH, placeholder=" …")
+        row |= {"decay": c.decay} | ({"form": form} if any(o.form for o in listed) else {})
     rule = "The best is the most probable family, then its most probable order. "
     sums = "Each row sums over its models, and shows the likeliest."
     return replace(table, caption=rule * (record.evidences.marginal and len(listed) > 1) + sums)
