@@ -20,6 +20,8 @@ Row = dict[str, Any]
 _LISTED = 0.2
 # The share of the draws whose shortest range marks a mode, and a feature's reach in its own SDs.
 _CORE, _REACH = 0.02, 3.0
+# A feature counts where one of its coefficients is so many SDs from zero, given its model.
+_SEEN = 2.0
 _DEGREES = {0: "a constant", 1: "a straight line", 2: "a parabola"}
 _NUMBERS = "position", "position_sd", "position_lower", "position_upper", "size", "size_sd"
 
@@ -81,12 +83,13 @@ def _drawn_features(draws: Draws) -> Iterator[tuple[Kind, Array]]:
         at, start = members[within], draws.first_own + table.basis_size[entry]
         for number, place, width in table.features(entry)[:, :3].tolist():
             kind = KINDS[int(number)]
-            drawn = kind.measured(
-                place, width, draws.coefficients[at, start : start + kind.columns]
-            )
-            rows = np.column_stack(np.broadcast_arrays(at, drawn[0], width, drawn[1]))
-            found.setdefault(kind.name, []).append(rows)
+            coefficients = draws.coefficients[at, start : start + kind.columns]
             start += kind.columns
+            # The prior allows features too small to see, which are no finding.
+            if np.any(np.abs(coefficients.mean(axis=0)) > _SEEN * coefficients.std(axis=0)):
+                drawn = kind.measured(place, width, coefficients)
+                rows = np.column_stack(np.broadcast_arrays(at, drawn[0], width, drawn[1]))
+                found.setdefault(kind.name, []).append(rows)
     for name, kind in {kind.name: kind for kind in KINDS}.items():
         if name in found:
             yield kind, np.concatenate(found[name])
