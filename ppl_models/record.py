@@ -33,6 +33,8 @@ from .posterior.coefficients import (
 from .posterior.conditioning import log_constraint_density
 from .posterior.diagnostics import diagnose
 from .posterior.fourier_bessel import FourierBessel, fourier_bessel
+from .posterior.noise import describe_noise, local_sd
+from .posterior.noise_warnings import noise_notes
 from .posterior.peak_table import peak_table
 from .posterior.predictive import predictive_checks
 from .posterior.regression import saturation_warnings, scaling_notes
@@ -87,10 +89,8 @@ class Record:
         r = problem.axis.place(np.linspace(0, 1, solution_points(posterior)), end)
         r = problem.field.r if isinstance(problem.field, MatrixKernel) else r
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
-        sampled = posterior.settings.positive or posterior.settings.method != "exact"
-        phi = np.mean(draws.phi) if sampled else evidences.probability @ np.exp(evidences.log_phi)
         warnings = [*diagnose(posterior, signal), *saturation_warnings(evidences)]
-        return cls(posterior, solution, signal.fitted, float(phi**-0.5), warnings)
+        return cls(posterior, solution, signal.fitted, posterior.noise_scale, warnings)
 
     @property
     def data(self) -> Data:
@@ -173,7 +173,15 @@ class Record:
     @cached_property
     def residuals(self) -> tuple[Array, Array]:
         """The fit's SD at each point, and the residuals over the posterior predictive SD."""
-        return standardised_residuals(self.posterior, self.fitted_values)
+        return standardised_residuals(self.posterior, self.fitted_values, self.noise_sd)
+
+    @cached_property
+    def noise_sd(self) -> Array:
+        return local_sd(self.posterior, self.fitted_values)
+
+    @cached_property
+    def noise(self) -> dict[str, Any]:
+        return describe_noise(self.posterior, self.noise_sd)
 
     @property
     def views(self) -> list[View]:
@@ -193,8 +201,8 @@ class Record:
     @cached_property
     def outcome(self) -> Outcome:
         posterior, draws = self.posterior, self.posterior.draws
-        data = corrected(posterior, draws.mean_signal(), good_rows(posterior))
-        errors = data.marginal_sd * (1 if data.has_errors else self.noise_scale)
+        data = corrected(posterior, draws.mean_signal(), rows := good_rows(posterior))
+        errors = data.marginal_sd if data.has_errors else self.noise_sd[rows]
         return Outcome(data, errors, draws.curves, self.quantities, draws.mean_function)
 
     @property
@@ -214,7 +222,8 @@ class Record:
     def notes(self) -> list[str]:
         assumed = self.posterior.problem.field.units(self.data)[2]
         model = assumed, describe_resolution(self.data), *scaling_notes(self.evidences)
-        return [*self.data.notes, *filter(None, model)]
+        noise = noise_notes(self.posterior.problem, self.fitted_values)
+        return [*self.data.notes, *filter(None, model), *noise]
 
     @property
     def warnings(self) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from ..fields.designs import field_of
 from ..fields.registry import resolve_field
 from ..inference.linearising import solve
+from ..model.choices.counts import without_errors
 from ..model.components import Component
 from ..model.curves import Basis, Curves
 from ..model.data import IMAGINARY, Data, as_numbers
@@ -68,7 +69,11 @@ def fit(
         nuisance: Columns by name, as values or functions of x. Some amount of each is added to the
             data's model, and reported as a quantity.
         background: Add a constant to each data set's model; "auto" lets the evidence weigh it.
-        outliers: Weigh whether points are bad; by default, if errors are stated.
+        outliers: Weigh whether points are bad. They are weighed by default, but for independent
+            errors only if those are stated, and never for counts.
+        noise: By default, correlated errors are weighed unless a covariance is given, and errors of
+            varying size unless they are stated. "correlated" and "varying" impose one of those,
+            "independent" rules out both, and "counts" takes y for Poisson counts.
         normalisation: The relative SD of the data's scale, or "free": one for all data sets, or
             one for each. By default, one scale for all is weighed against free ones.
         resolution: The SD in x of the instrument's Gaussian smearing: one, or one for each point.
@@ -107,6 +112,7 @@ def fit(
 def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record:
     field, settings = configure(kernel, options)
     data = with_resolution(data, field, options)
+    data = without_errors(data) if settings.noise == "counts" else data
     doing(f"setting up the models of {len(data):,} points")
     data = field.prepared(data, settings) if isinstance(field, BuiltIn) else data
     field = field.given(data, settings.families) if isinstance(field, MatrixKernel) else field

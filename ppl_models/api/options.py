@@ -38,6 +38,7 @@ class Options(TypedDict, total=False):
     nuisance: Mapping[str, Any] | None
     background: bool | Literal["auto"] | None
     outliers: bool | None
+    noise: Literal["independent", "correlated", "varying", "counts"] | None
     normalisation: float | Literal["free"] | Sequence[float | Literal["free"]] | None
     resolution: ArrayLike | None
     slit: ArrayLike | None

@@ -45,7 +45,8 @@ class Result:
     Attributes:
         solution: The function with its 95 % band.
         fitted_values: The posterior mean of the noise-free data, in the order of `data`.
-        noise_scale: E[φ]^-½: the factor on the stated errors, or the noise SD if none were stated.
+        noise_scale: The median of φ^-½: the factor on the stated errors or, if none were stated,
+            the root mean square of the errors' SDs.
     """
 
     def __init__(self, record: Record) -> None:
@@ -108,6 +109,11 @@ class Result:
         return self._record.hypotheses
 
     @property
+    def noise(self) -> dict[str, Any]:
+        """Its most probable `kind`, with the `probability` and parameters (keys: docs/noise.md)."""
+        return self._record.noise
+
+    @property
     def features(self) -> dict[str, float]:
         """The probability of a `tail`, a `broad` part, a `step` or only `lines`, if left open."""
         return self._record.features
@@ -134,7 +140,7 @@ class Result:
 
     @property
     def linearisation(self) -> dict[str, Any] | None:
-        """How a non-linear measurement was fitted (keys: docs/nonlinear.md); else None."""
+        """How a non-linear measurement or counts were fitted (docs/nonlinear.md); else None."""
         return self._record.linearisation
 
     @property
@@ -229,12 +235,12 @@ class Result:
         """The PyMC model of a candidate, by default the best.
 
         Without `likelihood`, add your own from its `mu`, `sigma`, `phi` and `measured`. For a
-        non-linear measurement it is the model of the linearised problem.
+        non-linear measurement it is the model of the linearised problem. Counts have Poisson's.
         """
         single = self._sampleable(candidate or self.best)
         from ..sampling.model import build_model
 
-        return build_model(Regression.of(single), single.guide(), likelihood)
+        return build_model(Regression.of(single, poisson=True), single.guide(), likelihood)
 
     def pymc_data(
         self, x: Any, sigma: Any = None, candidate: Candidate | None = None
@@ -248,7 +254,8 @@ class Result:
         else:
             points, errors = self._new_points(x, sigma)
             design, offset = single.design_at(points)
-        rows = Regression.of(single).rows(design, 0 * points, errors, offset)
+        errors = errors * single.size_factors(points, design, offset)
+        rows = Regression.of(single, poisson=True).rows(design, 0 * points, errors, offset)
         new_data = {name: values for name, (_, values) in rows.items()}
         return {"new_data": new_data, "coords": {"datum": np.arange(len(points))}}
 

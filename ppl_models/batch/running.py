@@ -139,6 +139,8 @@ def _outcome(data: Data | str, options: dict[str, Any]) -> Row:
         return {"status": "failed", "reason": reason, "n_points": len(data)}
     last = {key: getattr(result.best, key) for key in ("family", "order", "cutoff", "probability")}
     last |= {"log_evidence": result.log_evidence, "noise_scale": result.noise_scale}
+    noise = {"noise": result.noise["kind"], "noise_correlation": result.noise["correlation"]}
+    last |= noise | {f"noise_{key}": result.noise[key] for key in ("smallest_sd", "largest_sd")}
     chances = result.hypotheses | result.features
     last |= {f"{name}_probability": chance for name, chance in chances.items()}
     if "outliers" in result.hypotheses:

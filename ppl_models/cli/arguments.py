@@ -111,7 +111,11 @@ LAYOUT_FLAGS = (
     Flag("--decimal {point,comma}", "the decimal mark, if the file leaves it open"),
 )
 FLAW_FLAGS = (
-    Flag("--outliers {yes,no}", "weigh whether points are bad (default: if errors are stated)"),
+    Flag(
+        "--noise {independent,correlated,varying,counts}",
+        "impose it (default: weigh correlated errors, and varying ones if none are stated)",
+    ),
+    Flag("--outliers {yes,no}", "weigh whether points are bad (default: yes)"),
     Flag(
         "--background {yes,no,auto}",
         "add a constant to the model; auto weighs it (the default for saxs, laplace and abel)",

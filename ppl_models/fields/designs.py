@@ -23,7 +23,7 @@ class Designs(Curve):
     quantities = {}
     # The matrices are the whole model, and their rows have no ends.
     defaults = {"outliers": False}
-    continuous = False
+    continuous = has_x = False
 
     def axis(self, x: Array) -> Axis:
         return Axis(1.0, max(float(x.max()), 2.0), extrapolates=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.data import IMAGINARY, Data
-from ..model.noise import neighbour_correlation
+from ..model.correlations import neighbour_correlation
 
 # What is left in the imaginary part is signal if neighbours are correlated by this many SDs, and
 # matters if it spans this share of the real part.

@@ -24,7 +24,7 @@ _PRIOR_DRAWS = 1000
 
 @dataclass(frozen=True)
 class Linearisation:
-    """How a non-linear measurement was fitted, and how well its tangent serves."""
+    """How a non-linear measurement or counts were fitted, and how well the stand-in serves."""
 
     rounds: int
     converged: bool
@@ -54,6 +54,11 @@ class Posterior:
     @cached_property
     def prior_draws(self) -> Draws:
         return draw_prior(self.evidences, _PRIOR_DRAWS)
+
+    @cached_property
+    def noise_scale(self) -> float:
+        """The median of φ^-½. A mean of φ is ruled by the few models that pass through the data."""
+        return float(np.median(self.draws.phi) ** -0.5)
 
     @property
     def problem(self) -> Problem:

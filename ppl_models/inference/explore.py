@@ -24,7 +24,7 @@ from .ranges import widen_cutoffs
 def explore(evaluated: Evaluated) -> None:
     """From the models that have been evaluated."""
     evaluated.complete_table()
-    moves, climber, scanned = Moves(evaluated), Climber(evaluated), set[int]()
+    moves, climber, scanned = Moves(evaluated), Climber(evaluated), set[tuple[int, int]]()
     # What may move the best model comes first, so that little is spent around a poor one.
     while np.isfinite(evaluated.best):
         if climber.step() or evaluated.add_samples():
@@ -78,7 +78,7 @@ def _crossings(evaluated: Evaluated, place: int) -> list[tuple[int, Any]]:
     ]
 
 
-def _scan(evaluated: Evaluated, moves: Moves, scanned: set[int]) -> bool:
+def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> bool:
     """Once under the best hypothesis of each probable value, until a scan finds something new.
 
     Each stratum of a continuous choice has its turn too, since a flaw may be all that sinks it.
@@ -90,8 +90,9 @@ def _scan(evaluated: Evaluated, moves: Moves, scanned: set[int]) -> bool:
         if not choice.scans:
             continue
         bests = {values[j][place]: j for j in near[::-1].tolist()}
-        for hypothesis in sorted({*bests.values(), *apart} - scanned, key=lambda j: (-tops[j], j)):
-            scanned.add(hypothesis)
+        waiting = (j for j in {*bests.values(), *apart} if (place, j) not in scanned)
+        for hypothesis in sorted(waiting, key=lambda j: (-tops[j], j)):
+            scanned.add((place, hypothesis))
             if new := _proposals(evaluated, moves, choice, hypothesis):
                 evaluated.add(new, refine=None in new.values())
                 return True

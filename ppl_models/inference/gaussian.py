@@ -87,6 +87,7 @@ def _fits(evidences: Evidences, log_posteriors: Array) -> tuple[Array, list[Fit]
                 float(rates[i]),
                 float(determined[i]),
                 partial(_signal, stack, i, x[i]),
+                stack.system(i).measured,
             )
     return np.array(sorted(fits), int), [fits[row] for row in sorted(fits)]
 

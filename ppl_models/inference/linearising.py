@@ -1,4 +1,7 @@
-"""Fits a non-linear measurement: linearise, search, move towards the posterior mean, repeat."""
+"""Fits a non-linear measurement: linearise, search, move towards the posterior mean, repeat.
+
+Counts need only the last part, in which the draws are held to the true likelihood.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
+from ..model.choices.counts import Counts
 from ..model.general import with_general_families
 from ..model.nonlinear import Tangent
 from ..model.problem import Problem
@@ -14,6 +18,7 @@ from ..model.settings import Settings
 from ..model.system import System
 from .average import Linearisation, Posterior
 from .draws import Draws, draw_rows
+from .evaluated import Evaluated
 from .fit import fit
 from .pilot import pilot
 from .reweighting import USABLE, Reweighting
@@ -29,8 +34,31 @@ _COARSE = 0.5
 def solve(problem: Problem, settings: Settings) -> Posterior:
     """The posterior of any problem, linear or not."""
     settings = with_general_families(settings, problem)
-    if not isinstance(problem.transform, Tangent):
-        return fit(pilot(problem, settings), settings)
+    if isinstance(problem.transform, Tangent):
+        few, posterior, rounds, move = _iterated(problem, settings)
+    else:
+        posterior, rounds, move = fit(few := pilot(problem, settings), settings), 1, None
+        if not problem.counts.probability:
+            return posterior
+    converged, best = not move or move.missed <= _MISSED, (latest := Reweighting(posterior))
+    # A stand-in favours its own neighbourhood, so the true posterior's mean may be a better place.
+    for _ in range(_FURTHER_ROUNDS):
+        if not (converged and 0 < latest.share < USABLE):
+            break
+        if move:
+            few = pilot(posterior.problem.about(latest.mean(move.tangent.grid)), settings)
+        if problem.counts.probability:
+            few.hypotheses.estimates[Counts.name, True] = problem.counts.about(latest.mean_counts())
+        latest, rounds = Reweighting(fit(few, settings)), rounds + 1
+        best = max(best, latest, key=lambda each: each.share)
+    tested = best.share, best.applies, best.log_evidence_change
+    grid_error = move.length(move.tangent.grid_error) if move else 0.0
+    report = Linearisation(rounds, converged, *tested, grid_error)
+    return replace(best.posterior(), linearisation=report)
+
+
+def _iterated(problem: Problem, settings: Settings) -> tuple[Evaluated, Posterior, int, "_Move"]:
+    """The pilot, the fit, the number and the move of the last round."""
     # The pilot leads the first rounds, as it is quick; but it knows nothing of positivity.
     rough, longest, last = not settings.positive, 1.0, np.inf
     for rounds in range(1, _MOST_ROUNDS + 1):
@@ -50,17 +78,7 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
         # A move that has not shrunk is going back and forth.
         longest, last = longest / 2 if move.missed >= last else min(2 * longest, 1), move.missed
         problem = problem.about(move.damped(max(longest, _SHORTEST_STEP)))
-    converged, best = move.missed <= _MISSED, (latest := Reweighting(posterior))
-    # A tangent favours its own neighbourhood, so the true posterior's mean may be a better place.
-    for _ in range(_FURTHER_ROUNDS):
-        if not (converged and 0 < latest.share < USABLE):
-            break
-        problem, rounds = problem.about(latest.mean(move.tangent.grid)), rounds + 1
-        latest = Reweighting(fit(pilot(problem, settings), settings))
-        best = max(best, latest, key=lambda each: each.share)
-    tested = best.share, best.applies, best.log_evidence_change
-    report = Linearisation(rounds, converged, *tested, move.length(move.tangent.grid_error))
-    return replace(best.posterior(), linearisation=report)
+    return few, posterior, rounds, move
 
 
 def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
@@ -72,7 +90,13 @@ def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
             "be trusted. Check the data and what was stated about them; a kernel of your own may "
             "need a better start."
         )
-    if found.effective_share < USABLE:
+    if found.effective_share < USABLE and posterior.problem.counts.probability:
+        yield (
+            f"Under Poisson's likelihood only {found.effective_share:.0%} of the draws stay "
+            "effective, too few to reweight. The intervals are those of a Gaussian approximation, "
+            "and may mislead. Merge bins, or keep the means above zero with --positive yes."
+        )
+    elif found.effective_share < USABLE:
         yield (
             "The linearisation does not hold across the posterior: under the true measurement only "
             f"{found.effective_share:.0%} of the draws stay effective, too few to reweight. The "
@@ -96,7 +120,7 @@ class _Move:
         self._way = draws.mean_weights(self.tangent.grid) - self.tangent.about
         self._gain = signal.factors[system.problem.data.set_index]
         self._precision = np.sqrt(draws.phi.mean())
-        self._left = self._whitened(system.problem.data.y - signal.fitted)
+        self._left = self._whitened(system.measured - signal.fitted)
         self._change = self._whitened(self._gain * (self.tangent.table @ self._way))
 
     def _whitened(self, values: Array) -> Array:

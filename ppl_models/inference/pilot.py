@@ -12,9 +12,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.triangles import BLOCK_ROWS
 from ..model.choices.cutoff import Cutoff
+from ..model.correlations import neighbour_correlation
 from ..model.curves import has_step
 from ..model.families import FAMILIES, Features, Sampled
-from ..model.noise import neighbour_correlation
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.space import ModelSpace

@@ -1,4 +1,4 @@
-"""Puts the draws of a linearised problem through the true measurement, and weights them by it."""
+"""Weights the draws of a linearised problem, or of counts, by their true likelihood."""
 
 from dataclasses import replace
 
@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from ..core.arrays import Array, effective_count, groups, slices, systematic_sample, take
+from ..core.linear import LOG_2PI
+from ..model.choices.counts import Counts, log_poisson
 from ..model.grid import Grid
 from ..model.nonlinear import Tangent
 from ..support.progress import doing
@@ -41,6 +43,14 @@ class Reweighting:
     def mean(self, grid: Grid) -> Array:
         return self._resampled()[1].mean_weights(grid)
 
+    def mean_counts(self) -> Array:
+        draws, rows = (
+            take(self._resampled()[1], slice(_FIRST_DRAWS)),
+            len(self._linear.problem.data),
+        )
+        blocks = (np.arange(rows)[s] for s in slices(rows, _BLOCK_VALUES // _FIRST_DRAWS))
+        return np.concatenate([np.abs(draws.signal(each)).mean(axis=0) for each in blocks])
+
     def posterior(self) -> Posterior:
         linear = self._linear
         chosen, draws = self._resampled() if self.applies else (slice(None), linear.draws)
@@ -64,18 +74,26 @@ def _compared(draws: Draws) -> tuple[Array, Array]:
     found, shifts = np.empty(len(draws)), np.zeros((len(draws), count))
     for s in slices(len(draws), _BLOCK_VALUES // len(data)):
         part = take(draws, s)
-        residuals = data.y - part.signal(np.arange(len(data)))
+        signal = part.signal(np.arange(len(data)))
         for system, at in part.by_system():
-            assert isinstance(system.transform, Tangent)
-            whiten, gain = system.point_noise.whiten, part.normalisations[at][:, data.set_index]
-            excess = gain * _excess(take(part, at), system.transform)
+            whiten, excess, phi = system.point_noise.whiten, 0 * signal[at], part.phi[at]
+            if isinstance(system.transform, Tangent):
+                gain = part.normalisations[at][:, data.set_index]
+                excess = gain * _excess(take(part, at), system.transform)
             lost = ~np.isfinite(excess).all(axis=1)
-            linear, excess = whiten(residuals[at].T), whiten(np.where(lost, 0, excess.T))
-            if system.backgrounds and not problem.background.faint:
-                columns = whiten(system.transform.columns[:, :count])
-                shifts[s][at] = np.linalg.lstsq(columns, excess)[0].T
-                excess -= columns @ shifts[s][at].T
-            gained = part.phi[at] * np.sum(excess * (linear - excess / 2), axis=0)
+            linear, excess[lost] = whiten((system.measured - signal[at]).T), 0
+            if means := system.hypothesis.estimates[Counts.name]:
+                gaussian = len(data) * (np.log(phi) - LOG_2PI) - phi * np.sum(linear**2, axis=0)
+                gaussian = (gaussian - system.point_noise.log_determinant) / 2
+                gaussian += problem.counts.log_weight(True, means)
+                gained = log_poisson(data.y, signal[at] + excess).sum(axis=1) - gaussian
+            else:
+                excess = whiten(excess.T)
+                if system.backgrounds and not problem.background.faint:
+                    columns = whiten(system.transform.columns[:, :count])
+                    shifts[s][at] = np.linalg.lstsq(columns, excess)[0].T
+                    excess -= columns @ shifts[s][at].T
+                gained = phi * np.sum(excess * (linear - excess / 2), axis=0)
             found[s][at] = np.where(lost, -np.inf, gained)
     return found, shifts
 

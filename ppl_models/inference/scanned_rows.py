@@ -49,8 +49,9 @@ def scanned_rows(system: System, cutoff: float) -> Rows:
     others = np.column_stack([system.design(((Basis(FAMILIES["legendre"], 1), cutoff),)), system.y])
     if len(u) <= SCANNED_ROWS:
         return Rows(u, lambda values: noise.whiten(gain[:, None] * values), noise.whiten(others))
-    ranking, sd = np.argsort(u, kind="stable"), noise.marginal_sd
-    return _binned(u[ranking], (gain / sd)[ranking], (others / sd[:, None])[ranking])
+    ranking = np.argsort(u, kind="stable")
+    white = noise.unshared.whiten(np.column_stack([gain, others]))[ranking]
+    return _binned(u[ranking], white[:, 0], white[:, 1:])
 
 
 def _through_splines(system: System, cutoff: float) -> Rows:
@@ -63,7 +64,7 @@ def _through_splines(system: System, cutoff: float) -> Rows:
 
 
 def _binned(u: Array, weights: Array, others: Array) -> Rows:
-    """The rows are sorted and whitened, and are taken as independent."""
+    """The rows are sorted and whitened. The weights are the whitened data of a constant."""
     bins = np.arange(len(u)) * SCANNED_ROWS // len(u)
     squares = np.bincount(bins, weights**2)
     lengths = np.sqrt(squares)[:, None]

@@ -136,6 +136,12 @@ class Data:
         members = (rows for _, rows in groups(self.set_index))
         return [rows[np.argsort(self.x[rows], kind="stable")] for rows in members]
 
+    @cached_property
+    def in_order(self) -> Array:
+        """The rows by data set and x. Ties are shuffled, as sorted ones would look correlated."""
+        shuffle = np.random.default_rng(0).permutation(len(self))
+        return np.lexsort((shuffle, self.x, self.set_index))
+
     def real_part(self) -> "Data":
         rest = {name: values for name, values in self.conditions.items() if name != IMAGINARY}
         return replace(self, conditions=rest)

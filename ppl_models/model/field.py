@@ -15,6 +15,7 @@ from .constraints import Constraint
 from .curves import Basis, Curves, Functional
 from .data import Data
 from .kernel_integrals import integrals_against
+from .noise import Noise
 from .outskirts import Outskirts
 from .parameter import Parameter, checked_parameters, looks_like_priors
 from .settings import Settings
@@ -128,6 +129,8 @@ class BuiltIn(Field):
     piecewise = False
     # Whether the data are values of f itself.
     pointwise = False
+    # Whether x is a position, and no mere number of a row.
+    has_x = True
     # Whether it takes complex data, and the files that it adds to a report's folder, with kinds.
     phases = False
     files: Mapping[str, str] = MappingProxyType({})
@@ -142,6 +145,10 @@ class BuiltIn(Field):
 
     def units(self, data: Data) -> tuple[str, str, str]:
         return data.unit or "", data.unit or f"unit of {self.labels[0]}", ""
+
+    def own_noise(self, data: Data) -> tuple[float, Noise] | None:
+        """That of its instrument, fitted to the data, with its gain in ln likelihood."""
+        return None
 
     def cautions(self, data: Data) -> Iterable[str]:
         """Warnings about the data as they were given."""

@@ -41,6 +41,7 @@ class Scaling:
 class Measurement:
     """What the choices of a hypothesis act on, in turn. It starts as the data are stated."""
 
+    y: Array
     noise: Noise
     parameters: Mapping[str, float]  # of the kernel
     backgrounds: tuple[float, ...] = ()  # if there are any, the prior share of each set's constant

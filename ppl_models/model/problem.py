@@ -14,9 +14,12 @@ from ..support.errors import InputError, listed
 from .axis import Axis
 from .choices.background import Background
 from .choices.choice import MeasurementChoice
+from .choices.correlation import Correlation
+from .choices.counts import COUNTS_PRIOR, Counts
 from .choices.outliers import Outliers
 from .choices.parameters import Parameters
 from .choices.scale import Scale
+from .choices.sizes import Sizes
 from .components import BACKGROUND, Component
 from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
@@ -53,8 +56,13 @@ class Problem:
         self.constraint_values = np.array([constraint.value for constraint in self.constraints])
         self.axis = locate_axis(field, data.x, settings)
         self.noise = Noise.stated(data)
-        stated = data.has_errors
-        self.usual_noise_prior = STATED_ERRORS_PRIOR if stated else unknown_noise_prior(data.y)
+        self.counts = Counts(data, settings)
+        self.correlation = Correlation(data, field, settings)
+        self.sizes = Sizes(data, field, settings)
+        # Whether the size of the errors is known, so that φ is a mere factor on it.
+        self.knows_errors = data.has_errors or bool(self.counts.probability)
+        known = COUNTS_PRIOR if self.counts.probability else STATED_ERRORS_PRIOR
+        self.usual_noise_prior = known if self.knows_errors else unknown_noise_prior(data.y)
         self.outliers = Outliers(data, settings)
         self.background = Background(data, field, settings)
         constrained = bool(self.constraint_values.any())
@@ -93,7 +101,13 @@ class Problem:
             scale = scale.expecting(self.transform.values)
         elif self.axis.cutoffs:
             scale = scale.bounded_by(self._greatest_signal)
-        return self.outliers, self.background, scale, self.parameters
+        noise = self.counts, self.correlation, self.sizes, self.outliers
+        return *noise, self.background, scale, self.parameters
+
+    @property
+    def switches(self) -> tuple[Background | Scale | Correlation | Sizes | Counts, ...]:
+        """The choices that are on with some prior `probability`."""
+        return self.background, self.scale, self.correlation, self.sizes, self.counts
 
     @property
     def pointwise(self) -> bool:

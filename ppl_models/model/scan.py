@@ -33,6 +33,13 @@ class Fit:
     phi_rate: float
     degrees_of_freedom: float  # the number of coefficients that the data determine
     signal: Callable[[], Signal]
+    measured: Array  # the data that it fits
+
+    def fitted(self) -> tuple[Array, Array]:
+        """The mean and the SD of the noise-free data."""
+        each = (self.residuals(s) for s in slices(len(self.noise), _BLOCK_ROWS))
+        residuals, lengths = np.hstack([(e, np.linalg.norm(root, axis=1)) for e, root in each])
+        return self.measured - residuals, lengths * np.sqrt(self.phi_rate / self.phi_shape)
 
     def at(self, rows: Array) -> tuple[Array, Array]:
         """g, and B of P = C⁻¹ − B Bᵀ."""
@@ -51,7 +58,7 @@ class Fit:
 class Scan:
     def __init__(self, fits: Sequence[Fit], rows: Array) -> None:
         """For columns that are zero outside these sorted rows. The fits share their noise."""
-        self._noise, self._rows = fits[0].noise, rows
+        self._noise, self._rows, self.sd = fits[0].noise, rows, fits[0].noise.sd
         gradients, self._roots = zip(*(fit.at(rows) for fit in fits), strict=True)
         self._gradient = np.array(gradients)
         self._shape = fits[0].phi_shape

@@ -27,6 +27,7 @@ ORDER_PRIORS = ("uniform", "triangular", "quadratic", "geometric")
 AUTO, FREE = "auto", "free"
 # Beyond this, a factor's Gaussian prior would reach zero.
 _WIDEST_NORMALISATION = 0.3
+NOISES = ("independent", "correlated", "varying", "counts")
 POSITIVITY = ("function", "coefficients")
 # A field's default is dropped when the caller gives an option that it would not go with.
 _OVERRULED = {
@@ -61,6 +62,7 @@ class Settings:
     outliers: bool | None = None
     normalisation: float | str | tuple[float | str, ...] | None = None
     outskirts: bool = False
+    noise: str | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> "Settings":
@@ -104,6 +106,11 @@ class Settings:
     def averages(self) -> bool:
         """Whether hypotheses can be averaged over."""
         return self.method == "exact" and self.priors.proper
+
+    @property
+    def weighs_noise(self) -> bool:
+        """Whether the errors may be other than independent and of their stated relative sizes."""
+        return self.averages and self.noise not in ("independent", "counts")
 
     def positivity(self, family: Family) -> str | None:
         """What is kept non-negative. Positive coefficients suffice for non-negative functions."""
@@ -155,6 +162,12 @@ class Settings:
             weights = self.family_prior.items()
             keep("family_prior", {n: require_positive(w, f"the weight of {n}") for n, w in weights})
         require_choice(self.method, METHODS, "method")
+        if self.noise is not None:
+            require_choice(self.noise, NOISES, "noise")
+            if self.noise != "independent" and not self.averages:
+                raise InputError(
+                    f"noise={self.noise!r} needs the exact method and proper priors; leave it out"
+                )
         if self.positive and (self.method != "exact" or not self.priors.conjugate):
             raise InputError(
                 "positivity needs the exact method and Gamma priors; switch it off with "

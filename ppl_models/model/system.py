@@ -24,7 +24,7 @@ _AT_ONCE = 64
 class System:
     def __init__(self, problem: Problem, hypothesis: Hypothesis) -> None:
         self.problem, self.hypothesis, data = problem, hypothesis, problem.data
-        measurement = Measurement(problem.noise, problem.parameters.typical)
+        measurement = Measurement(data.y, problem.noise, problem.parameters.typical)
         for choice in problem.choices:
             name = choice.name
             choice.apply(hypothesis.values[name], hypothesis.estimates.get(name), measurement)
@@ -40,7 +40,9 @@ class System:
         self.shares = [*self.backgrounds, *(component.share for component in own)]
         # The first is the noise given the normalisations; the second has them integrated out.
         self.point_noise = self.noise = measurement.noise
-        self.y, self.gain = data.y, np.ones(len(data))
+        # The data; or, for counts, the centres of the Gaussians that stand for them.
+        self.y = self.measured = measurement.y
+        self.gain = np.ones(len(data))
         if scaling := self.scaling:
             sets = data.set_index
             self.y, self.gain = self.y - scaling.mean[sets] * scaling.signal, scaling.factors[sets]
@@ -128,11 +130,9 @@ class System:
         factor = self._r_factor(lambda rows: np.zeros((len(self.y[rows]), 0)), shared=True)
         return np.linalg.inv(factor[: self.scaled_sets, : self.scaled_sets])
 
-    def _r_factor(self, columns: Callable[[slice], Array], shared: bool = False) -> Array:
-        noise = self.noise.own
-        blocks = (
-            noise.whiten(_inserted(self.gain[s, None] * columns(s), self._others[s]), s)
-            for s in noise.blocks()
+    def _r_factor(self, columns: Callable[[Array | slice], Array], shared: bool = False) -> Array:
+        blocks = self.noise.whitened_blocks(
+            lambda rows: _inserted(self.gain[rows, None] * columns(rows), self._others[rows])
         )
         return self._eliminated(r_factor(blocks), shared)
 
@@ -147,9 +147,11 @@ class System:
         return factor[runs:, runs if shared else count :]
 
     def _directly(self, pieces: Pieces) -> Array:
-        if not self.noise.own.correlated and (split := self.transform.on_panels(pieces)):
-            return self._eliminated(r_factor([_inserted(*split.rotated(self._beside))]))
-        return self._r_factor(partial(self._through_kernel, pieces))
+        if not (split := self.transform.on_panels(pieces)):
+            return self._r_factor(partial(self._through_kernel, pieces))
+        if self.noise.own.correlated:
+            return self._r_factor(split.values().__getitem__)
+        return self._eliminated(r_factor([_inserted(*split.rotated(self._beside))]))
 
     def _from_samples(self, span: float, keys: list[Pieces]) -> Array:
         """For keys with equally many functions."""

@@ -162,7 +162,7 @@ class ModelTable:
     def bounds_the_noise(self) -> bool:
         """Whether each model ends the noise's prior itself, as smooth ones can interpolate."""
         priors, smooth = self.settings.priors, Smooth | Features
-        unknown = priors.conjugate and not (priors.noise or self.problem.data.has_errors)
+        unknown = priors.conjugate and not (priors.noise or self.problem.knows_errors)
         return unknown and any(isinstance(family, smooth) for family in self.families)
 
     @cached_property

@@ -8,17 +8,16 @@ from scipy.special import logsumexp, softmax
 
 from ..core import estimators
 from ..core.arrays import Array
-from ..core.laws import SMALLEST_RELATIVE_NOISE
 from ..inference.average import Posterior
 from ..inference.draws import Draws, draw_prior
 from ..inference.linearising import linearisation_warnings
 from ..model.field import BuiltIn
 from ..model.hypothesis import Signal
-from ..model.noise import neighbour_correlation
 from ..tuning import SETTLED_SHIFT
 from .findings import PROBABLE
 from .fixed_cutoff import against_fixed_cutoff
 from .flaw_warnings import flaw_warnings
+from .noise_warnings import noise_warnings
 from .residuals import corrected, good_rows
 
 _PRIOR_DRAWS = 200
@@ -41,7 +40,7 @@ def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
         *linearisation_warnings(posterior),
         *flaw_warnings(posterior, signal),
         *([advice] if isinstance(advice, str) else advice or ()),
-        *_fit_quality(posterior, signal.fitted),
+        *noise_warnings(posterior, signal.fitted),
         *_edges(posterior),
         *against_fixed_cutoff(posterior.evidences),
         *_positivity(posterior),
@@ -49,52 +48,6 @@ def diagnose(posterior: Posterior, signal: Signal) -> list[str]:
         *_method(posterior),
         *_quantities(posterior),
     ]
-
-
-def _fit_quality(posterior: Posterior, signal: Array) -> Iterator[str]:
-    data, good = posterior.problem.data, good_rows(posterior)
-    noise = posterior.evidences.leading_system.point_noise.unshared
-    residuals, stated = noise.whitened(data.y - signal)[good], data.has_errors
-    # Ties are ordered by a fixed shuffle: ordering them by y would fake a correlation.
-    shuffle = np.random.default_rng(0).permutation(len(good))
-    ranking = np.lexsort((shuffle, data.x[good], data.set_index[good]))
-    correlation = float(neighbour_correlation(residuals[ranking]))
-    correlated = correlation > 0.1 and correlation * math.sqrt(len(data)) > 2.8
-    misfit = math.sqrt(float(np.mean(residuals**2)))
-    explained = 1 - misfit**2 / float(np.mean(noise.whitened(data.y) ** 2))
-    if not stated and misfit < SMALLEST_RELATIVE_NOISE * np.abs(data.y).max():
-        return  # the data are exact, and the pattern of rounding errors means nothing
-    scale = posterior.draws.phi**-0.5
-    low, high = np.quantile(scale, [0.005, 0.995])
-    if low == high:  # one value of φ: only χ² itself can speak
-        low = misfit / (1 + 2.6 / math.sqrt(2 * len(data)))
-        high = misfit * (1 + 5 / math.sqrt(len(data)))
-    if stated and low > 1 and misfit > 1.1:
-        if misfit > 3 or (correlated and misfit > 1.5):
-            yield (
-                f"No candidate fits the data within the stated errors (χ² = {misfit**2:.3g} for "
-                "each point). Check the kernel, the columns and the units, or add families."
-            )
-        yield (
-            f"The stated errors look too small: the residuals are {misfit:.2f} times as large. "
-            "The intervals follow the fitted noise scale."
-        )
-    elif stated and high < 1 and misfit < 0.8:
-        yield (
-            f"The stated errors look too large: the residuals are {misfit:.2g} times as large. "
-            "The intervals may be too wide; fit without errors (--columns X,Y) to let the data set "
-            "the noise."
-        )
-    elif not stated and (explained < 0.5 or (correlated and correlation > 0.7)):
-        yield (
-            "No candidate fits: much of the data's structure is left in the residuals. Check the "
-            "kernel, the columns and the units, or add families."
-        )
-    if correlated:
-        yield (
-            f"The residuals are correlated (neighbours: {correlation:.2f}). The model misses "
-            "structure or the errors are not independent, so the intervals may be too narrow."
-        )
 
 
 def _edges(posterior: Posterior) -> Iterator[str]:

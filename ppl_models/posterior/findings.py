@@ -9,6 +9,7 @@ from ..core.summaries import Summary
 from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.evidences import Evidences
+from ..model.correlations import Serial
 from ..model.curves import has_step
 from ..model.peaks import is_sharp
 from ..model.table import ModelTable
@@ -24,7 +25,7 @@ def hypotheses(evidences: Evidences) -> dict[str, float]:
     """The probability of each that was averaged over or imposed."""
     problem, systems = evidences.table.problem, evidences.table.systems
     names = {problem.outliers.name: problem.outliers.name} if problem.outliers.allowed else {}
-    names |= {c.name: c.name for c in (problem.background, problem.scale) if c.probability}
+    names |= {choice.name: choice.name for choice in problem.switches if choice.probability}
     names |= {
         p.name: problem.parameters.name for p in problem.parameters.each if p.usual is not None
     }
@@ -94,9 +95,12 @@ def outliers(evidences: Evidences) -> list[dict[str, Any]]:
 def data_sets(posterior: Posterior, fitted: Array) -> list[dict[str, Any]]:
     """Each one's factor, and its χ² for each point that is not bad."""
     data, system = posterior.problem.data, posterior.evidences.leading_system
-    squares = system.point_noise.unshared.whitened(data.y - fitted) ** 2
+    noise = system.point_noise.unshared
+    if isinstance(noise.correlation, Serial):  # whitening would measure its strength, not the fit
+        noise = noise.with_correlation(None)
+    squares = noise.whitened(system.measured - fitted) ** 2
     if not data.has_errors:
-        squares *= posterior.draws.phi.mean()
+        squares /= posterior.noise_scale**2
     names = [name for name, _ in data.sets] or [data.source]
     found = []
     for name, quantity, rows in zip(

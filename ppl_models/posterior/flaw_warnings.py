@@ -11,6 +11,7 @@ from ..model.field import BuiltIn
 from ..model.hypothesis import Signal
 from ..support.wording import numbered, with_error
 from . import findings
+from .noise import local_sd
 
 # In SDs: of a factor from its stated value, and of a set's χ² from its mean.
 _STRAINED = 3.3
@@ -60,7 +61,7 @@ def _bad_points(posterior: Posterior, fitted: Array) -> Iterator[str]:
         runs += [(run, cause)] if len(run) else []
         bad[run] = False
     singles = [(np.sort(rows[bad[rows]]), "") for rows in data.set_rows if bad[rows].any()]
-    sd = data.marginal_sd * (1 if data.has_errors else np.mean(posterior.draws.phi) ** -0.5)
+    sd = data.marginal_sd if data.has_errors else local_sd(posterior, fitted)
     for rows, cause in runs + singles:
         errors = ((data.y - fitted) / sd)[rows]
         place = "above" if errors.min() > 0 else "below" if errors.max() < 0 else "from"

@@ -8,19 +8,13 @@ from ..core.arrays import Array, slices, spread_indices, take
 from ..core.summaries import LEVEL, Band, band_ends
 from ..inference.average import Posterior
 from ..inference.draws import Draws
+from ..model.correlations import neighbour_correlation
 from ..model.field import is_curve
-from ..model.noise import neighbour_correlation
 from ..model.problem import Problem
+from .noise import new_measurements, with_noise
 
 _CHECKED_DRAWS = 1000
 _CHECKED_ROWS = 2000
-
-
-def with_noise(draws: Draws, signal: Array, rows: Array, rng: np.random.Generator) -> Array:
-    noise = np.empty(signal.shape)
-    for system, members in draws.by_system():
-        noise[members] = system.point_noise.unshared.simulate(len(members), rows, rng)
-    return signal + noise / np.sqrt(draws.phi)[:, None]
 
 
 def checked_rows(problem: Problem) -> Array:
@@ -55,8 +49,8 @@ def predict_data(
         if outside.any() and np.ptp(draws.entry):
             far = signal[:, outside]
             mean[outside] = far.clip(*band_ends(far, LEVEL)).mean(axis=0)
-        noise = rng.standard_normal(signal.shape) * errors[s] / np.sqrt(draws.phi)[:, None]
-        parts.append((mean, *band_ends(signal + noise, level)))
+        simulated = new_measurements(draws, x[s], signal, errors[s], rng, data_set)
+        parts.append((mean, *band_ends(simulated, level)))
     return Band(x, *np.concatenate(parts, axis=1))
 
 
@@ -80,8 +74,10 @@ def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
 
     def standardised(y: Array) -> Array:
         errors = y - signal
+        if posterior.problem.counts.probability:
+            return errors / np.sqrt(np.maximum(signal, 1 / len(data)))
         for system, members in draws.by_system():
-            errors[members] = system.point_noise.unshared.whiten_rows(errors[members].T, rows).T
+            errors[members] = system.point_noise.unshared.of_rows(rows).whiten(errors[members].T).T
         return errors * np.sqrt(draws.phi)[:, None]
 
     statistics = {

@@ -14,6 +14,7 @@ from ..inference.evidences import Evidences
 from ..model.problem import Problem
 from ..support.errors import InputError
 from .findings import NAMED
+from .noise import new_measurements
 from .single_model import SingleModel
 
 _MEANINGS = {RIDGE: "independent coefficients", ORTHONORMAL: "Zellner and Siow's"}
@@ -36,7 +37,7 @@ def predict_rows(
             factors = draws.normalisations[:, :1]
             values = factors.mean() * (values - mean) + factors * mean
             values += draws.coefficients[:, :backgrounds].sum(axis=1, keepdims=True)
-            values += rng.standard_normal(values.shape) * errors[s] / np.sqrt(draws.phi)[:, None]
+            values = new_measurements(draws, 0 * mean, values, errors[s], rng)
             mean = factors.mean() * mean + draws.centre[:, :backgrounds].mean(axis=0).sum()
         parts.append((mean, *band_ends(values, level)))
     return Band(np.arange(1.0, count + 1), *np.concatenate(parts, axis=1))
@@ -73,7 +74,7 @@ def saturation_warnings(evidences: Evidences) -> list[str]:
     """Where nothing but the prior tells the noise from the signal."""
     table, data = evidences.table, evidences.table.problem.data
     ready = isinstance(table.families[0], Design)
-    if not ready or data.has_errors or table.settings.priors.noise:
+    if not ready or table.problem.knows_errors or table.settings.priors.noise:
         return []
     share = float(evidences.probability @ (table.order[evidences.entry] >= len(data)))
     return [

@@ -17,13 +17,15 @@ def good_rows(posterior: Posterior) -> Array:
     return np.flatnonzero(bad_probabilities(posterior.evidences) < PROBABLE)
 
 
-def standardised_residuals(posterior: Posterior, fitted: Array) -> tuple[Array, Array]:
+def standardised_residuals(
+    posterior: Posterior, fitted: Array, errors: Array
+) -> tuple[Array, Array]:
     """The fit's SD at each point, and the residuals over the SD of a new measurement there.
 
-    A bad point is held to its stated error. Under a covariance, the rest are whitened first.
+    A bad point is held to its usual error. Under a stated covariance, the rest are whitened first.
     """
     data, system = posterior.problem.data, posterior.evidences.leading_system
-    draws, noise = take(posterior.draws, slice(_DRAWS)), np.mean(1 / posterior.draws.phi)
+    draws = take(posterior.draws, slice(_DRAWS))
     sd, residuals = np.empty(len(data)), data.y - fitted
     if not posterior.problem.noise.correlated:
         for rows in data.set_rows:
@@ -31,14 +33,14 @@ def standardised_residuals(posterior: Posterior, fitted: Array) -> tuple[Array, 
             found = draws.signal(some).std(axis=0)
             every = len(some) == len(rows)
             sd[rows] = found if every else np.interp(data.x[rows], data.x[some], found)
-        return sd, residuals / np.sqrt(noise * data.marginal_sd**2 + sd**2)
+        return sd, residuals / np.hypot(errors, sd)
     signal, bad = draws.signal(np.arange(len(data))), system.bad_rows
     white, sd = (
         system.point_noise.unshared.whiten(np.column_stack([residuals, signal.T])),
         signal.std(axis=0),
     )
-    found = white[:, 0] / np.sqrt(noise + white[:, 1:].var(axis=1))
-    found[bad] = (residuals / np.sqrt(noise * data.marginal_sd**2 + sd**2))[bad]
+    found = white[:, 0] / np.sqrt(posterior.noise_scale**2 + white[:, 1:].var(axis=1))
+    found[bad] = (residuals / np.hypot(errors, sd))[bad]
     return sd, found
 
 

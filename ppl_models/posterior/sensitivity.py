@@ -24,7 +24,8 @@ def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
         posterior.as_evaluated,
     )
     changes = {"as fitted": posterior}
-    for index, name in enumerate(("noise prior (φ)", "coefficient prior (ψ)")):
+    hyperpriors = [*enumerate(("noise prior (φ)", "coefficient prior (ψ)"))]
+    for index, name in hyperpriors[bool(table.problem.counts.probability) :]:  # whose φ is known
         for sign, factor in (("×", STRETCH), ("÷", 1 / STRETCH)):
             other = replace(table, stretch=(factor, 1.0) if index == 0 else (1.0, factor))
             changes[f"{name} {sign} {STRETCH:g}"] = _reevaluated(evidences, other)

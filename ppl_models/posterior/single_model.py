@@ -16,9 +16,12 @@ from ..inference.evidences import Candidate, Evidences
 from ..inference.prior_factor import by_coefficient
 from ..inference.stacks import stacks
 from ..inference.truncation import log_masses, sample_one, scatter
+from ..model.choices.counts import Counts
+from ..model.choices.sizes import Sizes
 from ..model.curves import Curves
 from ..model.field import is_curve
 from ..support.errors import InputError
+from .noise import size_factors
 
 _GUIDING_DRAWS = 2000
 _SETS_FOR_REFIT = 100
@@ -119,6 +122,12 @@ class SingleModel:
         design = by_coefficient(table, entry, np.column_stack(columns), len(system.components))
         return design[0] * self.stack.prior_factor.scales[0], transform.offset
 
+    def size_factors(self, x: Array, design: Array, offset: Array) -> Array:
+        """On the stated errors of new points."""
+        if not self.system.hypothesis.values[Sizes.name]:
+            return np.ones(len(x))
+        return size_factors(self.system, x, design @ self.guide().mean(axis=0) + offset)[0]
+
     def exact_loo(self) -> Array:
         """ln p(y_i | the other data) for each datum, with the priors held as they are."""
         if not self.has_exact_loo:
@@ -130,14 +139,21 @@ class SingleModel:
         found = leave_one_out(
             self.stack.models, conditional[:, :-1], conditional[:, -1], self._without
         )
-        return found - np.log(self.system.noise.conditional_sd)
+        return found + self._log_jacobians
 
     def refitted_loo(self, points: Array) -> Array:
         """The same for a few data under positivity, from a fit without each."""
         rng, sets = np.random.default_rng(self.seed(15)), np.array([_SETS_FOR_REFIT])
         fits = [self.stack.models, *map(self._without, points)]
         found = np.concatenate([log_masses(fit, self.stack.cones(), sets, rng)[1] for fit in fits])
-        return np.asarray(found[0] - found[1:] - np.log(self.system.noise.conditional_sd[points]))
+        return np.asarray(found[0] - found[1:] + self._log_jacobians[points])
+
+    @cached_property
+    def _log_jacobians(self) -> Array:
+        """From the density of each standardised datum to that of the datum, or of the count."""
+        means = self.system.hypothesis.estimates[Counts.name]
+        factors = self.problem.counts.log_factors(means) if means else 0
+        return np.asarray(factors - np.log(self.system.noise.conditional_sd))
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:

@@ -61,6 +61,7 @@ def _fit(record: Record) -> bytes:
         "residual": data.y - record.fitted_values,
         "standardised_residual": standardised,
         "bad_probability": bad_probabilities(record.evidences),
+        "noise_sd": record.noise_sd,
     }
     rows: list[list[Cell]] = [[*columns], *np.column_stack([*columns.values()]).tolist()]
     if data.sets:

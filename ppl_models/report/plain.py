@@ -29,6 +29,7 @@ def as_dict(record: Record) -> dict[str, Any]:
         "order_probabilities": evidences.order_probabilities(),
         "searched": {name: [values.min(), values.max()] for name, values in tried.items()},
         "noise_scale": record.noise_scale,
+        "noise": record.noise,
         "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},
         "quantities": {
             name: {key: getattr(summary, key) for key in ("mean", "sd", "lower", "upper", "unit")}

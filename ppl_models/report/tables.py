@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from ..core.summaries import Summary
 from ..fields.design_priors import PRIORS
 from ..inference.evidences import Candidate
+from ..model.choices.correlation import INSTRUMENT
 from ..posterior.coefficients import best_polynomial, low_degree_probability
 from ..posterior.findings import NAMED, PROBABLE
 from ..record import Record
@@ -40,19 +41,48 @@ def chance(value: float) -> str:
 
 def grounds(record: Record) -> list[str]:
     """What the answer takes for granted, and the noise that it found."""
-    unknown = "(SD, in the unit of y; no errors were stated)"
-    noise = "times the stated errors" if record.data.has_errors else unknown
     positive = " The function is kept non-negative." * bool(record.posterior.settings.positive)
-    lines = [*record.notes, f"Noise scale: {record.noise_scale:.4g} {noise}.{positive}"]
+    lines, counts = [*record.notes, _noise(record) + positive], record.noise["kind"] == "counts"
     if found := record.posterior.linearisation:
         rounds = f"{found.rounds} round{'s' * (found.rounds > 1)}"
-        lines.append(
+        source = (
             "The evidence and the PyMC model are those of the linearised problem, which "
-            f"{'converged' if found.converged else 'DID NOT CONVERGE'} in {rounds}. Under the true "
-            f"measurement {100 * found.effective_share:.0f} % of the draws stay effective"
+            f"{'converged' if found.converged else 'DID NOT CONVERGE'} in {rounds}. "
+        ) * bool(record.posterior.problem.linearised_at)
+        source += (
+            "The evidence and the probabilities are approximate: a Gaussian about the fitted mean "
+            f"stands for each count (add {found.log_evidence_change:+.2f} to ln p(y)). "
+        ) * counts
+        truth = "Poisson's likelihood" if counts else "the true measurement"
+        lines.append(
+            f"{source}Under {truth} {100 * found.effective_share:.0f} % of the draws stay effective"
             f"{'; the answer is reweighted to it' * found.reweighted}."
         )
     return lines
+
+
+def _noise(record: Record) -> str:
+    noise, stated = record.noise, record.data.has_errors
+    if noise["kind"] == "counts":
+        return "Noise: Poisson counts."
+    unit = "times the stated errors" if stated else "(SD, in the unit of y; no errors were stated)"
+    text = f"Noise scale: {record.noise_scale:.4g} {unit}."
+    if "varying" in noise["kind"]:
+        text += f" The SD runs from {noise['smallest_sd']:.2g} to {noise['largest_sd']:.2g}"
+        text += (
+            f", as the signal to the power {_ranged(noise, 'power')}." if noise["power"] else "."
+        )
+    if noise["correlation"]:
+        text += f" Neighbours' errors are correlated by {_ranged(noise, 'correlation')}."
+    if INSTRUMENT in noise["kind"]:
+        text += " It has the form of a correlator's noise, with amounts fitted to the residuals."
+    return text
+
+
+def _ranged(figures: dict[str, float], name: str) -> str:
+    digits = 3 if figures[name] > 0.98 else 2
+    mean, low, high = (f"{figures[name + end]:.{digits}f}" for end in ("", "_lower", "_upper"))
+    return f"{mean} ({low} to {high})" if low != high else f"about {mean}"
 
 
 def search(record: Record) -> list[str]:
@@ -168,8 +198,11 @@ def hypotheses(record: Record) -> TextTable:
         "outliers": "some points are bad" + _likeliest_row(record),
         "background": "a constant is added to the data",
         "normalisation": "the data's scale is not exact",
+        "correlated": "neighbouring errors are alike",
+        "varying": "the errors differ in size",
+        "counts": "the data are Poisson counts",
     }
-    priors = {choice.name: choice.probability for choice in (problem.background, problem.scale)}
+    priors = {choice.name: choice.probability for choice in problem.switches}
     for each in (each for each in problem.parameters.each if each.usual is not None):
         meanings[each.name], priors[each.name] = f"it is not at {each.usual:g}", each.probability
     rows = [

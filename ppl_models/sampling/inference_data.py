@@ -11,8 +11,9 @@ from ..core.summaries import apart
 from ..fields.curve import Curve
 from ..inference.draws import Draws, draw_prior
 from ..inference.evidences import Evidences
+from ..model.choices.counts import log_poisson
 from ..posterior.findings import hypotheses
-from ..posterior.predictive import with_noise
+from ..posterior.noise import with_noise
 from ..posterior.single_model import SingleModel
 from ..support import limits
 from ..support.errors import InputError
@@ -23,6 +24,8 @@ from .regression import Regression, Variables, labels
 from .samples import Sample
 
 _PRIOR_DRAWS = 1000
+# ArviZ takes no infinite ln likelihood, which a Gaussian draw of a mean below zero would have.
+_RULED_OUT = -700.0
 
 
 def fits_pointwise(draws: int, n_data: int) -> bool:
@@ -47,7 +50,7 @@ def convert(sample: Sample, evidences: Evidences, r: Array) -> Any:
         return {"y": (("datum",), with_noise(source, signal, rows, rng))}
 
     signal, each = draws.signal(rows), ("datum",)
-    regression = Regression.of(single) if single else None
+    regression = Regression.of(single, poisson=True) if single else None
     constants: Variables = {"position": (each, data.x), "sigma": (each, noise.marginal_sd)}
     if regression and regression.measured is not None:
         constants["marginal_sigma"] = constants["sigma"]
@@ -134,10 +137,13 @@ def _parameters(
 
 def _log_likelihood(sample: Sample, signal: Array) -> Any:
     """With a covariance, each datum's density given the others, which is what LOO needs."""
-    values = np.empty(signal.shape)
+    problem, values = sample.draws.table.problem, np.empty(signal.shape)
+    if problem.counts.probability:
+        values = np.maximum(log_poisson(problem.data.y, signal), _RULED_OUT)
+        return _in_chains({"y": (("datum",), values)}, sample.chains)
     for system, members in sample.draws.by_system():
         noise, phi = system.point_noise, sample.draws.phi[members, None]
-        residuals = noise.standardised((system.problem.data.y - signal[members]).T).T
+        residuals = noise.standardised((problem.data.y - signal[members]).T).T
         values[members] = (np.log(phi) - LOG_2PI - phi * residuals**2) / 2
         values[members] -= np.log(noise.conditional_sd)
     return _in_chains({"y": (("datum",), values)}, sample.chains)

@@ -42,10 +42,12 @@ def build_model(
         mu = pm.Deterministic(
             "mu", mean + model["carried"] if "carried" in data else mean, dims="datum"
         )
-        if likelihood:
+        if likelihood and regression.poisson:
+            pm.Poisson("y", mu=mu, observed=model["measured"], dims="datum")
+        elif likelihood:
             sigma = model["sigma"] * phi**-0.5
             pm.Normal("y", mu=mu, sigma=sigma, observed=model["measured"], dims="datum")
-    if likelihood and guide is None:
+    if likelihood and guide is None and not regression.poisson:
         _built[model] = _factors(model)
     return model
 

@@ -36,13 +36,21 @@ class Regression:
     # The data as they were measured, if y is each less a tangent's offset, or less what the earlier
     # ones predict of its error.
     measured: Array | None = None
+    poisson: bool = False  # whether those are counts, whose means are design · x + measured − y
 
     @classmethod
-    def of(cls, single: SingleModel) -> "Regression":
-        """Without positivity where PyMC has no model for it."""
+    def of(cls, single: SingleModel, poisson: bool = False) -> "Regression":
+        """Without positivity where PyMC has no model for it.
+
+        Counts have the Gaussian likelihood of their evidence or, with `poisson`, their true one.
+        That cannot be had where normalisations are integrated out.
+        """
         problem, stack, system = single.problem, single.stack, single.system
         noise_law, law = stack.hyperpriors
         noise, rows = system.noise, np.column_stack([stack.design(0, white=False), system.y])
+        measured, offset = system.measured, system.transform.offset
+        if poisson := poisson and bool(problem.counts.probability) and not noise.correlated:
+            measured, rows[:, -1] = problem.data.y, problem.data.y - offset
         if noise.correlated:
             # A map of unit Jacobian.
             rows = noise.whiten(rows) * noise.sequential_sd[:, None]
@@ -60,7 +68,8 @@ class Regression:
             tuple(component.name for component in system.components),
             stack.prior_factor.roots[0] if stack.prior_factor.correlated else None,
             stack.prior_factor.scales[0],
-            problem.data.y if noise.correlated or system.transform.offset.any() else None,
+            measured if noise.correlated or offset.any() else None,
+            poisson,
         )
 
     @property

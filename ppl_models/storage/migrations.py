@@ -31,6 +31,7 @@ def _from_1(metadata: dict[str, Any], groups: Saved) -> None:
 
 def _from_2(metadata: dict[str, Any], groups: Saved) -> None:
     """It had one parameter at most, and every model's grid spanned its range of cut-offs."""
+    metadata["settings"]["noise"] = "independent"
     for entry in metadata["hypotheses"]:
         entry["outliers"] = [
             {"rows": rows, "factor": factor} for rows, factor, _ in entry.pop("flaws")

@@ -80,6 +80,13 @@ SCALING: Arrays = {
     "spread": Stored("spread", ("set",)),
     "signal": Stored("signal", _DATUM),
 }
+MEANS: Arrays = {"means": Stored("values", _DATUM)}
+SIZES: Arrays = {
+    "mean": Stored("mean", ("term",)),
+    "root": Stored("root", ("term", "other_term")),
+    "floor": Stored("floor", ()),
+    "signal": Stored("signal", _DATUM),
+}
 RESPONSE: Arrays = {
     "matrix": Stored("matrix", ("datum", "point")),
     "r": Stored("r", ("point",)),

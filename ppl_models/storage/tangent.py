@@ -15,15 +15,14 @@ from .schema import LINEARISATION, Groups, Saved, from_values, values_of
 
 
 def pack_linearisation(posterior: Posterior, into: Groups) -> dict[str, Any] | None:
-    if not (posterior.linearisation and posterior.problem.linearised_at):
-        return None
-    end, weights = posterior.problem.linearised_at
-    into["tangent"] = {
-        "end": ((), np.array(end)),
-        "weights": (("node",), weights),
-        "offset": (("datum",), posterior.problem.transform.offset),
-    }
-    return values_of(posterior.linearisation, LINEARISATION)
+    if posterior.problem.linearised_at:
+        end, weights = posterior.problem.linearised_at
+        into["tangent"] = {
+            "end": ((), np.array(end)),
+            "weights": (("node",), weights),
+            "offset": (("datum",), posterior.problem.transform.offset),
+        }
+    return values_of(posterior.linearisation, LINEARISATION) if posterior.linearisation else None
 
 
 def unpack_linearisation(metadata: dict[str, Any]) -> Linearisation | None:

@@ -15,11 +15,12 @@ from ...model.families import SPECTRAL_FAMILIES
 from ...model.field import BuiltIn, Quantities, require_measurable
 from ...model.grid import Grid
 from ...model.kernel import log_mean
+from ...model.noise import Noise
 from ...model.nonlinear import NonLinear
 from ...model.settings import Settings
 from ...support.errors import InputError, require_finite
 from .lines import levels, rough_lines
-from .noise import with_correlator_noise
+from .noise import correlator_noise
 
 _BOLTZMANN = 1.380649e-23  # J/K
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
@@ -129,8 +130,10 @@ class Dls(BuiltIn, NonLinear):
 
     def prepared(self, data: Data, settings: Settings) -> Data:
         require_measurable(self.given(data), data.x)
-        # A prior on the noise belongs to the errors as the user has them.
-        return with_correlator_noise(data) if settings.priors.noise is None else data
+        return data
+
+    def own_noise(self, data: Data) -> tuple[float, Noise] | None:
+        return correlator_noise(data)
 
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         return "The shortest lags often suffer from afterpulsing or dead time." * at_start

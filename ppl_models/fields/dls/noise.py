@@ -5,7 +5,6 @@ correlated over a decay time, and that pass for structure in the sizes if they a
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,36 +12,31 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.quadrature import gauss_rule
 from ...model.data import Data
+from ...model.noise import Noise
 from .lines import rough_lines
 
 # The covariance is worked out for sets of these sizes.
 _FEWEST_ROWS, _MOST_ROWS = 30, 1000
-# In ln: the gain in likelihood that two more parameters must bring.
-_CALLED_FOR = 6.0
 # A residual this many errors from its neighbours' prediction does not count as noise.
 _GROSS, _PASSES = 5.0, 4
 _NODES = 24
 
 
-def with_correlator_noise(data: Data) -> Data:
-    """The data with that covariance, if their residuals call for it."""
+def correlator_noise(data: Data) -> tuple[float, Noise] | None:
+    """With its gain in ln likelihood over plain errors."""
     from scipy.linalg import block_diag
 
     sets = data.set_rows
     usable = (_FEWEST_ROWS <= len(r) == len(np.unique(data.x[r])) <= _MOST_ROWS for r in sets)
-    if data.covariance is not None or not all(usable) or len(data) > 4 * _MOST_ROWS:
-        return data
+    if not all(usable) or len(data) > 4 * _MOST_ROWS:
+        return None
     stated = [data.marginal_sd[rows] if data.has_errors else None for rows in sets]
     found = [_estimate(data.x[r], data.y[r], sd) for r, sd in zip(sets, stated, strict=True)]
-    if max(gain for gain, _ in found) < _CALLED_FOR:
-        return data
     order = np.argsort(np.concatenate(sets))
     covariance = block_diag(*(block for _, block in found))[np.ix_(order, order)]
-    note = (
-        "The residuals have the form of a correlator's noise, which is correlated between lags. "
-        "Its covariance was estimated from them, and takes the place of stated errors."
-    )
-    return replace(data, sigma=None, covariance=covariance, notes=(*data.notes, note))
+    # Without stated errors, φ carries their size.
+    covariance /= 1 if data.has_errors else np.diagonal(covariance).mean()
+    return max(gain for gain, _ in found), Noise.of_root(np.linalg.cholesky(covariance))
 
 
 def _estimate(lags: Array, y: Array, stated: Array | None) -> tuple[float, Array]:

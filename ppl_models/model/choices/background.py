@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...core.arrays import Array
 from ..data import Data
 from ..field import Field
 from ..hypothesis import Measurement
@@ -26,15 +25,15 @@ class Background(Switch):
     ) -> None:
         """Only a saved result gives the shares as an estimate."""
         if value:
-            measurement.backgrounds = estimate or self._shares(measurement.noise.marginal_sd)
+            measurement.backgrounds = estimate or self._shares(measurement)
             measurement.notes.append(self.name)
 
-    def _shares(self, sd: Array) -> tuple[float, ...]:
+    def _shares(self, measurement: Measurement) -> tuple[float, ...]:
         """A constant cannot be much larger than the weaker end of the data that hold it."""
-        y, sets = self._data.y, self._data.set_rows
+        y, sets = measurement.y, self._data.set_rows
         if not self.faint:
             return (1.0,) * len(sets)
-        weights, shares = sd**-2.0, []
+        weights, shares = measurement.noise.marginal_sd**-2.0, []
         for rows in sets:
             count = max(len(rows) // 10, min(3, len(rows)))
             ends = (

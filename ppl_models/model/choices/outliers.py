@@ -1,6 +1,6 @@
 """Which data are outliers: single points anywhere, and runs that lead inwards from an end.
 
-A single one has a further error of κ times its stated one. A run is a random walk outwards with
+A single one has a further error of κ times its usual one. A run is a random walk outwards with
 steps of κ errors, so that a smooth drift costs less than scatter. The prior odds are 0.2 for each
 further single point, all sets of as many rows being equally likely, and 0.2 for a run at each end,
 with p(L) ∝ 1/L for its length. The outermost error κ√L exceeds t ≥ 4 with probability √(4/t).
@@ -50,9 +50,9 @@ class Outliers(MeasurementChoice):
     def __init__(self, data: Data, settings: Settings) -> None:
         if settings.outliers and not settings.averages:
             raise InputError("averaging over outliers needs the exact method and proper priors")
-        by_default = settings.averages and data.has_errors
+        by_default = settings.weighs_noise or (settings.averages and data.has_errors)
         self.allowed = by_default if settings.outliers is None else settings.outliers
-        self._data, self._sd, self._most = data, data.marginal_sd, len(data) // 4 * self.allowed
+        self._data, self._most = data, len(data) // 4 * self.allowed
         self.scans = self._most > 0
         sides = [side for rows in data.set_rows for side in (rows, rows[::-1])]
         # The rows that a run may cover, from each end of each data set inwards.
@@ -91,14 +91,14 @@ class Outliers(MeasurementChoice):
     def apply(self, value: Groups, estimate: Sizes, measurement: Measurement) -> None:
         if not value:
             return
-        variances, steps = np.zeros(len(self._data)), []
+        variances, steps, sd = np.zeros(len(self._data)), [], measurement.noise.sd
         for group in sorted(value):
             rows, factor = list(group), estimate[group].factor
             if len(rows) == 1:
-                variances[rows] = (factor * self._sd[rows]) ** 2
+                variances[rows] = (factor * sd[rows]) ** 2
             else:
                 steps.append(np.zeros((len(self._data), len(rows))))
-                steps[-1][rows] = factor * self._steps(np.array(rows))
+                steps[-1][rows] = factor * _steps(sd[rows])
         noise = measurement.noise.with_independent(variances)
         measurement.noise = noise.with_shared(np.hstack(steps)) if steps else noise
         measurement.notes.append(f"bad {numbered('row', np.add(rows_of(value), 1))}")
@@ -148,7 +148,7 @@ class Outliers(MeasurementChoice):
             rows = np.array(run)
             errors = (
                 np.abs(fit.residuals(rows)[0])
-                / self._sd[rows]
+                / fit.noise.sd[rows]
                 * math.sqrt(fit.phi_shape / fit.phi_rate)
             )
             if errors[0] < _LEAST_ERROR < errors.max():
@@ -171,7 +171,7 @@ class Outliers(MeasurementChoice):
         if not len(rows):
             return
         factors = _FACTORS[np.isfinite(_log_factor_prior(_FACTORS, 1)), None]
-        each = scan.each(rows, (factors * self._sd[rows]) ** 2)
+        each = scan.each(rows, (factors * scan.sd[rows]) ** 2)
         new, gains, totals = _integrated(each, factors, np.ones(len(rows)), log_posteriors)
         ranking = np.argsort(-totals, kind="stable")
         for i in ranking[: 2 * PROPOSALS].tolist():
@@ -188,7 +188,10 @@ class Outliers(MeasurementChoice):
     ) -> Iterator[tuple[Sizes, Array]]:
         for first in sorted(set(self._runs) - {group[0] for group in sizes}):
             side = self._runs[first]
-            each, lengths = scan.nested(side, self._steps(side), _FACTORS**2), np.arange(len(side))
+            each, lengths = (
+                scan.nested(side, _steps(scan.sd[side]), _FACTORS**2),
+                np.arange(len(side)),
+            )
             new, gains, _ = _integrated(each, _FACTORS[:, None], lengths + 1, log_posteriors)
             for i in range(len(side)):
                 yield _with_run(sizes, side[: i + 1], new(i)), gains[:, i]
@@ -197,7 +200,7 @@ class Outliers(MeasurementChoice):
         """Every other length of each group, down to none, at the same κ."""
         for group, size in sorted(sizes.items()):
             side, length = self._runs.get(group[0], np.array(group)), len(group)
-            steps, variance = self._steps(side), np.array([size.factor**2])
+            steps, variance = _steps(scan.sd[side]), np.array([size.factor**2])
             rest = {other: kept for other, kept in sizes.items() if other != group}
             shorter = scan.nested(side, steps[:, length - 1 :: -1], -variance)[:, 0]
             for count, gains in zip(range(length - 1, -1, -1), shorter.T, strict=True):
@@ -210,11 +213,7 @@ class Outliers(MeasurementChoice):
     def _changed(self, scan: Scan, group: Group, old: float, new: Array) -> Array:
         """ln Bayes factors (models, new) for other values of one group's κ."""
         rows = np.array(group)
-        return scan.nested(rows, self._steps(rows), new**2 - old**2)[:, :, -1]
-
-    def _steps(self, rows: Array) -> Array:
-        """The columns of a run: each step moves all rows out from its own."""
-        return self._sd[rows, None] * np.triu(np.ones((len(rows), len(rows))))
+        return scan.nested(rows, _steps(scan.sd[rows]), new**2 - old**2)[:, :, -1]
 
     @cached_property
     def _gross(self) -> dict[Group, float]:
@@ -225,7 +224,7 @@ class Outliers(MeasurementChoice):
             middles = np.median(windows, axis=1)
             spreads = np.median(np.abs(windows - middles[:, None]), axis=1)
             middle, spread = (np.pad(a, 4, mode="edge") for a in (middles, spreads))
-            error = self._sd[rows] if data.has_errors else np.full(len(rows), spreads.mean())
+            error = data.marginal_sd[rows] * (1 if data.has_errors else spreads.mean())
             gaps = np.abs(data.y[rows] - middle)
             for i in np.flatnonzero((gaps > 30 * np.maximum(spread, error)) & (error > 0)):
                 factors[int(rows[i]),] = float(gaps[i] / error[i])
@@ -234,6 +233,11 @@ class Outliers(MeasurementChoice):
 
 def rows_of(value: Groups) -> list[int]:
     return sorted(row for group in value for row in group)
+
+
+def _steps(sd: Array) -> Array:
+    """The columns of a run with these errors: each step moves all rows out from its own."""
+    return sd[:, None] * np.triu(np.ones((len(sd), len(sd))))
 
 
 def _run_odds(side: Array) -> Array:

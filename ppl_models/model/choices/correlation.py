@@ -1,0 +1,175 @@
+"""Whether neighbouring errors are correlated, within each data set, and how strongly.
+
+The correlation falls as exp(−d), which is AR(1), or as the smoother (1 + d) exp(−d). d is a rate
+times the distance, counted in rows or, on an uneven grid, also in mean steps of x. A field that
+knows the form of its instrument's noise offers that in their place.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...support.errors import InputError
+from ..correlations import FAR, Serial, correlation_at
+from ..data import Data
+from ..field import BuiltIn, Field
+from ..hypothesis import Measurement
+from ..noise import Noise
+from ..noise_scan import NoiseScan
+from ..scan import Fit
+from ..settings import Settings
+from .choice import Given, MeasurementChoice, Proposal
+
+_PRIOR = 0.25
+# The prior of the rate is uniform in its logarithm, between these ends for each form.
+_RATES = {False: (1.9, 0.03), True: (1.7, 0.1)}
+# A cell of that range is this many standard errors wide, but so many are enough for any data.
+_CELL, _MOST_CELLS = 2.5, 11
+# In mean steps. Points at one x would otherwise have the very same error.
+_LEAST_STEP = 0.02
+# A grid is even if no step is further from the mean step than this share of it.
+_EVEN = 0.25
+INSTRUMENT = "instrument"
+# In ln: what the two amounts that were fitted to an instrument's noise cost.
+_FITTED_AMOUNTS = 6.0
+
+
+class Strength(NamedTuple):
+    smooth: bool
+    by_distance: bool
+    rate: float
+
+    @property
+    def of_neighbours(self) -> float:
+        """The correlation one row, or one mean step, apart."""
+        return float(correlation_at(np.array(self.rate), self.smooth))
+
+
+Value = Strength | str | None
+
+
+class Correlation(MeasurementChoice):
+    name = "correlated"
+
+    def __init__(self, data: Data, field: Field, settings: Settings) -> None:
+        imposed = settings.noise == self.name
+        if imposed and data.covariance is not None:
+            raise InputError(
+                "the covariance already says how the errors are correlated; leave out either it or "
+                "noise='correlated'"
+            )
+        weighed = settings.weighs_noise and data.covariance is None
+        self.probability = 1.0 if imposed else _PRIOR * weighed
+        self.scans = self.probability > 0
+        self._data, self._field, self._settings = data, field, settings
+
+    def prior(self, given: Given) -> Mapping[Value, float]:
+        ladders, chance = self._ladders, self.probability
+        found = {value: chance / len(ladders) / len(each) for each in ladders for value in each}
+        return ({None: 1 - chance} if chance < 1 else {}) | found
+
+    def starts(self, given: Given) -> Sequence[Value]:
+        if self._instrument and (self._instrument[0] > _FITTED_AMOUNTS or self.probability == 1):
+            return [INSTRUMENT]
+        return [self._ladders[0][len(self._ladders[0]) // 4] if self.probability == 1 else None]
+
+    def neighbours(self, value: Value, given: Given) -> Sequence[Value]:
+        return ()
+
+    def stratum(self, value: Value) -> bool:
+        return bool(value)
+
+    def first_estimate(self, value: Value) -> Noise | None:
+        return self._instrument[1] if value == INSTRUMENT and self._instrument else None
+
+    def log_weight(self, value: Value, estimate: Noise | None) -> float:
+        return -_FITTED_AMOUNTS if estimate else 0.0
+
+    def apply(self, value: Value, estimate: Noise | None, measurement: Measurement) -> None:
+        measurement.noise = self._noise(value, estimate, measurement.noise)
+        if isinstance(value, Strength):
+            kind = "smooth errors" if value.smooth else "errors"
+            measurement.notes.append(f"{kind} correlated by {value.of_neighbours:.3g}")
+        elif value:
+            measurement.notes.append("the instrument's noise")
+
+    def proposals(
+        self, value: Value, estimate: Noise | None, fits: Sequence[Fit]
+    ) -> Iterable[Proposal]:
+        scan, stated = NoiseScan(fits, self._data), Noise.of(self._data.marginal_sd)
+        sd = self._noise(value, estimate, stated).sd[scan.rows]
+        before = np.array([fit.log_posterior for fit in fits]) - self._log_weight(value)
+
+        def gains(other: Value) -> Array:
+            new = self._noise(other, self.first_estimate(other), stated).of_rows(scan.rows)
+            return scan.gains(scan.noise.with_correlation(new.correlation).scaled(new.sd / sd))
+
+        def climbed() -> Iterator[tuple[Value, Array]]:
+            """Each ladder from its weakest, until no fit gains any more."""
+            last = independent = gains(None)
+            yield from [(None, independent)] * (self.probability < 1)
+            for ladder in self._ladders:
+                for step, other in enumerate(ladder):
+                    yield other, (found := gains(other))
+                    if np.all(found < (last if step else independent)):
+                        break
+                    last = found
+
+        for other, found in climbed():
+            predicted = before + found + self._log_weight(other)
+            if other != value:
+                best = int(predicted.argmax())
+                yield Proposal(predicted[best], best, other, self.first_estimate(other))
+
+    def _log_weight(self, value: Value) -> float:
+        return self.log_prior(value, {}) + self.log_weight(value, self.first_estimate(value))
+
+    def _noise(self, value: Value, estimate: Noise | None, stated: Noise) -> Noise:
+        if isinstance(value, Strength):
+            places = value.rate * self._distances[value.by_distance] + FAR * self._data.set_index
+            return stated.with_correlation(Serial(places, value.smooth))
+        return estimate or stated
+
+    @cached_property
+    def _instrument(self) -> tuple[float, Noise] | None:
+        # A prior on the noise belongs to the errors as the user has them.
+        offered = self.probability and not self._settings.priors.noise
+        field = self._field
+        return field.own_noise(self._data) if offered and isinstance(field, BuiltIn) else None
+
+    @cached_property
+    def _ladders(self) -> list[list[Value]]:
+        if self._instrument or not self.probability:
+            return [[INSTRUMENT]] * bool(self._instrument)
+        by_rows, by_x = self._distances
+        ranking = np.argsort(by_rows)
+        uneven = np.abs(np.diff(by_x[ranking]) - 1).max(initial=0) > _EVEN
+        return [
+            [Strength(smooth, by_distance, rate) for rate in self._rates(smooth).tolist()]
+            for by_distance in (False, True)[: 1 + int(uneven)]
+            for smooth in _RATES
+        ]
+
+    def _rates(self, smooth: bool) -> Array:
+        """The middles of cells, from the weakest correlation."""
+        error = (2 if smooth else 3) / math.sqrt(len(self._data))  # of ln rate, near ρ = 0.7
+        weakest, strongest = _RATES[smooth]
+        count = min(math.ceil(math.log(weakest / strongest) / (_CELL * error)), _MOST_CELLS)
+        return np.geomspace(weakest, strongest, 2 * count + 1)[1::2]
+
+    def is_strongest(self, value: Strength) -> bool:
+        return bool(value.rate <= self._rates(value.smooth)[-1])
+
+    @cached_property
+    def _distances(self) -> tuple[Array, Array]:
+        """Of each datum from the very first: in rows, and in mean steps of its set's x."""
+        data, steps = self._data, list[Array]()
+        for x in (data.x[rows] for rows in data.set_rows):
+            mean = np.ptp(x) / max(len(x) - 1, 1) or math.inf
+            steps += np.ones(1), np.maximum(np.diff(x) / mean, _LEAST_STEP)
+        places = np.argsort(data.in_order)
+        return 1.0 * places, np.cumsum(np.concatenate(steps))[places]

@@ -1,0 +1,113 @@
+"""Counts, whose Poisson likelihood the evidence replaces by a Gaussian one.
+
+Each count's ln likelihood becomes the parabola that touches it at the fitted mean, and has the same
+maximum. Its slope there is exact, so the fit is not biased as it is by errors of √y; and a stray
+count offers a model no more than it truly can gain. The draws are then weighted by the true one.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import gammaln, kl_div, ndtr, xlogy
+
+from ...core.arrays import Array
+from ...core.linear import LOG_2PI
+from ...core.priors import Gamma
+from ...support.errors import InputError
+from ..data import Data
+from ..hypothesis import Measurement
+from ..noise import Noise
+from ..scan import Fit
+from ..settings import Settings
+from .choice import Given, MeasurementChoice
+
+# It holds φ to 1, as the variance of a count is known.
+COUNTS_PRIOR = Gamma(1e6, 1e6)
+# Of the root mean square change in ln of the means, with each weighted by its size.
+_MOVED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """Where the parabolas touch."""
+
+    values: Array
+
+
+class Counts(MeasurementChoice):
+    name, is_fitted = "counts", True
+
+    def __init__(self, data: Data, settings: Settings) -> None:
+        self.probability, self._y = float(settings.noise == self.name), data.y
+        if not self.probability:
+            return
+        for row in np.flatnonzero(~is_count(data.y))[:1]:
+            raise InputError(
+                f"y is {data.y[row]:.10g} in row {row + 1}, but counts are whole numbers from 0; "
+                "give them as they were counted, unscaled and with their background"
+            )
+        for name, given in (
+            ("outliers", settings.outliers),
+            ("noise prior", settings.priors.noise),
+        ):
+            if given:
+                raise InputError(
+                    f"counts have Poisson's errors, and take no {name}; leave that out"
+                )
+
+    def prior(self, given: Given) -> Mapping[bool, float]:
+        return {bool(self.probability): 1.0}
+
+    def first_estimate(self, value: bool) -> Means | None:
+        return self.about(self._y + 0.5) if value else None
+
+    def about(self, means: Array) -> Means:
+        """The data cannot rule out one count among all of them."""
+        return Means(np.maximum(means, 1 / len(means)))
+
+    def estimate(self, value: bool, old: Means, fits: Sequence[Fit]) -> tuple[Means, bool]:
+        mean, sd = fits[0].fitted()
+        z = mean / sd.clip(1e-150)
+        new = self.about(mean * ndtr(z) + sd * np.exp(-(z.clip(-40, 40) ** 2 + LOG_2PI) / 2))
+        change = np.average(np.log(new.values / old.values) ** 2, weights=new.values + old.values)
+        return (new, True) if change > _MOVED**2 else (old, False)
+
+    def log_weight(self, value: bool, estimate: Means | None) -> float:
+        return float(self.log_factors(estimate).sum()) if estimate else 0.0
+
+    def log_factors(self, means: Means) -> Array:
+        """From the Gaussian density of each datum to the probability that it stands for."""
+        heights = log_poisson(self._y, self._y)
+        return np.asarray(heights + (LOG_2PI + np.log(self._parabolas(means)[1])) / 2)
+
+    def apply(self, value: bool, estimate: Means | None, measurement: Measurement) -> None:
+        if estimate:
+            measurement.y, variances = self._parabolas(estimate)
+            measurement.noise = Noise.of(np.sqrt(variances))
+            measurement.notes.append(self.name)
+
+    def _parabolas(self, means: Means) -> tuple[Array, Array]:
+        """The centre and the variance of each."""
+        y, mean = self._y, means.values
+        slope = y / mean - 1
+        near = np.abs(slope) < 1e-4  # where the quotient would cancel
+        variances = np.where(near, mean, 2 * kl_div(y, mean) / np.where(near, 1, slope) ** 2)
+        return mean + variances * slope, variances
+
+
+def log_poisson(y: Array, means: Array) -> Array:
+    """A mean below zero rules out any count, and costs an empty bin as much as one above zero."""
+    return np.asarray(xlogy(y, np.maximum(means, 0)) - np.abs(means) - gammaln(y + 1))
+
+
+def is_count(y: Array) -> Array:
+    return np.asarray((y >= 0) & (y == np.round(y)))
+
+
+def without_errors(data: Data) -> Data:
+    """Those of counts follow from their means."""
+    if data.covariance is not None:
+        raise InputError("counts are independent; leave out the covariance, or noise='counts'")
+    note = "The stated errors are not used, as those of counts follow from the fit."
+    return replace(data, sigma=None, notes=(*data.notes, note)) if data.has_errors else data
