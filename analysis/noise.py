@@ -105,11 +105,15 @@ def _kept(seed: int) -> list[dict[str, Any]]:
     return [*map(json.loads, path.read_text("utf-8").splitlines())] if path.exists() else []
 
 
+def _figure(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.2f}"
+
+
 def summary(seed: int) -> pd.DataFrame:
     groups = pd.DataFrame(_kept(seed)).groupby(["errors", "problem"])
     shares = ["band", "covered", "third 1", "third 2", "third 3", "other noise"]
     table = groups[shares].agg(lambda each: percent(each.astype(float).mean()))
-    medians = groups.median(numeric_only=True).filter(regex="ratio|seconds").round(2).fillna("")
+    medians = groups.median(numeric_only=True).filter(regex="ratio|seconds").map(_figure)
     return table.join(medians).assign(fits=groups["band"].count()).reset_index()
 
 

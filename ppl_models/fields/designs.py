@@ -21,8 +21,8 @@ class Designs(Curve):
     name = "designs"
     labels = ("row", "y", "row", "A x")
     quantities = {}
-    # The matrices are the whole model, and their rows have no ends.
-    defaults = {"outliers": False}
+    # The matrices are the whole model, and their rows have no ends and no neighbours.
+    defaults = {"outliers": False, "noise": "independent"}
     continuous = has_x = False
 
     def axis(self, x: Array) -> Axis:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..model.data import IMAGINARY, Data
 from ..model.correlations import neighbour_correlation
+from ..model.data import IMAGINARY, Data
 
 # What is left in the imaginary part is signal if neighbours are correlated by this many SDs, and
 # matters if it spans this share of the real part.

@@ -88,14 +88,14 @@ def _require_possible(evidences: Evidences) -> None:
         )
 
 
-def average(evidences: Evidences, effort: float = 1.0) -> Posterior:
+def average(evidences: Evidences, effort: float = 1.0, batch: int = 0) -> Posterior:
     """Draws from the average over models; for the paper's estimators, from their choice.
 
-    `effort` scales the samples that positivity needs.
+    `effort` scales the samples that positivity needs. Each `batch` has other draws.
     """
     _require_possible(evidences)
     settings = evidences.table.settings
-    rng = np.random.default_rng([settings.seed, 1])
+    rng = np.random.default_rng([settings.seed, 1, batch])
     if settings.positive:
         evidences = take(
             evidences, np.arange(len(evidences))

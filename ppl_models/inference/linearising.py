@@ -21,7 +21,7 @@ from .draws import Draws, draw_rows
 from .evaluated import Evaluated
 from .fit import fit
 from .pilot import pilot
-from .reweighting import USABLE, Reweighting
+from .reweighting import MOST_BATCHES, USABLE, Reweighting
 
 _MOST_ROUNDS, _ROUGH_ROUNDS, _FURTHER_ROUNDS = 20, 8, 2
 # What the tangent may miss of the posterior mean's true data, as a length in their errors.
@@ -51,6 +51,8 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
             few.hypotheses.estimates[Counts.name, True] = problem.counts.about(latest.mean_counts())
         latest, rounds = Reweighting(fit(few, settings)), rounds + 1
         best = max(best, latest, key=lambda each: each.share)
+    if problem.counts.probability and not move:
+        best.enlarge()
     tested = best.share, best.applies, best.log_evidence_change
     grid_error = move.length(move.tangent.grid_error) if move else 0.0
     report = Linearisation(rounds, converged, *tested, grid_error)
@@ -90,13 +92,15 @@ def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
             "be trusted. Check the data and what was stated about them; a kernel of your own may "
             "need a better start."
         )
-    if found.effective_share < USABLE and posterior.problem.counts.probability:
+    counts = posterior.problem.counts.probability
+    if counts and found.effective_share < USABLE / (MOST_BATCHES if found.reweighted else 1):
+        answer = "rest on few draws" if found.reweighted else "are those of a Gaussian stand-in"
         yield (
-            f"Under Poisson's likelihood only {found.effective_share:.0%} of the draws stay "
-            "effective, too few to reweight. The intervals are those of a Gaussian approximation, "
-            "and may mislead. Merge bins, or keep the means above zero with --positive yes."
+            f"Under Poisson's likelihood only {found.effective_share:.1%} of the draws stay "
+            f"effective, so the intervals {answer}, and the probabilities are rough. Merge bins, "
+            "or keep the means above zero with --positive yes and --background no."
         )
-    elif found.effective_share < USABLE:
+    elif not counts and found.effective_share < USABLE:
         yield (
             "The linearisation does not hold across the posterior: under the true measurement only "
             f"{found.effective_share:.0%} of the draws stay effective, too few to reweight. The "

@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ..core.arrays import Array, effective_count, groups, slices, systematic_sample, take
+from ..core.arrays import Array, effective_count, groups, join, slices, systematic_sample, take
 from ..core.linear import LOG_2PI
 from ..model.choices.counts import Counts, log_poisson
 from ..model.grid import Grid
 from ..model.nonlinear import Tangent
 from ..support.progress import doing
-from .average import Posterior
+from .average import Posterior, average
 from .draws import Draws
 
 # The share of the draws that stay effective. Above the first the weights change nothing; below the
 # second they are too uneven to trust.
 _HOLDS, USABLE = 0.98, 0.25
 _FIRST_DRAWS = 400
+# With so many effective draws, a mean is good to a tenth of its SD.
+MOST_BATCHES, _FEWEST_EFFECTIVE = 12, 100
 _BLOCK_VALUES = 2_000_000
 
 
@@ -32,7 +34,26 @@ class Reweighting:
         self._log_weights, self._shifts = log_weights, shifts
         self.share = _effective_share(log_weights)
         self.applies = USABLE <= self.share < _HOLDS and posterior.settings.method == "exact"
-        self.log_evidence_change = float(logsumexp(log_weights) - np.log(len(log_weights)))
+        self.log_evidence_change = _log_mean(log_weights)
+
+    def enlarge(self) -> None:
+        """With further batches of draws, until enough are effective. Only counts can afford it."""
+        pool, weights, every = self._linear, self._log_weights, self._log_weights
+        count, rng = len(pool.draws), np.random.default_rng([pool.settings.seed, 19])
+        for batch in range(1, MOST_BATCHES):
+            if not 0 < _effective_share(every) < USABLE / batch:
+                break
+            new = average(self._linear.evidences, batch=batch)
+            more = _compared(new.draws)[0]
+            every, weights = np.append(every, more), np.append(weights, more)
+            chosen = systematic_sample(softmax(weights), count, rng)
+            both = {n: np.append(v, new.quantities[n]) for n, v in pool.quantities.items()}
+            draws = take(join([pool.draws, new.draws]), chosen)
+            pool = replace(pool, draws=draws, quantities={n: v[chosen] for n, v in both.items()})
+            weights = np.full(count, logsumexp(weights) - np.log(count))
+        self.share, self.log_evidence_change = _effective_share(every), _log_mean(every)
+        if pool is not self._linear and self.share * len(every) >= _FEWEST_EFFECTIVE:
+            self._linear, self._log_weights, self.applies = pool, weights, True
 
     def _resampled(self) -> tuple[Array, Draws]:
         draws, rng = self._linear.draws, np.random.default_rng([self._linear.settings.seed, 17])
@@ -107,6 +128,10 @@ def _excess(draws: Draws, tangent: Tangent) -> Array:
         short = tangent.field.grid(grid.axis, grid.end / 2**count) if count else grid
         found[at] += tangent.true(short, take(draws, at).weights(short))
     return found
+
+
+def _log_mean(log_weights: Array) -> float:
+    return float(logsumexp(log_weights) - np.log(len(log_weights)))
 
 
 def _effective_share(log_weights: Array) -> float:

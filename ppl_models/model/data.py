@@ -125,6 +125,11 @@ class Data:
         return self.sigma is not None or self.covariance is not None
 
     @cached_property
+    def has_correlations(self) -> bool:
+        """A diagonal covariance says no more than sigma does."""
+        return self.covariance is not None and bool(np.count_nonzero(self.covariance) > len(self))
+
+    @cached_property
     def set_index(self) -> Array:
         """The data set of each row, from 0."""
         counts = [count for _, count in self.sets] or [len(self)]

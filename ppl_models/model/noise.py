@@ -37,7 +37,7 @@ class Noise:
     @classmethod
     def stated(cls, data: Data) -> "Noise":
         """Where no errors are stated they are all 1, and φ carries their size."""
-        return cls.of(data.marginal_sd) if data.covariance is None else cls.of_root(data.cholesky)
+        return cls.of_root(data.cholesky) if data.has_correlations else cls.of(data.marginal_sd)
 
     def __len__(self) -> int:
         return len(self.sd)

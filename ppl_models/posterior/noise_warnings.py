@@ -30,16 +30,16 @@ def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
         yield from _dispersion(posterior, fitted)
         return
     rows = data.in_order[np.isin(data.in_order, good_rows(posterior))]
+    strengths, averages = _found_correlations(posterior), posterior.settings.averages
     noise = posterior.evidences.leading_system.point_noise.unshared
     # Errors that the fit found to be correlated may be a misfit, so those are not whitened.
-    noise = noise.with_correlation(None) if _found_correlations(posterior) else noise
+    noise = noise.with_correlation(None) if strengths else noise
     residuals, whole = (noise.whitened(each)[rows] for each in (data.y - fitted, data.y))
     misfit = math.sqrt(float(np.mean(residuals**2)))
     if not data.has_errors and misfit < SMALLEST_RELATIVE_NOISE * np.abs(data.y).max():
         return  # the data are exact, and the pattern of rounding errors means nothing
     correlation = float(neighbour_correlation(residuals))
     correlated = correlation > 0.1 and correlation * math.sqrt(len(data)) > 2.8
-    strengths = _found_correlations(posterior)
     if data.has_errors:
         yield from _stated_errors(posterior, misfit, correlated)
     elif strengths:
@@ -56,7 +56,8 @@ def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
     elif correlated and not problem.correlation.probability:
         yield (
             f"The residuals are correlated (neighbours: {correlation:.2f}). The model misses "
-            "structure or the errors are not as stated, so the intervals may be too narrow."
+            "structure or the errors are not as assumed, so the intervals may be too narrow."
+            + " --noise correlated allows for that." * (not data.has_correlations and averages)
         )
     if _has_root_errors(problem):
         yield (

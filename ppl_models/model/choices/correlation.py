@@ -57,12 +57,12 @@ class Correlation(MeasurementChoice):
 
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
         imposed = settings.noise == self.name
-        if imposed and data.covariance is not None:
+        if imposed and data.has_correlations:
             raise InputError(
                 "the covariance already says how the errors are correlated; leave out either it or "
                 "noise='correlated'"
             )
-        weighed = settings.weighs_noise and data.covariance is None
+        weighed = settings.weighs_noise and not data.has_correlations
         self.probability = 1.0 if imposed else _PRIOR * weighed
         self.scans = self.probability > 0
         self._data, self._field, self._settings = data, field, settings
