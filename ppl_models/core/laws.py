@@ -78,10 +78,12 @@ class GammaKernel:
         middles = (grid[None, 1:] + grid[None, :-1]) / 2
         return grid, self.log_density(middles) + middles + math.log(grid[1] - grid[0])
 
-    def stretched(self, factor: float) -> "GammaKernel":
-        """The law of `factor` times the variable."""
-        if factor == 1:
+    def stretched(self, factor: Array | float) -> "GammaKernel":
+        """The law of `factor` times the variable. Only a Gamma law takes one for each member."""
+        if np.all(factor == 1):
             return self
+        if isinstance(factor, np.ndarray):
+            return GammaKernel.gamma(self.shape, self.rate / factor)
         shift = 0.0 if self.lower == self.upper else self.shape * math.log(factor)
         bounds = self.lower * factor, self.upper * factor
         return GammaKernel(

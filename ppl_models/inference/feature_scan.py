@@ -50,7 +50,8 @@ class Places:
 
 class FeatureScan:
     def __init__(self, table: ModelTable, system: System, cutoff: float) -> None:
-        problem, noise = table.problem, GammaKernel.of(table.noise_prior, 1)
+        problem = table.problem
+        noise = GammaKernel.of(table.noise_prior, 1).stretched(system.precision_scale)
         self._rows = scanned_rows(system, cutoff)
         others, rest = self._rows.others, self._rows.rest
         self.points = problem.resolved_points(cutoff)

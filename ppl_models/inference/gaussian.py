@@ -88,6 +88,7 @@ def _fits(evidences: Evidences, log_posteriors: Array) -> tuple[Array, list[Fit]
                 float(determined[i]),
                 partial(_signal, stack, i, x[i]),
                 stack.system(i).measured,
+                stack.system(i).precision_scale,
             )
     return np.array(sorted(fits), int), [fits[row] for row in sorted(fits)]
 

@@ -18,7 +18,7 @@ def better_scaling(draws: Draws) -> Scaling | None:
     draws, old = take(draws, at), system.scaling
     assert old
     fit = draws.mean_signal(), _degrees_of_freedom(draws), system.point_noise.unshared
-    new = system.problem.scale.linearised(old, *fit)
+    new = system.problem.scale.linearised(old, *fit, system.precision_scale)
     # A factor that the data leave open has no better place within its own error.
     spread = np.std(draws.normalisations, axis=0) / new.factors
     return new if has_moved(old, new, spread / 2) else None

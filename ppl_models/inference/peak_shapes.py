@@ -124,7 +124,7 @@ class _Guide:
         self._components = (seen[:, :first] / lengths[:first].clip(1e-300) * system.shares).T
         self._bounded = bool(table.settings.positive)
         self._signal = float(np.sum(factor[:, -1] ** 2)) or 1.0
-        noise = GammaKernel.of(table.noise_prior, 1)
+        noise = GammaKernel.of(table.noise_prior, 1).stretched(system.precision_scale)
         self._shape = len(problem.data) / 2 + noise.shape
         self._constant = system.log_jacobian + noise.log_norm[0] - math.lgamma(0.5)
         self._constant -= len(problem.data) * LOG_2PI / 2

@@ -70,6 +70,7 @@ class Stack:
     def models(self) -> LinearModels:
         table, problem, law = self.table, self.table.problem, self._coefficient_prior
         noise = GammaKernel.of(table.noise_prior, len(self.entry))
+        noise = noise.stretched(self.of_systems(lambda system: system.precision_scale))
         priors = noise, law.stretched(table.stretch[1])
         constraints = self.constraint_rows, problem.constraint_values
         models = LinearModels.of(self.factor, len(problem.data), *priors, constraints)

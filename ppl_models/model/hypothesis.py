@@ -46,6 +46,7 @@ class Measurement:
     parameters: Mapping[str, float]  # of the kernel
     backgrounds: tuple[float, ...] = ()  # if there are any, the prior share of each set's constant
     scaling: Scaling | None = None
+    precision_scale: float = 1.0  # the factor on the scale of the prior of φ
     notes: list[str] = field(default_factory=list)  # each choice's value, in a few words
 
 

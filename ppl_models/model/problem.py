@@ -17,6 +17,7 @@ from .choices.choice import MeasurementChoice
 from .choices.correlation import Correlation
 from .choices.counts import COUNTS_PRIOR, Counts
 from .choices.outliers import Outliers
+from .choices.overstatement import Overstatement
 from .choices.parameters import Parameters
 from .choices.scale import Scale
 from .choices.sizes import Sizes
@@ -57,10 +58,12 @@ class Problem:
         self.axis = locate_axis(field, data.x, settings)
         self.noise = Noise.stated(data)
         self.counts = Counts(data, settings)
+        self.overstatement = Overstatement(data, settings)
         self.correlation = Correlation(data, field, settings)
         self.sizes = Sizes(data, field, settings)
         # Whether the size of the errors is known, so that φ is a mere factor on it.
         self.knows_errors = data.has_errors or bool(self.counts.probability)
+        self.noise_is_unknown = not (self.knows_errors or settings.priors.noise)
         known = COUNTS_PRIOR if self.counts.probability else STATED_ERRORS_PRIOR
         self.usual_noise_prior = known if self.knows_errors else unknown_noise_prior(data.y)
         self.outliers = Outliers(data, settings)
@@ -101,7 +104,7 @@ class Problem:
             scale = scale.expecting(self.transform.values)
         elif self.axis.cutoffs:
             scale = scale.bounded_by(self._greatest_signal)
-        noise = self.counts, self.correlation, self.sizes, self.outliers
+        noise = self.counts, self.overstatement, self.correlation, self.sizes, self.outliers
         return *noise, self.background, scale, self.parameters
 
     @property

@@ -34,6 +34,7 @@ class Fit:
     degrees_of_freedom: float  # the number of coefficients that the data determine
     signal: Callable[[], Signal]
     measured: Array  # the data that it fits
+    precision_scale: float = 1.0
 
     def fitted(self) -> tuple[Array, Array]:
         """The mean and the SD of the noise-free data."""

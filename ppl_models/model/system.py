@@ -29,6 +29,9 @@ class System:
             name = choice.name
             choice.apply(hypothesis.values[name], hypothesis.estimates.get(name), measurement)
         self.parameters, self.scaling = measurement.parameters, measurement.scaling
+        self.precision_scale = measurement.precision_scale
+        if problem.noise_is_unknown:  # its prior's floor must hold for every error, given the rest
+            self.precision_scale = min(float(measurement.noise.own.sequential_sd.min()), 1) ** 2
         self.backgrounds, notes = measurement.backgrounds, measurement.notes
         # What it assumes, in a few words, with the long list of outliers last.
         self.description = "; ".join(sorted(notes, key=lambda note: note.startswith("bad ")))

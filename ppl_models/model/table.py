@@ -160,10 +160,13 @@ class ModelTable:
 
     @cached_property
     def bounds_the_noise(self) -> bool:
-        """Whether each model ends the noise's prior itself, as smooth ones can interpolate."""
-        priors, smooth = self.settings.priors, Smooth | Features
-        unknown = priors.conjugate and not (priors.noise or self.problem.knows_errors)
-        return unknown and any(isinstance(family, smooth) for family in self.families)
+        """Whether each model ends the noise's prior itself, as some can interpolate.
+
+        The paper's plain model, with independent errors and no smooth family, does not.
+        """
+        smooth = any(isinstance(family, Smooth | Features) for family in self.families)
+        unknown = self.settings.priors.conjugate and self.problem.noise_is_unknown
+        return unknown and (smooth or self.settings.weighs_noise)
 
     @cached_property
     def correlated(self) -> Array:

@@ -57,7 +57,8 @@ def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
         yield (
             f"The residuals are correlated (neighbours: {correlation:.2f}). The model misses "
             "structure or the errors are not as assumed, so the intervals may be too narrow."
-            + " --noise correlated allows for that." * (not data.has_correlations and averages)
+            + " --noise correlated allows for that."
+            * (not data.has_correlations and averages)
         )
     if _has_root_errors(problem):
         yield (
@@ -106,8 +107,8 @@ def _stated_errors(posterior: Posterior, misfit: float, correlated: bool) -> Ite
     elif high < 1 and misfit < 0.8:
         yield (
             f"The stated errors look too large: the residuals are {misfit:.2g} times as large. "
-            "The fitted noise scale follows them only in part; fit without errors (--columns X,Y) "
-            "to let the data set it."
+            "The intervals follow the fitted noise scale; fit without errors (--columns X,Y) to "
+            "let the data alone set it."
         )
 
 

@@ -73,14 +73,16 @@ def _signal(draws: Draws, coefficients: Array, rows: Mapping[str, Array]) -> Arr
 def saturation_warnings(evidences: Evidences) -> list[str]:
     """Where nothing but the prior tells the noise from the signal."""
     table, data = evidences.table, evidences.table.problem.data
-    ready = isinstance(table.families[0], Design)
-    if not ready or table.problem.knows_errors or table.settings.priors.noise:
+    if not table.problem.noise_is_unknown or table.bounds_the_noise:
         return []
     share = float(evidences.probability @ (table.order[evidences.entry] >= len(data)))
+    subject = "Candidates with at least as many functions as data"
+    if isinstance(table.families[0], Design):
+        subject = "Designs with at least as many columns as rows"
     return [
-        f"Designs with at least as many columns as rows hold {share:.0%} of the probability. They "
-        "can fit any y exactly, so the noise scale may be far too small and the intervals too "
-        "narrow. State sigma, or a prior of the noise."
+        f"{subject} hold {share:.0%} of the probability. They may fit any y exactly, so the noise "
+        "scale may be far too small and the intervals too narrow. State sigma, or a prior of the "
+        "noise."
     ] * (share >= NAMED)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, take
 from ..core.laws import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.priors import Fixed
@@ -49,14 +49,15 @@ def _log_normal(x: Array, precision: Array) -> Array:
 def _of_average(draws: Draws) -> Variables:
     """ψ is measured in the scale of its own model's prior, so that models compare."""
     _, firsts, source = np.unique(draws.row, return_index=True, return_inverse=True)
-    rates = np.ones(len(firsts))
+    rates, of_phi = np.ones(len(firsts)), np.empty(len(draws))
     for stack in stacks(draws.table, draws.entry[firsts], draws.cutoff[firsts]):
         noise, coefficients = stack.hyperpriors
+        for member, at in enumerate(stack.positions):
+            values = np.log(draws.phi[source == at])[None]
+            of_phi[source == at] = take(noise, np.array([member])).log_density(values)[0]
         if coefficients.is_gamma:
             rates[stack.positions] = coefficients.rate
     if coefficients.is_gamma:
         coefficients = GammaKernel.gamma(coefficients.shape, np.ones(1))
-    hyperpriors = {"phi": (noise, draws.phi), "psi": (coefficients, draws.psi * rates[source])}
-    return {
-        name: ((), law.log_density(np.log(v)[None])[0]) for name, (law, v) in hyperpriors.items()
-    }
+    of_psi = coefficients.log_density(np.log(draws.psi * rates[source])[None])[0]
+    return {"phi": ((), of_phi), "psi": ((), of_psi)}

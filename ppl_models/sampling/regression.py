@@ -59,7 +59,7 @@ class Regression:
             rows[:, -1],
             noise.sequential_sd,
             Gamma(noise_law.shape, float(noise_law.rate[0]))
-            if stack.table.bounds_the_noise
+            if noise_law.is_gamma
             else stack.table.noise_prior,
             single.settings.priors.coefficients or Gamma(law.shape, float(law.rate[0])),
             stack.constraint_rows[0],

@@ -6,6 +6,7 @@ from typing import Any
 from ..model.choices.correlation import Correlation, Strength
 from ..model.choices.counts import Counts, Means
 from ..model.choices.outliers import Size
+from ..model.choices.overstatement import Overstatement
 from ..model.choices.parameters import Point
 from ..model.choices.sizes import Profile, Sizes
 from ..model.correlations import Dense
@@ -28,7 +29,7 @@ from .schema import (
 )
 
 # A hypothesis names only those that are on.
-_OF_THE_NOISE = Counts.name, Correlation.name, Sizes.name
+_OF_THE_NOISE = Counts.name, Overstatement.name, Correlation.name, Sizes.name
 
 
 def pack_systems(systems: tuple[System, ...], into: Groups) -> list[dict[str, Any]]:

@@ -64,7 +64,7 @@ def test_the_field_averages_its_cutoff_states_units_and_gives_advice(result):
 
 def test_the_evidence_is_that_of_the_matrix_written_out():
     expected = ppl.log_evidence(design() / 0.005, Y / 0.005, PRIORS) - 40 * np.log(0.005)
-    assert fit(outliers=False, **ONE).log_evidence == pytest.approx(expected)
+    assert fit(outliers=False, noise="independent", **ONE).log_evidence == pytest.approx(expected)
     other = fit(components=[replace(DRIFT, share=1), TAIL], outliers=False, **ONE)
     assert abs(other.log_evidence - expected) > 0.1
 

@@ -61,6 +61,7 @@ def test_exact_loo_matches_refits_under_a_charge():
         **QUICK,
         "min_order": 5,
         "outliers": False,
+        "noise": "independent",
     }
     whole = ppl.fit(q, F, sigma, **options)
     rests = [ppl.fit(*np.delete([q, F, sigma], i, axis=1), **options) for i in range(len(q))]

@@ -132,11 +132,12 @@ def test_the_resolution_grows_as_far_as_the_data_ask():
 
 def test_a_few_points_are_not_interpolated():
     x = np.linspace(0, 1, 15)
-    result = fit(np.sin(6 * x), 0.2, x, families="smooth")
+    options = {"families": "smooth", "noise": "independent"}
+    result = fit(np.sin(6 * x), 0.2, x, **options)
     band = result.predict(x)
     assert 0.05 < result.noise_scale < 0.4 and np.min(band.upper - band.lower) > 0.15
     flat = ppl.Hyperpriors(ppl.Gamma(0.05, 1e-16))
-    assert fit(np.sin(6 * x), 0.2, x, families="smooth", priors=flat).noise_scale < 1e-4
+    assert fit(np.sin(6 * x), 0.2, x, priors=flat, **options).noise_scale < 1e-4
 
 
 @pytest.mark.slow

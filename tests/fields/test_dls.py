@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ppl_models as ppl
+from ppl_models.api.result import record_of
 from ppl_models.fields.dls.field import Dls
-from ppl_models.fields.dls.noise import speckle_covariance, with_correlator_noise
+from ppl_models.fields.dls.noise import correlator_noise, speckle_covariance
 from ppl_models.fields.laplace import Laplace
 
 from examples import holds, write_table
@@ -128,15 +129,22 @@ def test_the_speckle_noise_is_that_of_simulated_light():
     assert np.any(np.abs(found - np.diag(np.diag(expected))) > 0.7 * scale)
 
 
-def test_correlated_noise_is_estimated_only_where_the_residuals_have_it():
+def test_correlated_noise_is_estimated_only_where_the_residuals_have_it(tmp_path):
     lags = np.geomspace(1e-2, 100, 90)
     white = ppl.Data(lags, curve(lags, noise=3e-4))
-    assert with_correlator_noise(white) is white
+    assert correlator_noise(white)[0] < 3
     truth = speckle_covariance(lags, np.array([DECAY_TIME]), np.array([0.9])) / 1e4
     truth += 3e-4**2 * np.eye(90)
     noise = np.linalg.cholesky(truth) @ np.random.default_rng(1).standard_normal(90)
-    found = with_correlator_noise(ppl.Data(lags, curve(lags, noise=0) + noise))
-    assert np.log(found.marginal_sd / np.sqrt(np.diag(truth))) == pytest.approx(0, abs=0.6)
+    options = {"kernel": "dls", "families": "lines", "max_order": 2, "draws": 400}
+    result = ppl.fit(lags, curve(lags, noise=0) + noise, **options)
+    assert result.noise["kind"] == "instrument" and result.hypotheses["correlated"] > 0.99
+    sd = record_of(result).noise_sd
+    assert np.log(sd / np.sqrt(np.diag(truth))) == pytest.approx(0, abs=0.6)
+    result.save(tmp_path / "result.nc")
+    loaded = ppl.load(tmp_path / "result.nc")
+    assert loaded.to_dict() == result.to_dict()
+    assert loaded.predict_data([0.5]).upper == pytest.approx(result.predict_data([0.5]).upper)
 
 
 @pytest.mark.slow

@@ -76,12 +76,10 @@ def test_runs_and_points_that_mask_each_other_are_all_found(rows, sds, m):
 
 def test_the_option_and_stated_errors_decide_whether_points_are_weighed():
     x, y, sigma = spoilt(7, 30)
-    assert (
-        ppl.fit(x, y, **ONE).hypotheses
-        == {}
-        == ppl.fit(x, y, sigma, outliers=False, **ONE).hypotheses
-    )
-    assert 8 in probable(ppl.fit(x, y, outliers=True, **ONE))
+    assert ppl.fit(x, y, noise="independent", **ONE).hypotheses == {}
+    assert "outliers" not in ppl.fit(x, y, sigma, outliers=False, **ONE).hypotheses
+    assert 8 in probable(ppl.fit(x, y, noise="independent", outliers=True, **ONE))
+    assert probable(ppl.fit(x, y, **ONE)) == {8}
     with pytest.raises(ppl.InputError, match="exact method"):
         ppl.fit(x, y, sigma, outliers=True, method="laplace", **ONE)
 
@@ -148,6 +146,7 @@ def test_a_high_start_of_a_decay_cannot_hide_as_a_fast_component(seed):
     y = chosen_draw(seed).normal(signal, 0.005)
     y[:5] += np.linspace(0.08, 0.016, 5)
     options = {"kernel": "laplace", "min_order": 24, "max_order": 24, "background": False}
+    options["noise"] = "independent"
     found, blind = (ppl.fit(t, y, 0.005, outliers=o, draws=500, **options) for o in (True, False))
     assert probable(found) >= {1, 2, 3, 4} and found.quantities["log_mean"].upper > 19
     assert blind.quantities["log_mean"].upper < 10
@@ -183,7 +182,7 @@ def test_a_run_loses_none_of_the_misfit_when_there_are_more_functions_than_data(
 ):
     t, y = decay_with_a_drifting_start(seed)
     plain = {"families": "b-spline", "max_order": 4, "positive": False, "outliers": False}
-    fit = ppl.fit(t, y, 0.008, kernel="laplace", **plain)
+    fit = ppl.fit(t, y, 0.008, kernel="laplace", noise="independent", **plain)
     table, run = record_of(fit).evidences.table, tuple(range(length))
     values = table.systems[0].hypothesis.values | {"outliers": frozenset({run})}
     system = System(table.problem, Hypothesis(values, {"outliers": {run: Size(factor)}}))

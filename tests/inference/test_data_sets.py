@@ -26,8 +26,9 @@ def test_sets_on_one_scale_fit_as_their_rows_together_do():
     parts = sets(1, 1)
     joined = [np.concatenate([getattr(d, name) for d in parts]) for name in ("x", "y", "sigma")]
     tables = [pd.DataFrame({"x": d.x, "y": d.y, "sigma": d.sigma}) for d in parts]
-    result = ppl.fit(tables, normalisation=0, **CURVE)
-    assert result.log_evidence == pytest.approx(ppl.fit(*joined, **CURVE).log_evidence)
+    options = CURVE | {"noise": "independent"}  # as errors are correlated only within a set
+    result = ppl.fit(tables, normalisation=0, **options)
+    assert result.log_evidence == pytest.approx(ppl.fit(*joined, **options).log_evidence)
     assert [entry["n_points"] for entry in result.data_sets] == [25, 25]
     assert ppl.fit(parts, **CURVE).hypotheses["normalisation"] < 0.9
 

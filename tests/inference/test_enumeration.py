@@ -66,8 +66,9 @@ def test_the_prior_of_every_other_choice_sums_to_one(kernel, order_prior, highes
     space = ModelSpace(problem, settings, highest, Cutoff.between(3, 8), problem.choices)
     assert logsumexp(list(space.functions.values())) == pytest.approx(0, abs=1e-12)
     assert sum(space.cutoff.prior({}).values()) == pytest.approx(1)
-    _, background, scale, parameters = space.measurement
-    assert sum(background.prior({}).values()) == 1 == sum(scale.prior({}).values())
+    *others, parameters = space.measurement
+    for choice in (choice for choice in others if choice is not problem.outliers):
+        assert sum(choice.prior({}).values()) == pytest.approx(1)
     values, waiting = set(), set(parameters.starts({}))
     while waiting:
         values |= waiting

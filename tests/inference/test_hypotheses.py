@@ -107,7 +107,8 @@ def flawed():
 
 
 def test_all_flaws_at_once_are_told_apart(flawed):
-    assert min(flawed.hypotheses.values()) > 0.99 and len(flawed.hypotheses) == 4
+    chances = dict(flawed.hypotheses)
+    assert chances.pop("correlated") < 0.1 and min(chances.values()) > 0.99 and len(chances) == 4
     assert {21, 48, 49, 50} <= {point["row"] for point in flawed.outliers}
     truths = {"total": np.pi, "centre": 2.4, "normalisation_2": 2, "background_2": 0.2}
     assert all(holds(flawed.quantities[name], truth, 0.2) for name, truth in truths.items())

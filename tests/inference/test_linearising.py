@@ -70,6 +70,7 @@ def test_reweighting_gives_the_true_posterior_and_evidence():
     depths, area, sigma = -np.log(data.y), f.integral()[0], 0.3
     y = np.exp(-5 * depths)
     options = {"families": "cosine", "decays": "flat", "max_order": 1, "outliers": False}
+    options["noise"] = "independent"
     priors = ppl.Hyperpriors(ppl.Gamma(1e4, 1e4), ppl.Gamma(1e4, 36e4))
     found = ppl.fit(X, y, sigma, kernel=absorber(), priors=priors, **options)
     a = np.linspace(-10, 40, 5001)

@@ -33,6 +33,7 @@ def test_the_evidence_is_the_mean_over_tails_that_hold_their_share_of_the_charge
     each = [ppl.log_evidence(A[1:] / sigma[:, None], F / sigma, PRIORS) for A in designs]
     each = np.log([0.5, *[0.125] * 4]) + each - np.log(sigma).sum()
     options = {"families": "bessel", "min_order": 5, "max_order": 5, "cutoff": 5, "outliers": False}
+    options["noise"] = "independent"
     result = ppl.fit(q, F, sigma, kernel="form-factor", priors=PRIORS, outskirts=True, **options)
     assert result.log_evidence == pytest.approx(logsumexp(each), abs=0.01)
     assert result.features["tail"] == pytest.approx(1 - np.exp(each[0] - logsumexp(each)), abs=0.01)
@@ -170,5 +171,6 @@ def test_a_broad_part_of_the_same_splines_is_no_step():
     glow = 0.02 * np.sqrt(36 - x**2)
     y = np.random.default_rng(0).normal(np.sqrt(np.pi) * np.exp(-(x**2)) + glow, 0.01)
     options = {"families": "b-spline", "min_order": 40, "max_order": 40, "cutoff": (2.5, 3)}
+    options["noise"] = "independent"
     result = ppl.fit(x, y, 0.01, kernel="abel", outliers=False, background=False, **options)
     assert result.features["broad"] > 0.9 and result.features["step"] < 0.1

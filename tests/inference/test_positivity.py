@@ -38,6 +38,7 @@ def test_a_positive_function_matches_brute_force():
     A, grid = (np.polynomial.legendre.legvander(2 * u - 1, 2) for u in (x, np.linspace(0, 1, 40)))
     expected, mean = brute_force(A, y, grid)
     options = {"decays": "flat", "min_order": 3, "max_order": 3, "priors": PRIORS}
+    options["noise"] = "independent"
     result = ppl.fit(x, y, kernel="curve", positive=True, **options)
     error = result.to_dict()["log_evidence_error"]
     assert 0 < error < 0.1 and abs(result.log_evidence - expected) < 4 * error + 0.02

@@ -101,6 +101,7 @@ def test_the_evidence_of_a_constrained_candidate_is_that_of_data_with_one_exact_
         "priors": priors,
         "max_order": 4,
         "outliers": False,
+        "noise": "independent",
     }
     result = ppl.fit(q, F, sigma, kernel="form-factor", charge=1, **options)
     assert result.candidate("bessel", 4).log_evidence == pytest.approx(
@@ -173,7 +174,14 @@ def test_a_family_gains_nothing_by_having_more_variants():
         return np.vander(u, order, increasing=True)
 
     families = [ppl.Family("one", basis), ppl.Family("two", basis, decays=("flat", "power-0"))]
-    result = ppl.fit(*parabola(), kernel="curve", families=families, max_order=5, outliers=False)
+    result = ppl.fit(
+        *parabola(),
+        kernel="curve",
+        families=families,
+        max_order=5,
+        outliers=False,
+        noise="independent",
+    )
     assert result.family_probabilities == pytest.approx({"one": 0.5, "two": 0.5})
 
 

@@ -41,7 +41,7 @@ def fit(kernel, x=X, y=Y, **options):
 def test_rows_go_with_the_data_in_their_order_whatever_x_is(count):
     (matrix, y), x = problem(count), np.arange(count) % 3 - 1.0
     priors = ppl.Hyperpriors(ppl.Gamma(2, 2), ppl.Gamma(2, 8))
-    result = fit(ppl.Kernel.from_matrix(matrix, R), x, y, priors=priors)
+    result = fit(ppl.Kernel.from_matrix(matrix, R), x, y, priors=priors, noise="independent")
     design = matrix @ legvander(R - 1.5, 3) / 0.05
     exact, shuffled = (ppl.log_evidence(A, y / 0.05, priors) for A in (design, design[::-1]))
     found = result.candidate("legendre", 4).log_evidence + count * np.log(0.05)

@@ -18,7 +18,7 @@ def test_adding_and_taking_back_columns(seed, correlated):
     A, columns, y = rng.normal(size=(9, 2)), rng.normal(size=(9, 3)), 3 * rng.normal(size=9)
     sd = rng.uniform(0.5, 2, 9)
     stated = np.diag(sd**2) + correlated
-    noise = Noise(np.linalg.cholesky(stated) if correlated else sd)
+    noise = Noise.of_root(np.linalg.cholesky(stated)) if correlated else Noise.of(sd)
 
     def log_evidence(added):
         """For λ = 1 and φ ~ Gamma(2, 2)."""
@@ -29,7 +29,7 @@ def test_adding_and_taking_back_columns(seed, correlated):
         covariance = np.linalg.inv(A.T @ inverse @ A + np.eye(2))
         residuals, root = y - A @ covariance @ A.T @ inverse @ y, A @ np.linalg.cholesky(covariance)
         rate = 2 + y @ inverse @ residuals / 2
-        fit = Fit(0, noise, noise, lambda at: (residuals[at], root[at]), 6.5, rate, 0, None)
+        fit = Fit(0, noise, noise, lambda at: (residuals[at], root[at]), 6.5, rate, 0, None, y)
         return Scan([fit], ROWS)
 
     singles = [log_evidence(np.diag(7.0 * (i == ROWS))) - log_evidence(0) for i in ROWS]

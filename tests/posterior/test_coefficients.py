@@ -31,6 +31,7 @@ def test_an_intercept_is_in_the_users_units():
 def test_the_polynomial_is_the_fitted_curve(family, shift, order):
     x, y, sigma = parabola()
     options = {"families": family, "min_order": order, "max_order": order, "decays": "power-2"}
+    options["noise"] = "independent"
     result = ppl.fit(x + shift, y, sigma, kernel="curve", outliers=False, **options)
     found, band = result.polynomial(), result.predict(x + shift)
     powers = polynomial.polyvander(x + shift, order - 1)

@@ -8,6 +8,7 @@ import ppl_models as ppl
 from examples import QUICK, nucleus, parabola, sphere
 
 X, Y, SIGMA = parabola(m=80)
+WIGGLY = {"y": Y + 0.25 * np.sin(12 * X), "max_order": 5}
 
 
 def warned(result, words):
@@ -34,7 +35,8 @@ def test_exact_data_draw_no_warning(y):
         ("errors look too large", {"sigma": SIGMA * 4}),
         ("No candidate fits", {"max_order": 2}),
         ("No candidate fits", {"max_order": 2, "sigma": None}),
-        ("residuals are correlated", {"y": Y + 0.25 * np.sin(12 * X), "max_order": 5}),
+        ("errors are correlated", WIGGLY),
+        ("residuals are correlated", WIGGLY | {"noise": "independent"}),
         ("raise --max-order", {"max_order": 3}),
         ("lower --min-order", {"min_order": 3, "decays": "flat"}),
     ],

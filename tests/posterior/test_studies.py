@@ -9,7 +9,7 @@ from examples import parabola, sphere
 def test_sensitivity_rows_are_refits_under_the_changed_prior():
     def fit(noise=1.0, coefficients=1.0, **options):
         priors = ppl.Hyperpriors(ppl.Gamma(2, noise), ppl.Gamma(2, coefficients))
-        options |= {"max_order": 5, "priors": priors, "outliers": False}
+        options |= {"max_order": 5, "priors": priors, "outliers": False, "noise": "independent"}
         return ppl.fit(*parabola(), kernel="curve", **options)
 
     table = fit().sensitivity()
@@ -25,6 +25,7 @@ def test_so_they_are_under_positivity():
     def fit(noise=2.0, coefficients=2e-6):
         priors = ppl.Hyperpriors(ppl.Gamma(2, noise), ppl.Gamma(2, coefficients))
         options = {"families": "b-spline", "max_order": 9, "cutoff": 70, "background": False}
+        options["noise"] = "independent"
         return ppl.fit(*sphere(), kernel="saxs", priors=priors, outliers=False, **options)
 
     table = fit().sensitivity()[1:5]
@@ -37,6 +38,6 @@ def test_so_they_are_under_positivity():
 
 @pytest.mark.parametrize("order", [2, 3])
 def test_predictive_checks_expose_too_low_an_order(order):
-    result = ppl.fit(*parabola(), kernel="curve", max_order=order)
+    result = ppl.fit(*parabola(), kernel="curve", max_order=order, noise="independent")
     p_value = result.predictive_checks().loc[("posterior", "correlation of neighbours"), "p_value"]
     assert (p_value < 0.01) == (order == 2)

@@ -134,7 +134,8 @@ def test_a_check_is_repeated_with_more_particles_only_if_it_is_rough_or_far():
             )
 
         asked = []
-        result = ppl.fit(*parabola(), kernel="curve", max_order=3, decays="flat", outliers=False)
+        plain = {"decays": "flat", "outliers": False, "noise": "independent"}
+        result = ppl.fit(*parabola(), kernel="curve", max_order=3, **plain)
         with mock.patch.object(checks, "run_smc", fake):
             result.check()
         return asked

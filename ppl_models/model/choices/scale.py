@@ -87,10 +87,13 @@ class Scale(Switch):
 
     def estimate(self, value: bool, old: Scaling, fits: Sequence[Fit]) -> tuple[Scaling, bool]:
         fit = fits[0]
-        new = self.linearised(old, fit.signal(), fit.degrees_of_freedom, fit.point_noise.unshared)
+        noise = fit.point_noise.unshared, fit.precision_scale
+        new = self.linearised(old, fit.signal(), fit.degrees_of_freedom, *noise)
         return (new, True) if has_moved(old, new) else (old, False)
 
-    def linearised(self, old: Scaling, mean: Signal, determined: float, noise: Noise) -> Scaling:
+    def linearised(
+        self, old: Scaling, mean: Signal, determined: float, noise: Noise, precision_scale: float
+    ) -> Scaling:
         """About the mean of a fit that rests on `old`, and that determines so many coefficients."""
         data, sds = self._data, self.sds
         step = np.clip(mean.factors / old.factors, 1 / _LONGEST_STEP, _LONGEST_STEP)
@@ -103,7 +106,7 @@ class Scale(Switch):
         # The model divides the factors' variances by φ, as it does all others.
         shape, rate = (getattr(self._noise_prior, name, 0.0) for name in ("shape", "rate"))
         misfit = np.sum(noise.whitened(data.y - mean.fitted) ** 2)
-        phi = (max(len(data) - determined, 1) + 2 * shape) / (misfit + 2 * rate)
+        phi = (max(len(data) - determined, 1) + 2 * shape) / (misfit + 2 * rate / precision_scale)
         signal = factors[data.set_index] * mean.function
         return Scaling(factors, centre, spread * np.sqrt(narrowing * phi), signal)
 

@@ -28,6 +28,8 @@ POWER = "power"
 _TERMS = (1, 4, 12)
 # In ln posterior: the gain at which the coefficients have converged, and that is worth a new fit.
 _CONVERGED, _MOVED = 0.02, 1.5
+# Of a residual. A datum of more leverage is hardly predicted by the others at all.
+_LEAST_LEFT = 0.05
 _MOST_STEPS, _LONGEST_STEP = 40, 2.0
 
 Value = int | str | None
@@ -98,7 +100,7 @@ class Sizes(MeasurementChoice):
         new, gain = self._best(value, scan, fits[0], old)
         gain += self.log_weight(value, new) - self.log_weight(value, old)
         # A first estimate has no width yet, and so too high a weight.
-        return (new, True) if gain > _MOVED or not old.mean.any() else (old, False)
+        return (new, True) if abs(gain) > _MOVED or not old.mean.any() else (old, False)
 
     def proposals(
         self, value: Value, estimate: Profile | None, fits: Sequence[Fit]
@@ -136,8 +138,7 @@ class Sizes(MeasurementChoice):
         """By Fisher's scoring from the fit's own sizes; and the ln Bayes factor of the best."""
         first, logs = self.first_estimate(value), self._logs(current)[scan.rows]
         assert first
-        # A signal within its error of zero may be as large as that error.
-        signal = np.hypot(*fit.fitted()).clip(1e-150) if value == POWER else None
+        signal = _signal_size(fit) if value == POWER else None
         usual = np.sqrt(np.mean(fit.noise.sd**2) * fit.phi_rate / fit.phi_shape)
         first = replace(first, signal=signal, floor=np.array(self._rounding / usual))
         columns, identity = self.columns(first)[scan.rows], first.root
@@ -173,6 +174,15 @@ class Sizes(MeasurementChoice):
         """Of x, from 0 to 1, so that any grid has as much detail as its points can show."""
         _, which, counts = np.unique(self._data.x, return_inverse=True, return_counts=True)
         return np.asarray((np.cumsum(counts) - counts / 2)[which] / len(which))
+
+
+def _signal_size(fit: Fit) -> Array:
+    """As the other data predict it, lest an error explain its own size; and at least its SD."""
+    mean, sd = fit.fitted()
+    leverage = (sd / fit.noise.marginal_sd) ** 2 * fit.phi_shape / fit.phi_rate
+    left = np.maximum(1 - leverage, _LEAST_LEFT)
+    predicted = fit.measured - (fit.measured - mean) / left
+    return np.asarray(np.hypot(predicted, sd / np.sqrt(left)).clip(1e-150))
 
 
 def _log_sizes(columns: Array, profile: Profile) -> tuple[Array, Array]:
