@@ -6,12 +6,16 @@ cannot matter. A choice with too many values gets its neighbours from a scan, an
 adds values as the posterior takes shape. No choice is known here by name.
 """
 
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..model.choices.choice import MeasurementChoice, Proposal
+from ..model.scan import Fit
 from ..model.space import Model
 from ..tuning import HYPOTHESIS_WINDOW, MOST_VALUES, PROPOSALS, SCANNED_WINDOW, WINDOW
 from .climbing import Climber
@@ -19,6 +23,8 @@ from .evaluated import Evaluated, Origin
 from .gaussian import leading_fits
 from .moves import Moves
 from .ranges import widen_cutoffs
+
+_Fits = tuple[list[Model], list[Fit]]
 
 
 def explore(evaluated: Evaluated) -> None:
@@ -85,22 +91,37 @@ def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> 
     """
     tops, values = evaluated.best_by_hypothesis(), evaluated.hypotheses.values
     near = np.argsort(-tops, kind="stable")[: np.sum(tops > evaluated.best - SCANNED_WINDOW)]
-    apart = evaluated.continuous_leaders()
+    apart, waiting = evaluated.continuous_leaders(), defaultdict[int, list[int]](list)
     for place, choice in enumerate(evaluated.space.measurement):
-        if not choice.scans:
-            continue
         bests = {values[j][place]: j for j in near[::-1].tolist()}
-        waiting = (j for j in {*bests.values(), *apart} if (place, j) not in scanned)
-        for hypothesis in sorted(waiting, key=lambda j: (-tops[j], j)):
+        for hypothesis in {*bests.values(), *apart}:
+            if choice.scans and (place, hypothesis) not in scanned:
+                waiting[hypothesis].append(place)
+    # All choices scan together, as the first to explain a flaw would hide it from the others.
+    for hypothesis in sorted(waiting, key=lambda j: (-tops[j], j)):
+        fits, new = cache(partial(_fits, evaluated, hypothesis)), dict[Model, Origin | None]()
+        for place in waiting[hypothesis]:
             scanned.add((place, hypothesis))
-            if new := _proposals(evaluated, moves, choice, hypothesis):
-                evaluated.add(new, refine=None in new.values())
-                return True
+            new |= _proposals(
+                evaluated, moves, evaluated.space.measurement[place], hypothesis, fits
+            )
+        if new:
+            evaluated.add(new, refine=None in new.values())
+            return True
     return False
 
 
+def _fits(evaluated: Evaluated, hypothesis: int, plainest: bool) -> _Fits:
+    among = evaluated.is_plainest if plainest else np.ones(len(evaluated.functions), bool)
+    return leading_fits(evaluated, hypothesis, among)
+
+
 def _proposals(
-    evaluated: Evaluated, moves: Moves, choice: MeasurementChoice, hypothesis: int
+    evaluated: Evaluated,
+    moves: Moves,
+    choice: MeasurementChoice,
+    hypothesis: int,
+    fits_of: Callable[[bool], _Fits],
 ) -> dict[Model, Origin | None]:
     space, hypotheses = evaluated.space, evaluated.hypotheses
     old, place = hypotheses.systems[hypothesis].hypothesis, space.measurement.index(choice)
@@ -109,8 +130,8 @@ def _proposals(
     crowded = len({hypotheses.values[j][place] for j in inside.tolist()}) >= MOST_VALUES
     new: dict[Model, Origin | None] = {}
 
-    def scan(among: Array) -> tuple[list[Model], list[Proposal]]:
-        sources, fits = leading_fits(evaluated, hypothesis, among)
+    def scan(plainest: bool) -> tuple[list[Model], list[Proposal]]:
+        sources, fits = fits_of(plainest)
         found = choice.proposals(value, estimate, fits) if fits else ()
         return sources, sorted(found, key=lambda proposal: -proposal.log_posterior)
 
@@ -123,7 +144,7 @@ def _proposals(
             minor = -WINDOW < proposal.log_posterior < -WINDOW / 2
             new[model] = Origin(source, proposal.log_posterior) if minor else None
 
-    sources, proposals = scan(np.ones(len(evaluated.functions), bool))
+    sources, proposals = scan(plainest=False)
     for proposal in proposals:
         # Bad points mask each other, so even a pilot takes one step that loses.
         must_lead = crowded or (space.rough and new)
@@ -139,7 +160,7 @@ def _proposals(
     column = np.fmax(evaluated.log_posterior[:, hypothesis] - evaluated.best, -np.inf)
     depth = column[evaluated.is_plainest].max()
     if space.rough and -np.inf < depth < column.max() - WINDOW:
-        sources, proposals = scan(evaluated.is_plainest)
+        sources, proposals = scan(plainest=True)
         if proposals and proposals[0].log_posterior > depth / 2:
             add(proposals[0], sources[proposals[0].source])
     return new

@@ -145,4 +145,8 @@ def _fault(table: Table, choice: Choice, row: int) -> str:
         return f"{table.label(choice.y)} holds {cells[choice.y][:40]!r}, with no error above zero"
     worst = min(choice.errors, key=lambda i: values[i])
     size = min(values[worst], 0)
-    return f"the error in {table.label(worst)} comes to {size:g}, but sigma must be above zero"
+    fault = f"the error in {table.label(worst)} comes to {size:g}, but sigma must be above zero"
+    empty = size == 0 == values[choice.y]
+    return fault + " (for counts, give --noise counts, and --columns X,Y without errors)" * bool(
+        empty
+    )

@@ -93,7 +93,7 @@ def test_clean_data_are_rarely_blamed():
 def test_each_hypothesis_has_the_evidence_of_its_covariance(correlation):
     x, y, _ = spoilt([0, 1, 2, 20], [45, 30, 15, 30])
     stated = 0.01 * correlation ** np.abs(np.subtract.outer(range(40), range(40)))
-    result = ppl.fit(x, y, covariance=stated, priors=PRIORS, **ONE)
+    result = ppl.fit(x, y, covariance=stated, priors=PRIORS, noise="independent", **ONE)
     evidences = record_of(result).evidences
     assert {1, 2, 3, 21} <= probable(result)
     expected = [
