@@ -83,10 +83,23 @@ class Evaluated:
         places = (at for at, choice in enumerate(self.space.measurement) if choice.is_continuous)
         return [number for place in places for number in self.stratum_leaders(place)]
 
+    @property
+    def has_plain_noise(self) -> Array:
+        """For each hypothesis, whether it has no more kinds of noise than it must."""
+        counts = np.array([sum(self.hypotheses.noise_kinds(v)) for v in self.hypotheses.values])
+        return np.asarray(counts == counts.min())
+
+    def plain_leaders(self) -> list[int]:
+        """The best of those, if there is any other."""
+        plain = np.flatnonzero(self.has_plain_noise)
+        best = int(plain[self.best_by_hypothesis()[plain].argmax()])
+        return [best] * (len(plain) < len(self.hypotheses))
+
     def rivals(self) -> list[Model]:
-        """The best models that no moves may lead to: of the plainest, and of continuous strata."""
+        """The best models that no moves may lead to: the plainest, and those of some strata."""
         plainest = np.fmax.reduce(self.log_posterior[self.is_plainest], axis=0, initial=-np.inf)
-        return [*map(self._best_under, (int(plainest.argmax()), *self.continuous_leaders()))]
+        numbers = int(plainest.argmax()), *self.continuous_leaders(), *self.plain_leaders()
+        return [*map(self._best_under, numbers)]
 
     def _best_under(self, hypothesis: int) -> Model:
         return self.model(int(np.nanargmax(self.log_posterior[:, hypothesis])), hypothesis)

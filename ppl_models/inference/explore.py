@@ -87,11 +87,14 @@ def _crossings(evaluated: Evaluated, place: int) -> list[tuple[int, Any]]:
 def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> bool:
     """Once under the best hypothesis of each probable value, until a scan finds something new.
 
-    Each stratum of a continuous choice has its turn too, since a flaw may be all that sinks it.
+    The best of each stratum has its turn too, since a flaw may be all that sinks it.
     """
     tops, values = evaluated.best_by_hypothesis(), evaluated.hypotheses.values
     near = np.argsort(-tops, kind="stable")[: np.sum(tops > evaluated.best - SCANNED_WINDOW)]
-    apart, waiting = evaluated.continuous_leaders(), defaultdict[int, list[int]](list)
+    apart, waiting = (
+        [*evaluated.continuous_leaders(), *evaluated.plain_leaders()],
+        defaultdict[int, list[int]](list),
+    )
     for place, choice in enumerate(evaluated.space.measurement):
         bests = {values[j][place]: j for j in near[::-1].tolist()}
         for hypothesis in {*bests.values(), *apart}:
@@ -137,8 +140,8 @@ def _proposals(
 
     def add(proposal: Proposal, source: Model) -> None:
         moves.propose(place, value, proposal.value)
-        hypotheses.suggest(choice, proposal.value, proposal.estimate)
         model = space.moved(source, len(space.function) + place, proposal.value)
+        hypotheses.suggest(choice, space.split(model)[1], proposal.estimate)
         if model not in evaluated:
             # One that may come to lead may also move the cut-off far.
             minor = -WINDOW < proposal.log_posterior < -WINDOW / 2
@@ -156,8 +159,11 @@ def _proposals(
     if proposals and proposals[0].log_posterior > WINDOW and not space.rough:
         for source in sources:
             add(proposals[0], source)
-    # A richer function can take in a flaw. The plainest show it, if it explains half their deficit.
+    # One flaw can take in another, and so can a richer function. A step towards the simpler
+    # account is taken if it explains half of that one's deficit.
     column = np.fmax(evaluated.log_posterior[:, hypothesis] - evaluated.best, -np.inf)
+    if proposals and not new and 0 > proposals[0].log_posterior > column.max() / 2:
+        add(proposals[0], sources[proposals[0].source])
     depth = column[evaluated.is_plainest].max()
     if space.rough and -np.inf < depth < column.max() - WINDOW:
         sources, proposals = scan(plainest=True)

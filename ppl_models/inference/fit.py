@@ -7,13 +7,12 @@ The sums run over the paper's families l and orders k, and over every other choi
 
 from dataclasses import replace
 from itertools import product
-from math import isfinite
 from typing import Any
 
 from ..model.choices.outskirts import OutskirtsForm
 from ..model.settings import Settings
 from ..model.space import Model, ModelSpace
-from ..tuning import MOST_ESTIMATES
+from ..tuning import MOST_ESTIMATES, WINDOW
 from . import ranges
 from .average import Posterior, settled_average
 from .evaluated import Evaluated
@@ -49,12 +48,13 @@ def fit(earlier: Evaluated, settings: Settings) -> Posterior:
 
 
 def _revise_estimates(evaluated: Evaluated) -> bool:
-    """Those of the leading hypothesis, which came from rougher fits. True if they have moved."""
-    hypotheses, leader = evaluated.hypotheses, int(evaluated.best_by_hypothesis().argmax())
-    if not (isfinite(evaluated.best) and hypotheses.to_revise(leader)):
-        return False
-    fits = best_fits(evaluated.under(leader))
-    return bool(fits) and hypotheses.revise_proposed(leader, fits)
+    """Those of the leading hypotheses, which came from rougher fits. True if they have moved."""
+    hypotheses, tops = evaluated.hypotheses, evaluated.best_by_hypothesis()
+    for leader in dict.fromkeys([*evaluated.plain_leaders(), int(tops.argmax())]):
+        near = tops[leader] > evaluated.best - 2 * WINDOW
+        if near and hypotheses.to_revise(leader) and (fits := best_fits(evaluated.under(leader))):
+            hypotheses.revise_proposed(leader, fits)
+    return hypotheses.outdated
 
 
 def _starts(space: ModelSpace, earlier: Evaluated) -> list[Model]:

@@ -23,7 +23,8 @@ class Hypotheses:
         self.values, self.systems = list[Model](), list[System]()
         self.numbers: dict[Model, int] = {}
         # By choice and value: those of the best hypothesis that has it, for new ones to take.
-        self.estimates: dict[tuple[str, Any], Any] = dict(earlier.estimates) if earlier else {}
+        # What a scan estimates also depends on the kind of noise, and is kept under that too.
+        self.estimates: dict[tuple[Any, ...], Any] = dict(earlier.estimates) if earlier else {}
         # Once one estimate has been revised, the scans may replace those of its neighbours.
         self.outdated, self._earlier = False, dict[Model, System]()
         if earlier and not earlier.outdated:
@@ -53,11 +54,17 @@ class Hypotheses:
         """Labels (hypotheses, choices)."""
         return numbered_labels([ModelSpace.strata(self._choices, each) for each in self.values])
 
-    def suggest(self, choice: MeasurementChoice, value: Any, estimate: Any) -> None:
-        """An estimate for a value, unless this search or the one before has met that already."""
-        met = (*self.systems, *self._earlier.values())
-        if all(system.hypothesis.values[choice.name] != value for system in met):
-            self.estimates[choice.name, value] = estimate
+    def noise_kinds(self, values: Model) -> tuple[bool, ...]:
+        """Whether it has each kind of noise that can take in other flaws."""
+        pairs = zip(self._choices, values, strict=True)
+        return tuple(bool(value) for choice, value in pairs if choice.takes_in_flaws)
+
+    def suggest(self, choice: MeasurementChoice, values: Model, estimate: Any) -> None:
+        """For its value in a hypothesis, unless this search or the one before has met that."""
+        key = self._key(choice, values)
+        if all(self._key(choice, met) != key for met in (*self.values, *self._earlier)):
+            self.estimates[key] = estimate
+            self.estimates.setdefault(key[:2], estimate)
 
     def to_estimate(self, number: int) -> list[MeasurementChoice]:
         values = self.systems[number].hypothesis.values
@@ -80,21 +87,21 @@ class Hypotheses:
             self.systems[number] = System(self._problem, new)
         return moved
 
-    def revise_proposed(self, number: int, fits: Sequence[Fit]) -> bool:
-        """Its estimates that came from a scan, for the next search. True if any has moved."""
+    def revise_proposed(self, number: int, fits: Sequence[Fit]) -> None:
+        """Its estimates that came from a scan, for the next search."""
         old = self.systems[number].hypothesis
         for choice in self.to_revise(number):
             value = old.values[choice.name]
             estimate, moved = choice.estimate(value, old.estimates[choice.name], fits)
             if moved:
-                self.estimates[choice.name, value], self.outdated = estimate, True
-        return self.outdated
+                self._keep(choice, self.values[number], estimate)
+                self.outdated = True
 
     def keep_estimates(self, log_posteriors: Array) -> None:
         for number in np.argsort(log_posteriors, kind="stable").tolist():
-            hypothesis = self.systems[number].hypothesis
-            for name, value in hypothesis.values.items():
-                self.estimates[name, value] = hypothesis.estimates[name]
+            estimates = self.systems[number].hypothesis.estimates
+            for choice in self._choices:
+                self._keep(choice, self.values[number], estimates[choice.name])
 
     def finished(self, numbers: Array) -> tuple[System, ...]:
         """Their systems, with the priors and estimates that a result keeps."""
@@ -105,12 +112,21 @@ class Hypotheses:
             system.hypothesis = Hypothesis(values, final, log_prior)
         return systems
 
+    def _key(self, choice: MeasurementChoice, values: Model) -> tuple[Any, ...]:
+        value = values[self._choices.index(choice)]
+        return (choice.name, value, self.noise_kinds(values))[: 3 if choice.scans else 2]
+
+    def _keep(self, choice: MeasurementChoice, values: Model, estimate: Any) -> None:
+        key = self._key(choice, values)
+        self.estimates[key] = self.estimates[key[:2]] = estimate
+
     def _system(self, values: Model) -> System:
         named, estimates = {}, {}
         for choice, value in zip(self._choices, values, strict=True):
             if (choice.name, value) not in self.estimates:
                 self.estimates[choice.name, value] = choice.first_estimate(value)
-            named[choice.name], estimates[choice.name] = value, self.estimates[choice.name, value]
+            usual, named[choice.name] = self.estimates[choice.name, value], value
+            estimates[choice.name] = self.estimates.get(self._key(choice, values), usual)
         known = self._earlier.get(values)
         if known and known.hypothesis.estimates == estimates:
             return known

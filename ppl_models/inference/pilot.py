@@ -115,9 +115,10 @@ class _Pilot(Evaluated):
         cutoff, evidences = self.space.cutoff, self.evidences
         if not (cutoff.is_open and np.isfinite(self.best)):
             return cutoff
-        # Outskirts can stand in for the whole function, so the best models without them count too.
+        # Outskirts and noise can stand in for the whole function, so models without them count too.
         density = evidences.log_posterior
-        plain = np.where(self.table.outskirts[evidences.entry] == 0, density, -np.inf)
+        is_plain = (self.table.outskirts == 0) & self.has_plain_noise[self.table.system]
+        plain = np.where(is_plain[evidences.entry], density, -np.inf)
         probable = (density > density.max() - WINDOW) | (plain > plain.max() - WINDOW)
         enough = cutoff.up_to(evidences.cutoff[probable].max(), PILOT_REACH)
         if enough.high > cutoff.high or not self._leaves_structure():

@@ -17,18 +17,16 @@ from .evidences import Evidences
 def first_cutoffs(pilot: Evaluated) -> Cutoff:
     """An octave on each side of the best cut-offs of the pilot's probable hypotheses.
 
-    Outskirts can stand in for the whole function at any cut-off, so the best without them counts.
+    Outskirts and noise can stand in for the function at any cut-off, so the best without count.
     """
     evidences, table = pilot.evidences, pilot.table
     tops, best = pilot.best_by_hypothesis(), []
-    for leader in pilot.leaders():
-        number = pilot.hypotheses.numbers[pilot.space.split(leader)[1]]
-        if tops[number] >= pilot.best - WINDOW:
-            own = np.where(
-                table.system[evidences.entry] == number, evidences.log_posterior, -np.inf
-            )
-            plain = np.where(table.outskirts[evidences.entry] == 0, own, -np.inf)
-            best += [int(each.argmax()) for each in (own, plain) if np.isfinite(each).any()]
+    leaders = (pilot.hypotheses.numbers[pilot.space.split(model)[1]] for model in pilot.leaders())
+    probable = [number for number in leaders if tops[number] >= pilot.best - WINDOW]
+    for number in (*probable, *pilot.plain_leaders()):
+        own = np.where(table.system[evidences.entry] == number, evidences.log_posterior, -np.inf)
+        plain = np.where(table.outskirts[evidences.entry] == 0, own, -np.inf)
+        best += [int(each.argmax()) for each in (own, plain) if np.isfinite(each).any()]
     return pilot.space.cutoff.around(evidences.cutoff[best or [0]])
 
 

@@ -48,6 +48,9 @@ class Regression:
         problem, stack, system = single.problem, single.stack, single.system
         noise_law, law = stack.hyperpriors
         noise, rows = system.noise, np.column_stack([stack.design(0, white=False), system.y])
+        noise_prior = stack.table.noise_prior
+        if noise_law.is_gamma:
+            noise_prior = Gamma(noise_law.shape, float(noise_law.rate[0]))
         measured, offset = system.measured, system.transform.offset
         if poisson := poisson and bool(problem.counts.probability) and not noise.correlated:
             measured, rows[:, -1] = problem.data.y, problem.data.y - offset
@@ -58,9 +61,7 @@ class Regression:
             rows[:, :-1],
             rows[:, -1],
             noise.sequential_sd,
-            Gamma(noise_law.shape, float(noise_law.rate[0]))
-            if noise_law.is_gamma
-            else stack.table.noise_prior,
+            Fixed(1.0) if poisson else noise_prior,
             single.settings.priors.coefficients or Gamma(law.shape, float(law.rate[0])),
             stack.constraint_rows[0],
             problem.constraint_values,

@@ -401,7 +401,7 @@ def test_a_lifetime_is_found_beside_the_pulse_that_excited_it():
 
     def fitted(response, priors):
         kernel = ppl.Kernel(response, (0.1, 30), log_axis=True, positive=True, parameters=priors)
-        return ppl.fit(t, counts, np.sqrt(expected), kernel=kernel, **options)
+        return ppl.fit(t, counts, noise="counts", kernel=kernel, **options)
 
     pulse = {"start": stats.uniform(0, 5), "width": stats.loguniform(0.02, 1)}
     result = fitted(pulsed_decay, pulse)

@@ -50,7 +50,7 @@ def test_two_peaks_keep_their_log_mean_where_a_flat_prior_loses_it():
     t, s = np.geomspace(0.05, 2000, 40), np.linspace(-6, 12, 901)
     peaks = sum(np.exp(-(((s - np.log(T)) / sd) ** 2) / 2) / sd for T, sd in ((3, 0.4), (48, 0.9)))
     y = np.trapezoid(np.exp(-t[:, None] / np.exp(s)) * peaks, s) / np.trapezoid(peaks, s)
-    options = {"kernel": "laplace", "draws": 1000}
+    options = {"kernel": "laplace", "draws": 1000, "noise": "independent"}
     found, flat = (
         ppl.fit(t, y, 0.005, priors=AS_STATED, **more, **options).quantities["log_mean"]
         for more in ({}, {"decays": "flat", "min_order": 24, "max_order": 24})

@@ -80,7 +80,8 @@ def test_argon_gives_its_radius_and_the_published_coefficients(measured, run):
 def test_all_of_carbon_gives_a_physical_density_but_not_without_an_acceptance(measured):
     raw = ppl.read_data(measured / "nuclear/carbon12_cross_sections.txt", columns=[1, 3, 4])
     data = ppl.cross_section_data(raw, energy=374.5, atomic_number=6, mass_number=12)
-    result, haloed = (ppl.fit(data, kernel="form-factor", acceptance=a) for a in (None, 0))
+    result = ppl.fit(data, kernel="form-factor")
+    haloed = ppl.fit(data, kernel="form-factor", acceptance=0, noise="independent")
     radius, density = result.quantities["rms_radius"], result.solution.mean
     assert len(result.data) == 37 and radius.lower < 2.470 < radius.upper
     assert density.min() > -1e-3 * density.max()

@@ -123,6 +123,7 @@ def test_outliers_against_dense_covariances(flaw, slack):
 
     priors = ppl.Hyperpriors(ppl.Gamma(2, 2), ppl.Gamma(2, 2))
     options = {"kernel": "curve", "decays": "flat", "max_order": 3, "priors": priors}
+    options["noise"] = "independent"
     result = ppl.fit(x, y, 0.1, draws=DRAWS, **options)
     assert result.log_evidence == pytest.approx(logsumexp(terms) - np.log(total), abs=slack)
     assert result.quantities["mean_value"].mean == pytest.approx(mean, abs=0.05 * sd)
@@ -141,7 +142,8 @@ def enumerated(result, cutoffs, points=((None, 1.0),)):
     switches = (choice.prior({}).items() for choice in (problem.background, problem.scale))
     systems, parts = [], []
     for (background, first), (scale, second), (point, third) in product(*switches, points):
-        values = {"outliers": (), "background": background, "normalisation": scale}
+        values = dict.fromkeys(choice.name for choice in problem.choices)
+        values |= {"outliers": (), "background": background, "normalisation": scale}
         estimates = {"normalisation": scaling, "parameters": point}
         log_prior = functions.log_prior + np.log(first * second * third)
         parts.append(replace(functions, system=functions.system + len(parts), log_prior=log_prior))
@@ -169,6 +171,7 @@ def test_families_orders_decays_tails_cutoffs_backgrounds_and_scales():
     sets = [ppl.Data(q[::2], F[::2], sigma[::2]), ppl.Data(q[1::2], 1.012 * F[1::2], sigma[1::2])]
     options = {"families": ["bessel", "oscillator"], "max_order": 5, "cutoff": (4, 10)}
     options |= {"background": "auto", "outliers": False, "draws": DRAWS}
+    options["noise"] = "independent"
     result = ppl.fit(sets, kernel="form-factor", charge=1, **options)
     assert 0.01 < result.hypotheses["normalisation"] < 0.99
     assert_agree(result, enumerated(result, 1200), ["rms_radius"])
@@ -179,6 +182,7 @@ def test_a_centre_and_broad_parts():
     x = np.linspace(-3, 3, 24)
     y = np.random.default_rng(0).normal(np.sqrt(np.pi) * np.exp(-((x - 0.018) ** 2)), 0.02)
     options = {"families": "oscillator", "decays": "power-2", "max_order": 2, "cutoff": (3.5, 5)}
+    options["noise"] = "independent"
     result = ppl.fit(x, y, 0.02, kernel="abel", outliers=False, draws=DRAWS, **options)
     (centre,) = record_of(result).evidences.table.problem.parameters.each
     share = centre.probability * 0.004 / np.ptp(centre.quantile(np.arange(2)))

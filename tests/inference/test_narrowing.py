@@ -26,6 +26,8 @@ NARROWINGS = {
         ({"cutoff": (6, 12)}, 1 / 2),
         ({"outskirts": False}, 1 / 2),
         ({"background": False}, 7 / 8),
+        ({"noise": "independent"}, 0.75 * 0.98),
+        ({"noise": "correlated"}, 0.25),
         ({"outliers": False}, 0.8 / 1.2**4),  # two sets have four ends
         ({"normalisation": 0}, 1 / 2),
         ({"normalisation": [0, "free"]}, 1 / 2),
@@ -92,6 +94,7 @@ def test_a_free_centre_pays_for_its_whole_range():
 def test_an_axis_far_from_zero_is_found_though_few_functions_fit_better_without_it(measured):
     """A photoelectron image, whose sharp rings need high orders."""
     data = ppl.read_data(measured / "abel/o2_rows.csv")
-    found = ppl.fit(data, kernel="abel", families="cosine", decays="flat", outskirts=False)
+    plain = {"decays": "flat", "outskirts": False, "noise": "independent"}
+    found = ppl.fit(data, kernel="abel", families="cosine", **plain)
     assert found.hypotheses["centre"] > 0.99
     assert found.quantities["rms_radius"].mean == pytest.approx(332, rel=0.02)

@@ -78,6 +78,7 @@ def test_the_evidence_of_lines_is_an_integral_over_their_places(order):
     signal = sum(areas[:, [i]] * np.exp(-t / places[:, [i]]) for i in range(order))
     each = stats.multivariate_t(shape=sigma**2 * np.eye(len(t)), df=4).logpdf(y - signal)
     options = {"families": "lines", "min_order": order, "max_order": order, "priors": PRIORS}
+    options["noise"] = "independent"
     result = ppl.fit(t, y, sigma, **PLAIN, **options)
     error = result.to_dict()["log_evidence_error"]
     assert abs(result.log_evidence - logsumexp(each) + np.log(len(each))) < 3 * error < 1.2

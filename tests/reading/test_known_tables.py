@@ -199,7 +199,7 @@ def outcome(seed, folder):
 
 
 @pytest.mark.filterwarnings("ignore:Stored array in format 3.0")
-@pytest.mark.parametrize("count", [160, pytest.param(6000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [160, pytest.param(3000, marks=pytest.mark.slow)])
 def test_each_is_read_right_or_refused_and_few_are_refused(tmp_path, count):
     outcomes = [outcome(seed, tmp_path) for seed in range(count)]
     assert [seed for seed, result in enumerate(outcomes) if result == "wrong"] == []

@@ -13,7 +13,7 @@ import ppl_models as ppl
 
 from examples import QUICK, QUICK_FLAGS, nucleus, write_table
 
-OPTIONS = {"kernel": "form-factor", **QUICK}
+OPTIONS = {"kernel": "form-factor", "noise": "independent", **QUICK}
 
 
 @pytest.fixture

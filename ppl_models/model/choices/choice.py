@@ -60,6 +60,7 @@ class MeasurementChoice(Choice):
 
     is_continuous = False
     scans = False  # whether it makes proposals
+    takes_in_flaws = False  # whether a true value can stand in for the values of other choices
     is_fitted = False  # whether a true value leaves something to estimate
     settled = True  # False once it has given up refining its values
 

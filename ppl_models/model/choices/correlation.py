@@ -53,7 +53,7 @@ Value = Strength | str | None
 
 
 class Correlation(MeasurementChoice):
-    name = "correlated"
+    name, takes_in_flaws = "correlated", True
 
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
         imposed = settings.noise == self.name

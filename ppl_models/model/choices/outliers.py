@@ -112,6 +112,7 @@ class Outliers(MeasurementChoice):
     def estimate(self, value: Groups, old: Sizes, fits: Sequence[Fit]) -> tuple[Sizes, bool]:
         scan, best, kept = Scan(fits, np.array(rows_of(value))), {}, {}
         log_weights = np.array([[fit.log_posterior] for fit in fits])
+        moved = False
         for group in value:
             factors = old[group].factor * _CHANGES
             gains = logsumexp(
@@ -123,7 +124,7 @@ class Outliers(MeasurementChoice):
                 return old, False
             best[group] = Size(factors[top], total - gains[top])
             kept[group] = Size(old[group].factor, total)
-        moved = any(not 0.6 < best[g].factor / old[g].factor < 1.7 for g in value)
+            moved |= not 0.6 < _CHANGES[top] < 1.7 or gains[top] > 1
         return best if moved else kept, moved
 
     def proposals(self, value: Groups, estimate: Sizes, fits: Sequence[Fit]) -> Iterable[Proposal]:

@@ -57,7 +57,7 @@ class _Trial(NamedTuple):
 
 
 class Sizes(MeasurementChoice):
-    name, is_fitted = "varying", True
+    name, is_fitted, takes_in_flaws = "varying", True, True
 
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
         weighed = settings.weighs_noise and not data.has_errors
