@@ -6,11 +6,15 @@ and looks for the range of cut-offs.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.laws import STATED_ERRORS_PRIOR
+from ..core.priors import Hyperpriors
 from ..core.triangles import BLOCK_ROWS
+from ..model.choices.counts import Counts, Means
 from ..model.choices.cutoff import Cutoff
 from ..model.correlations import neighbour_correlation
 from ..model.curves import has_step
@@ -18,8 +22,10 @@ from ..model.families import FAMILIES, Features, Sampled
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.space import ModelSpace
+from ..model.system import System
 from ..tuning import MOST_ESTIMATES, PILOT_REACH, WINDOW
 from .evaluated import Evaluated, Origin
+from .evaluation import Evaluator
 from .explore import explore
 from .gaussian import best_fits
 from .ranges import first_max_order
@@ -29,6 +35,8 @@ def pilot(problem: Problem, settings: Settings) -> Evaluated:
     """It is run again if the function turns out to need far more terms."""
     cutoff = Cutoff.of(problem.axis, settings.cutoff)
     few = _few_models(problem, settings, cutoff)
+    if problem.counts.probability:  # a noise scale that can grow softens the misfit of a poor start
+        few = replace(few, priors=Hyperpriors(noise=STATED_ERRORS_PRIOR))
     max_order, needed = 0, first_max_order(problem, few, float(cutoff.nodes[0]))
     while needed > max_order * 3 // 2:
         max_order = needed
@@ -39,7 +47,27 @@ def pilot(problem: Problem, settings: Settings) -> Evaluated:
         cutoff = space.cutoff
         probable = cutoff.nodes[-1 - PILOT_REACH if cutoff.is_open else 0]
         needed = first_max_order(problem, few, float(probable))
+    if problem.counts.probability and np.isfinite(evaluated.best):
+        evaluated.hypotheses.estimates[Counts.name, True] = _settled_means(evaluated)
     return evaluated
+
+
+def _settled_means(evaluated: Evaluated) -> Means:
+    """Of counts, under the leading hypothesis alone: all others then share them."""
+    problem, leader = evaluated.space.problem, evaluated.leading_hypothesis
+    evidences, systems = evaluated.under(leader), list(evaluated.table.systems)
+    hypothesis = systems[leader].hypothesis
+    means: Means = hypothesis.estimates[Counts.name]
+    for _ in range(MOST_ESTIMATES):
+        fits = best_fits(evidences)
+        means, moved = problem.counts.estimate(True, means, fits) if fits else (means, False)
+        if not moved:
+            break
+        estimates = {**hypothesis.estimates, Counts.name: means}
+        systems[leader] = System(problem, replace(hypothesis, estimates=estimates))
+        table = replace(evidences.table, systems=tuple(systems))
+        evidences = Evaluator(table)(evidences.entry, evidences.cutoff)
+    return means
 
 
 def _few_models(problem: Problem, settings: Settings, cutoff: Cutoff) -> Settings:

@@ -26,7 +26,8 @@ _QUIETLY = {"cores": 1, "progressbar": False, "compute_convergence_checks": Fals
 
 @contextmanager
 def _quiet_pymc(regression: Regression, sampler: str) -> Iterator[Any]:
-    if not Hyperpriors(regression.noise, regression.coefficients).conjugate:
+    noise = None if regression.poisson else regression.noise
+    if not Hyperpriors(noise, regression.coefficients).conjugate:
         raise InputError(
             f"{sampler} here needs Gamma priors on both φ and ψ; choose those, or skip it"
         )

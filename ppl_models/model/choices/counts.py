@@ -36,7 +36,7 @@ class Means:
 
 
 class Counts(MeasurementChoice):
-    name, is_fitted = "counts", True
+    name = "counts"
 
     def __init__(self, data: Data, settings: Settings) -> None:
         self.probability, self._y = float(settings.noise == self.name), data.y
