@@ -87,7 +87,8 @@ def _crossings(evaluated: Evaluated, place: int) -> list[tuple[int, Any]]:
 def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> bool:
     """Once under the best hypothesis of each probable value, until a scan finds something new.
 
-    The best of each stratum has its turn too, since a flaw may be all that sinks it.
+    Each stratum of a continuous choice has its turn too, and so has the plain noise, since a flaw
+    may be all that sinks it.
     """
     tops, values = evaluated.best_by_hypothesis(), evaluated.hypotheses.values
     near = np.argsort(-tops, kind="stable")[: np.sum(tops > evaluated.best - SCANNED_WINDOW)]
@@ -159,11 +160,8 @@ def _proposals(
     if proposals and proposals[0].log_posterior > WINDOW and not space.rough:
         for source in sources:
             add(proposals[0], source)
-    # One flaw can take in another, and so can a richer function. A step towards the simpler
-    # account is taken if it explains half of that one's deficit.
+    # A richer function can take in a flaw. The plainest show it, if it explains half their deficit.
     column = np.fmax(evaluated.log_posterior[:, hypothesis] - evaluated.best, -np.inf)
-    if proposals and not new and 0 > proposals[0].log_posterior > column.max() / 2:
-        add(proposals[0], sources[proposals[0].source])
     depth = column[evaluated.is_plainest].max()
     if space.rough and -np.inf < depth < column.max() - WINDOW:
         sources, proposals = scan(plainest=True)
