@@ -25,6 +25,19 @@ MOST_VALUES = 24
 # Rounds in which an estimate, or a point of linearisation, must come to stand still.
 MOST_ESTIMATES = 20
 
+# Of very many rows, only this many stretches of neighbours are scanned for another noise.
+SCANNED_STRETCHES = 32
+# A cell of a correlation's rate is this many standard errors wide, but so many suit any data.
+RATE_CELL, MOST_RATES = 2.5, 11
+# Fisher's scoring of the errors' sizes: the gain at which it ends, and its longest step in ln SD.
+SCORING_TOLERANCE, LONGEST_SCORING_STEP, MOST_SCORING_STEPS = 0.02, 2.0, 40
+# New sizes are worth a new fit if they gain this much.
+SIZES_GAIN = 1.5
+# So are new means of counts, at this root mean square change of their ln, weighted by their size.
+MEANS_CHANGE = 0.05
+# Counts may take so many times the usual draws. With that many effective, a mean is good to 0.1 SD.
+DRAW_BATCHES, FEWEST_EFFECTIVE_DRAWS = 12, 100
+
 # The first grid of cut-offs. Flexible models vary little from one of its nodes to the next.
 STEPS_PER_OCTAVE = 4
 # A pilot looks this many half octaves beyond the last cut-off that is probable.

@@ -16,12 +16,13 @@ from ..model.nonlinear import Tangent
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.system import System
+from ..tuning import DRAW_BATCHES
 from .average import Linearisation, Posterior
 from .draws import Draws, draw_rows
 from .evaluated import Evaluated
 from .fit import fit
 from .pilot import pilot
-from .reweighting import MOST_BATCHES, USABLE, Reweighting
+from .reweighting import USABLE, Reweighting
 
 _MOST_ROUNDS, _ROUGH_ROUNDS, _FURTHER_ROUNDS = 20, 8, 2
 # What the tangent may miss of the posterior mean's true data, as a length in their errors.
@@ -38,7 +39,7 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
         few, posterior, rounds, move = _iterated(problem, settings)
     else:
         posterior, rounds, move = fit(few := pilot(problem, settings), settings), 1, None
-        if not problem.counts.probability:
+        if not problem.is_counted:
             return posterior
     converged, best = not move or move.missed <= _MISSED, (latest := Reweighting(posterior))
     # A stand-in favours its own neighbourhood, so the true posterior's mean may be a better place.
@@ -47,11 +48,11 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
             break
         if move:
             few = pilot(posterior.problem.about(latest.mean(move.tangent.grid)), settings)
-        if problem.counts.probability:
+        if problem.is_counted:
             few.hypotheses.estimates[Counts.name, True] = problem.counts.about(latest.mean_counts())
         latest, rounds = Reweighting(fit(few, settings)), rounds + 1
         best = max(best, latest, key=lambda each: each.share)
-    if problem.counts.probability and not move:
+    if problem.is_counted and not move:
         best.enlarge()
     tested = best.share, best.applies, best.log_evidence_change
     grid_error = move.length(move.tangent.grid_error) if move else 0.0
@@ -92,8 +93,8 @@ def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
             "be trusted. Check the data and what was stated about them; a kernel of your own may "
             "need a better start."
         )
-    counts = posterior.problem.counts.probability
-    if counts and found.effective_share < USABLE / (MOST_BATCHES if found.reweighted else 1):
+    counts = posterior.problem.is_counted
+    if counts and found.effective_share < USABLE / (DRAW_BATCHES if found.reweighted else 1):
         answer = "rest on few draws" if found.reweighted else "are those of a Gaussian stand-in"
         yield (
             f"Under Poisson's likelihood only {found.effective_share:.1%} of the draws stay "

@@ -35,7 +35,7 @@ def pilot(problem: Problem, settings: Settings) -> Evaluated:
     """It is run again if the function turns out to need far more terms."""
     cutoff = Cutoff.of(problem.axis, settings.cutoff)
     few = _few_models(problem, settings, cutoff)
-    if problem.counts.probability:  # a noise scale that can grow softens the misfit of a poor start
+    if problem.is_counted:  # a noise scale that can grow softens the misfit of a poor start
         few = replace(few, priors=Hyperpriors(noise=STATED_ERRORS_PRIOR))
     max_order, needed = 0, first_max_order(problem, few, float(cutoff.nodes[0]))
     while needed > max_order * 3 // 2:
@@ -47,7 +47,7 @@ def pilot(problem: Problem, settings: Settings) -> Evaluated:
         cutoff = space.cutoff
         probable = cutoff.nodes[-1 - PILOT_REACH if cutoff.is_open else 0]
         needed = first_max_order(problem, few, float(probable))
-    if problem.counts.probability and np.isfinite(evaluated.best):
+    if problem.is_counted and np.isfinite(evaluated.best):
         evaluated.hypotheses.estimates[Counts.name, True] = _settled_means(evaluated)
     return evaluated
 

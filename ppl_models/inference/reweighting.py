@@ -11,6 +11,7 @@ from ..model.choices.counts import Counts, log_poisson
 from ..model.grid import Grid
 from ..model.nonlinear import Tangent
 from ..support.progress import doing
+from ..tuning import DRAW_BATCHES, FEWEST_EFFECTIVE_DRAWS
 from .average import Posterior, average
 from .draws import Draws
 
@@ -18,8 +19,6 @@ from .draws import Draws
 # second they are too uneven to trust.
 _HOLDS, USABLE = 0.98, 0.25
 _FIRST_DRAWS = 400
-# With so many effective draws, a mean is good to a tenth of its SD.
-MOST_BATCHES, _FEWEST_EFFECTIVE = 12, 100
 _BLOCK_VALUES = 2_000_000
 
 
@@ -40,7 +39,7 @@ class Reweighting:
         """With further batches of draws, until enough are effective. Only counts can afford it."""
         pool, weights, every = self._linear, self._log_weights, self._log_weights
         count, rng = len(pool.draws), np.random.default_rng([pool.settings.seed, 19])
-        for batch in range(1, MOST_BATCHES):
+        for batch in range(1, DRAW_BATCHES):
             if not 0 < _effective_share(every) < USABLE / batch:
                 break
             new = average(self._linear.evidences, batch=batch)
@@ -52,7 +51,7 @@ class Reweighting:
             pool = replace(pool, draws=draws, quantities={n: v[chosen] for n, v in both.items()})
             weights = np.full(count, logsumexp(weights) - np.log(count))
         self.share, self.log_evidence_change = _effective_share(every), _log_mean(every)
-        if pool is not self._linear and self.share * len(every) >= _FEWEST_EFFECTIVE:
+        if pool is not self._linear and self.share * len(every) >= FEWEST_EFFECTIVE_DRAWS:
             self._linear, self._log_weights, self.applies = pool, weights, True
 
     def _resampled(self) -> tuple[Array, Draws]:

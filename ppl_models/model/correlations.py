@@ -3,7 +3,6 @@
 W is triangular in some order of the rows: it takes from each error what the earlier ones predict.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,9 +36,10 @@ class Dense:
 
         return solve_triangular(self.root, np.eye(len(self.root)), lower=True)
 
-    def blocks(self) -> Iterator[tuple[Array | slice, Any]]:
+    @property
+    def blocks(self) -> list[tuple[Array | slice, Any]]:
         """Some rows of W at a time, in the columns that they need."""
-        yield slice(None), self.whitening
+        return [(slice(None), self.whitening)]
 
     def coloured(self, white: Array) -> Array:
         """W⁻¹ times a matrix."""
@@ -71,16 +71,13 @@ class Serial:
         places = np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel()
         return csr_array((weights.ravel(), places), shape=(len(rows),) * 2)
 
-    def blocks(self) -> Iterator[tuple[Array | slice, Any]]:
-        yield from self._blocks
-
     def coloured(self, white: Array) -> Array:
         from scipy.sparse.linalg import spsolve
 
         return np.asarray(spsolve(self.whitening, white)).reshape(white.shape)
 
     @cached_property
-    def _blocks(self) -> list[tuple[Array | slice, Any]]:
+    def blocks(self) -> list[tuple[Array | slice, Any]]:
         from scipy.sparse import csr_array
 
         if len(self.places) <= BLOCK_ROWS:

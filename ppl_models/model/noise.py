@@ -94,7 +94,7 @@ class Noise:
     def whitened_blocks(self, matrix: Callable[[Array | slice], Array]) -> Iterator[Array]:
         """The rows of a long matrix, whitened by S, a few at a time and in any order."""
         if self._inflated:
-            for rows, whitening in self._inflated.blocks():
+            for rows, whitening in self._inflated.blocks:
                 yield whitening @ (matrix(rows) / self._scale[rows, None])
         else:
             yield from (matrix(s) / self._scale[s, None] for s in slices(len(self), BLOCK_ROWS))

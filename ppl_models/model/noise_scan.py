@@ -12,12 +12,11 @@ import numpy as np
 
 from ..core.arrays import Array, spread_indices
 from ..core.triangles import BLOCK_ROWS
+from ..tuning import SCANNED_STRETCHES
 from .data import Data
 from .noise import Noise
 from .scan import Fit
 
-# Of very many rows, only this many stretches of neighbours are scanned.
-_STRETCHES = 32
 # Coefficients of which the data determine less are left out.
 _LEAST_SEEN = 1e-3
 
@@ -61,6 +60,6 @@ class NoiseScan:
 def _scanned_rows(data: Data) -> Array:
     if len(data) <= BLOCK_ROWS:
         return np.arange(len(data))
-    length = BLOCK_ROWS // _STRETCHES
-    starts = spread_indices(len(data) - length + 1, _STRETCHES)
+    length = BLOCK_ROWS // SCANNED_STRETCHES
+    starts = spread_indices(len(data) - length + 1, SCANNED_STRETCHES)
     return np.unique(np.concatenate(data.set_rows)[np.add.outer(starts, np.arange(length))])

@@ -58,13 +58,14 @@ class Problem:
         self.axis = locate_axis(field, data.x, settings)
         self.noise = Noise.stated(data)
         self.counts = Counts(data, settings)
+        self.is_counted = bool(self.counts.probability)
         self.overstatement = Overstatement(data, settings)
         self.correlation = Correlation(data, field, settings)
         self.sizes = Sizes(data, field, settings)
         # Whether the size of the errors is known, so that φ is a mere factor on it.
-        self.knows_errors = data.has_errors or bool(self.counts.probability)
+        self.knows_errors = data.has_errors or self.is_counted
         self.noise_is_unknown = not (self.knows_errors or settings.priors.noise)
-        known = COUNTS_PRIOR if self.counts.probability else STATED_ERRORS_PRIOR
+        known = COUNTS_PRIOR if self.is_counted else STATED_ERRORS_PRIOR
         self.usual_noise_prior = known if self.knows_errors else unknown_noise_prior(data.y)
         self.outliers = Outliers(data, settings)
         self.background = Background(data, field, settings)

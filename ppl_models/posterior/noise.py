@@ -12,6 +12,7 @@ from ..inference.draws import Draws
 from ..model.choices.correlation import INSTRUMENT, Correlation, Strength
 from ..model.choices.sizes import POWER, Sizes
 from ..model.system import System
+from .findings import PROBABLE
 
 # NumPy draws no larger counts. Only a prior can reach them.
 _LARGEST_MEAN = 1e18
@@ -27,23 +28,29 @@ def describe_noise(posterior: Posterior, sd: Array) -> dict[str, Any]:
     found = {"kind": kind, "probability": min(float(probability), 1.0)}
     found |= {"scale_lower": scale.lower, "scale_upper": scale.upper}
     found |= {"smallest_sd": float(sd.min()), "largest_sd": float(sd.max())}
-    correlations, powers, rng = [], [], np.random.default_rng([posterior.settings.seed, 18])
+    powers, rng = list[float](), np.random.default_rng([posterior.settings.seed, 18])
     for system, members in draws.by_system():
-        values, profile = system.hypothesis.values, system.hypothesis.estimates[Sizes.name]
-        if isinstance(strength := values[Correlation.name], Strength):
-            correlations += [strength.of_neighbours] * len(members)
-        if values[Sizes.name] == POWER:
+        if system.hypothesis.values[Sizes.name] == POWER:
+            profile = system.hypothesis.estimates[Sizes.name]
             powers += rng.normal(profile.mean[0], profile.root[0, 0], len(members)).tolist()
+    correlations = [each.of_neighbours for each in found_correlations(draws)]
     for name, each in (("correlation", correlations), ("power", powers)):
-        summary = Summary.of(np.array(each)) if len(each) > len(draws) / 2 else None
+        summary = Summary.of(np.array(each)) if len(each) > PROBABLE * len(draws) else None
         for key, figure in ((name, "mean"), (f"{name}_lower", "lower"), (f"{name}_upper", "upper")):
             found[key] = getattr(summary, figure, None)
     return found
 
 
+def found_correlations(draws: Draws) -> list[Strength]:
+    """That of each draw which has one, if most have."""
+    values = [system.hypothesis.values[Correlation.name] for system in draws.table.systems]
+    found = [values[i] for i in draws.table.system[draws.entry] if isinstance(values[i], Strength)]
+    return found if len(found) > PROBABLE * len(draws) else []
+
+
 def _kind(system: System) -> str:
     problem, values = system.problem, system.hypothesis.values
-    if problem.counts.probability:
+    if problem.is_counted:
         return "counts"
     kinds = [name for name in (Correlation.name, Sizes.name) if values[name]]
     if values[Correlation.name] == INSTRUMENT:
@@ -56,7 +63,7 @@ def _kind(system: System) -> str:
 def local_sd(posterior: Posterior, fitted: Array) -> Array:
     """The SD of each datum's error, if it is no bad point."""
     problem, evidences = posterior.problem, posterior.evidences
-    if problem.counts.probability:
+    if problem.is_counted:
         return np.sqrt(problem.counts.about(fitted).values)
     pairs = zip(evidences.table.systems, evidences.system_probabilities, strict=True)
     variances = sum(share * system.point_noise.sd**2 for system, share in pairs)
@@ -65,12 +72,22 @@ def local_sd(posterior: Posterior, fitted: Array) -> Array:
 
 def with_noise(draws: Draws, signal: Array, rows: Array, rng: np.random.Generator) -> Array:
     """Data (draws, rows) like those that were measured."""
-    if draws.table.problem.counts.probability:
+    if draws.table.problem.is_counted:
         return _counted(signal, rng)
     noise = np.empty(signal.shape)
     for system, members in draws.by_system():
         noise[members] = system.point_noise.unshared.of_rows(rows).simulate(len(members), rng)
     return signal + noise / np.sqrt(draws.phi)[:, None]
+
+
+def standardised_errors(draws: Draws, signal: Array, y: Array, rows: Array) -> Array:
+    """Those of such data, which each draw takes to be uncorrelated and of unit variance."""
+    problem, errors = draws.table.problem, y - signal
+    if problem.is_counted:
+        return errors / np.sqrt(problem.counts.about(signal).values)
+    for system, members in draws.by_system():
+        errors[members] = system.point_noise.unshared.of_rows(rows).whiten(errors[members].T).T
+    return errors * np.sqrt(draws.phi)[:, None]
 
 
 def new_measurements(
@@ -82,7 +99,7 @@ def new_measurements(
     data_set: int = 0,
 ) -> Array:
     """Data (draws, x) with these stated errors, and with none where those are zero."""
-    if draws.table.problem.counts.probability:
+    if draws.table.problem.is_counted:
         return np.where(errors > 0, _counted(signal, rng), signal)
     noise, mean = rng.standard_normal(signal.shape) * errors, signal.mean(axis=0)
     for system, members in draws.by_system():

@@ -9,11 +9,11 @@ from scipy.special import chdtri
 from ..core.arrays import Array
 from ..core.laws import SMALLEST_RELATIVE_NOISE
 from ..inference.average import Posterior
-from ..model.choices.correlation import Correlation, Strength
 from ..model.choices.counts import is_count
 from ..model.correlations import neighbour_correlation
 from ..model.problem import Problem
 from .findings import PROBABLE
+from .noise import found_correlations
 from .residuals import good_rows
 
 _CHECK = "Check the kernel, the columns and the units, or add families."
@@ -26,11 +26,11 @@ _LIKE_COUNTS = 6.0
 
 def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
     problem, data = posterior.problem, posterior.problem.data
-    if problem.counts.probability:
+    if problem.is_counted:
         yield from _dispersion(posterior, fitted)
         return
     rows = data.in_order[np.isin(data.in_order, good_rows(posterior))]
-    strengths, averages = _found_correlations(posterior), posterior.settings.averages
+    strengths, averages = found_correlations(posterior.draws), posterior.settings.averages
     noise = posterior.evidences.leading_system.point_noise.unshared
     # Errors that the fit found to be correlated may be a misfit, so those are not whitened.
     noise = noise.with_correlation(None) if strengths else noise
@@ -48,8 +48,9 @@ def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
     elif correlated and (correlation > 0.7 or misfit**2 > np.mean(whole**2) / 2):
         yield f"No candidate fits: much of the data's structure is left in the residuals. {_CHECK}"
     if strengths and problem.correlation.probability < 1:
+        mean = np.mean([each.of_neighbours for each in strengths])
         yield (
-            f"Neighbouring errors are correlated, by {_mean(strengths):.2f}, and the answer allows "
+            f"Neighbouring errors are correlated, by {mean:.2f}, and the answer allows "
             "for that. If yours cannot be, the correlation stands in for structure that the "
             "candidates miss; compare with --noise independent."
         )
@@ -74,18 +75,6 @@ def noise_notes(problem: Problem, fitted: Array) -> list[str]:
     if not 1 / _LIKE_COUNTS < np.sum((y - fitted) ** 2) / y.sum() < _LIKE_COUNTS:
         return []
     return ['The data look like counts. If they are, give --noise counts (noise="counts").']
-
-
-def _found_correlations(posterior: Posterior) -> list[Strength]:
-    """That of each draw which has one, if most have."""
-    draws = posterior.draws
-    values = [system.hypothesis.values[Correlation.name] for system in draws.table.systems]
-    found = [values[i] for i in draws.table.system[draws.entry] if isinstance(values[i], Strength)]
-    return found if len(found) > PROBABLE * len(draws) else []
-
-
-def _mean(strengths: list[Strength]) -> float:
-    return float(np.mean([each.of_neighbours for each in strengths]))
 
 
 def _stated_errors(posterior: Posterior, misfit: float, correlated: bool) -> Iterator[str]:

@@ -11,7 +11,7 @@ from ..inference.draws import Draws
 from ..model.correlations import neighbour_correlation
 from ..model.field import is_curve
 from ..model.problem import Problem
-from .noise import new_measurements, with_noise
+from .noise import new_measurements, standardised_errors, with_noise
 
 _CHECKED_DRAWS = 1000
 _CHECKED_ROWS = 2000
@@ -71,21 +71,12 @@ def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
         record("prior", "largest |y|", np.abs(data.y[rows]).max(), np.abs(simulated).max(axis=1))
         record("prior", "range of y", np.ptp(data.y[rows]), np.ptp(simulated, axis=1))
     draws, signal, simulated = replicate(posterior, False, rows)
-
-    def standardised(y: Array) -> Array:
-        errors = y - signal
-        if posterior.problem.counts.probability:
-            return errors / np.sqrt(np.maximum(signal, 1 / len(data)))
-        for system, members in draws.by_system():
-            errors[members] = system.point_noise.unshared.of_rows(rows).whiten(errors[members].T).T
-        return errors * np.sqrt(draws.phi)[:, None]
-
     statistics = {
         "χ² for each point": lambda e: np.mean(e**2, axis=1),
         "largest |residual|": lambda e: np.abs(e).max(axis=1),
         "correlation of neighbours": neighbour_correlation,
     }
-    residuals = standardised(data.y[rows]), standardised(simulated)
+    residuals = [standardised_errors(draws, signal, y, rows) for y in (data.y[rows], simulated)]
     for name, statistic in statistics.items():
         record("posterior", name, statistic(residuals[0]), statistic(residuals[1]))
     return found

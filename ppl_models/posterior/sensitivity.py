@@ -25,7 +25,7 @@ def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
     )
     changes = {"as fitted": posterior}
     hyperpriors = [*enumerate(("noise prior (φ)", "coefficient prior (ψ)"))]
-    for index, name in hyperpriors[bool(table.problem.counts.probability) :]:  # whose φ is known
+    for index, name in hyperpriors[table.problem.is_counted :]:  # whose φ is known
         for sign, factor in (("×", STRETCH), ("÷", 1 / STRETCH)):
             other = replace(table, stretch=(factor, 1.0) if index == 0 else (1.0, factor))
             changes[f"{name} {sign} {STRETCH:g}"] = _reevaluated(evidences, other)

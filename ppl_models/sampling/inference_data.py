@@ -138,7 +138,7 @@ def _parameters(
 def _log_likelihood(sample: Sample, signal: Array) -> Any:
     """With a covariance, each datum's density given the others, which is what LOO needs."""
     problem, values = sample.draws.table.problem, np.empty(signal.shape)
-    if problem.counts.probability:
+    if problem.is_counted:
         values = np.maximum(log_poisson(problem.data.y, signal), _RULED_OUT)
         return _in_chains({"y": (("datum",), values)}, sample.chains)
     for system, members in sample.draws.by_system():

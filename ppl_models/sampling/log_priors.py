@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array, take
+from ..core.arrays import Array, groups, take
 from ..core.laws import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.priors import Fixed
@@ -50,11 +50,12 @@ def _of_average(draws: Draws) -> Variables:
     """ψ is measured in the scale of its own model's prior, so that models compare."""
     _, firsts, source = np.unique(draws.row, return_index=True, return_inverse=True)
     rates, of_phi = np.ones(len(firsts)), np.empty(len(draws))
+    members = dict(groups(source))
     for stack in stacks(draws.table, draws.entry[firsts], draws.cutoff[firsts]):
         noise, coefficients = stack.hyperpriors
         for member, at in enumerate(stack.positions):
-            values = np.log(draws.phi[source == at])[None]
-            of_phi[source == at] = take(noise, np.array([member])).log_density(values)[0]
+            values = np.log(draws.phi[members[at]])[None]
+            of_phi[members[at]] = take(noise, np.array([member])).log_density(values)[0]
         if coefficients.is_gamma:
             rates[stack.positions] = coefficients.rate
     if coefficients.is_gamma:

@@ -47,7 +47,7 @@ def build_model(
         elif likelihood:
             sigma = model["sigma"] * phi**-0.5
             pm.Normal("y", mu=mu, sigma=sigma, observed=model["measured"], dims="datum")
-    if likelihood and guide is None and not regression.poisson:
+    if likelihood and guide is None:
         _built[model] = _factors(model)
     return model
 

@@ -52,7 +52,7 @@ class Regression:
         if noise_law.is_gamma:
             noise_prior = Gamma(noise_law.shape, float(noise_law.rate[0]))
         measured, offset = system.measured, system.transform.offset
-        if poisson := poisson and bool(problem.counts.probability) and not noise.correlated:
+        if poisson := poisson and problem.is_counted and not noise.correlated:
             measured, rows[:, -1] = problem.data.y, problem.data.y - offset
         if noise.correlated:
             # A map of unit Jacobian.

@@ -106,6 +106,16 @@ class MeasurementChoice(Choice):
         return [value]
 
 
+class ScannedChoice(MeasurementChoice):
+    """The search reaches its values only through its `proposals`."""
+
+    def neighbours(self, value: Any, given: Given) -> Sequence[Any]:
+        return ()
+
+    def stratum(self, value: Any) -> bool:
+        return bool(value)
+
+
 class Switch(MeasurementChoice):
     """A term that is in the model with some probability: 0 rules it out, and 1 imposes it."""
 

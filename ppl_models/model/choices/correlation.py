@@ -14,6 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...support.errors import InputError
+from ...tuning import MOST_RATES, RATE_CELL
 from ..correlations import FAR, Serial, correlation_at
 from ..data import Data
 from ..field import BuiltIn, Field
@@ -22,13 +23,11 @@ from ..noise import Noise
 from ..noise_scan import NoiseScan
 from ..scan import Fit
 from ..settings import Settings
-from .choice import Given, MeasurementChoice, Proposal
+from .choice import Given, Proposal, ScannedChoice
 
 _PRIOR = 0.25
 # The prior of the rate is uniform in its logarithm, between these ends for each form.
 _RATES = {False: (1.9, 0.03), True: (1.7, 0.1)}
-# A cell of that range is this many standard errors wide, but so many are enough for any data.
-_CELL, _MOST_CELLS = 2.5, 11
 # In mean steps. Points at one x would otherwise have the very same error.
 _LEAST_STEP = 0.02
 # A grid is even if no step is further from the mean step than this share of it.
@@ -52,7 +51,7 @@ class Strength(NamedTuple):
 Value = Strength | str | None
 
 
-class Correlation(MeasurementChoice):
+class Correlation(ScannedChoice):
     name, takes_in_flaws = "correlated", True
 
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
@@ -68,6 +67,10 @@ class Correlation(MeasurementChoice):
         self._data, self._field, self._settings = data, field, settings
 
     def prior(self, given: Given) -> Mapping[Value, float]:
+        return self._prior
+
+    @cached_property
+    def _prior(self) -> Mapping[Value, float]:
         ladders, chance = self._ladders, self.probability
         found = {value: chance / len(ladders) / len(each) for each in ladders for value in each}
         return ({None: 1 - chance} if chance < 1 else {}) | found
@@ -76,12 +79,6 @@ class Correlation(MeasurementChoice):
         if self._instrument and (self._instrument[0] > _FITTED_AMOUNTS or self.probability == 1):
             return [INSTRUMENT]
         return [self._ladders[0][len(self._ladders[0]) // 4] if self.probability == 1 else None]
-
-    def neighbours(self, value: Value, given: Given) -> Sequence[Value]:
-        return ()
-
-    def stratum(self, value: Value) -> bool:
-        return bool(value)
 
     def first_estimate(self, value: Value) -> Noise | None:
         return self._instrument[1] if value == INSTRUMENT and self._instrument else None
@@ -158,7 +155,7 @@ class Correlation(MeasurementChoice):
         """The middles of cells, from the weakest correlation."""
         error = (2 if smooth else 3) / math.sqrt(len(self._data))  # of ln rate, near ρ = 0.7
         weakest, strongest = _RATES[smooth]
-        count = min(math.ceil(math.log(weakest / strongest) / (_CELL * error)), _MOST_CELLS)
+        count = min(math.ceil(math.log(weakest / strongest) / (RATE_CELL * error)), MOST_RATES)
         return np.geomspace(weakest, strongest, 2 * count + 1)[1::2]
 
     def is_strongest(self, value: Strength) -> bool:

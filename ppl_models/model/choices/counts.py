@@ -15,6 +15,7 @@ from ...core.arrays import Array
 from ...core.linear import LOG_2PI
 from ...core.priors import Gamma
 from ...support.errors import InputError
+from ...tuning import MEANS_CHANGE
 from ..data import Data
 from ..hypothesis import Measurement
 from ..noise import Noise
@@ -24,8 +25,6 @@ from .choice import Given, MeasurementChoice
 
 # It holds φ to 1, as the variance of a count is known.
 COUNTS_PRIOR = Gamma(1e6, 1e6)
-# Of the root mean square change in ln of the means, with each weighted by its size.
-_MOVED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +63,14 @@ class Counts(MeasurementChoice):
 
     def about(self, means: Array) -> Means:
         """The data cannot rule out one count among all of them."""
-        return Means(np.maximum(means, 1 / len(means)))
+        return Means(np.maximum(means, 1 / len(self._y)))
 
     def estimate(self, value: bool, old: Means, fits: Sequence[Fit]) -> tuple[Means, bool]:
         mean, sd = fits[0].fitted()
         z = mean / sd.clip(1e-150)
         new = self.about(mean * ndtr(z) + sd * np.exp(-(z.clip(-40, 40) ** 2 + LOG_2PI) / 2))
         change = np.average(np.log(new.values / old.values) ** 2, weights=new.values + old.values)
-        return (new, True) if change > _MOVED**2 else (old, False)
+        return (new, True) if change > MEANS_CHANGE**2 else (old, False)
 
     def log_weight(self, value: bool, estimate: Means | None) -> float:
         return float(self.log_factors(estimate).sum()) if estimate else 0.0

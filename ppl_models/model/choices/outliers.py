@@ -26,7 +26,7 @@ from ..data import Data
 from ..hypothesis import Measurement
 from ..scan import Fit, Scan
 from ..settings import Settings
-from .choice import Given, MeasurementChoice, Proposal
+from .choice import Given, Proposal, ScannedChoice
 
 _SINGLE_ODDS, _RUN_ODDS, _LONGEST_RUN, _LEAST_ERROR = 0.2, 0.2, 32, 4.0
 # The grid of κ, and that of its changes. Their step resolves the likelihood of a run of eight.
@@ -44,7 +44,7 @@ class Size(NamedTuple):
 Sizes = Mapping[Group, Size]
 
 
-class Outliers(MeasurementChoice):
+class Outliers(ScannedChoice):
     name, is_fitted = "outliers", True
 
     def __init__(self, data: Data, settings: Settings) -> None:
@@ -81,12 +81,6 @@ class Outliers(MeasurementChoice):
     def starts(self, given: Given) -> Sequence[Groups]:
         """Gross points distort every fit so much that no scan of one could be trusted."""
         return list(dict.fromkeys([frozenset(), frozenset(self._gross)]))
-
-    def neighbours(self, value: Groups, given: Given) -> Sequence[Groups]:
-        return ()
-
-    def stratum(self, value: Groups) -> bool:
-        return bool(value)
 
     def apply(self, value: Groups, estimate: Sizes, measurement: Measurement) -> None:
         if not value:

@@ -14,14 +14,14 @@ from ..data import Data
 from ..hypothesis import Measurement
 from ..scan import Fit
 from ..settings import Settings
-from .choice import Given, MeasurementChoice, Proposal
+from .choice import Given, Proposal, ScannedChoice
 
 _PRIOR = 0.02
 # Each is half as likely as the one before.
 _FACTORS = 8.0 ** np.arange(1, 7)
 
 
-class Overstatement(MeasurementChoice):
+class Overstatement(ScannedChoice):
     name = "overstatement"
 
     def __init__(self, data: Data, settings: Settings) -> None:
@@ -37,9 +37,6 @@ class Overstatement(MeasurementChoice):
 
     def starts(self, given: Given) -> Sequence[None]:
         return [None]
-
-    def neighbours(self, value: float | None, given: Given) -> Sequence[float]:
-        return ()
 
     def stratum(self, value: float | None) -> bool:
         return False

@@ -14,23 +14,21 @@ import numpy as np
 from scipy.special import log_softmax
 
 from ...core.arrays import Array
+from ...tuning import LONGEST_SCORING_STEP, MOST_SCORING_STEPS, SCORING_TOLERANCE, SIZES_GAIN
 from ..data import Data
 from ..field import BuiltIn, Field
 from ..hypothesis import Measurement
 from ..noise_scan import NoiseScan
 from ..scan import Fit
 from ..settings import Settings
-from .choice import Given, MeasurementChoice, Proposal
+from .choice import Given, Proposal, ScannedChoice
 
 _PRIOR = 0.25
 # A value is the number of terms in x, or this.
 POWER = "power"
 _TERMS = (1, 4, 12)
-# In ln posterior: the gain at which the coefficients have converged, and that is worth a new fit.
-_CONVERGED, _MOVED = 0.02, 1.5
 # Of a residual. A datum of more leverage is hardly predicted by the others at all.
 _LEAST_LEFT = 0.05
-_MOST_STEPS, _LONGEST_STEP = 40, 2.0
 
 Value = int | str | None
 
@@ -56,7 +54,7 @@ class _Trial(NamedTuple):
         return float(self.gain - self.mean @ self.mean / 2)
 
 
-class Sizes(MeasurementChoice):
+class Sizes(ScannedChoice):
     name, is_fitted, takes_in_flaws = "varying", True, True
 
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
@@ -72,12 +70,6 @@ class Sizes(MeasurementChoice):
 
     def starts(self, given: Given) -> Sequence[Value]:
         return [next(iter(self.prior(given)))]
-
-    def neighbours(self, value: Value, given: Given) -> Sequence[Value]:
-        return ()
-
-    def stratum(self, value: Value) -> bool:
-        return bool(value)
 
     def first_estimate(self, value: Value) -> Profile | None:
         count = (value if isinstance(value, int) else 1) + len(self._data.set_rows) - 1
@@ -100,7 +92,7 @@ class Sizes(MeasurementChoice):
         new, gain = self._best(value, scan, fits[0], old)
         gain += self.log_weight(value, new) - self.log_weight(value, old)
         # A first estimate has no width yet, and so too high a weight.
-        return (new, True) if abs(gain) > _MOVED or not old.mean.any() else (old, False)
+        return (new, True) if abs(gain) > SIZES_GAIN or not old.mean.any() else (old, False)
 
     def proposals(
         self, value: Value, estimate: Profile | None, fits: Sequence[Fit]
@@ -154,10 +146,10 @@ class Sizes(MeasurementChoice):
 
         best = tried(np.linalg.solve(columns.T @ columns + identity / weight, logs @ columns))
         step = best.covariance @ best.slope
-        for _ in range(_MOST_STEPS):
-            if step @ best.slope / 2 < _CONVERGED:
+        for _ in range(MOST_SCORING_STEPS):
+            if step @ best.slope / 2 < SCORING_TOLERANCE:
                 break
-            step /= max(np.abs(columns @ step).max() / _LONGEST_STEP, 1)
+            step /= max(np.abs(columns @ step).max() / LONGEST_SCORING_STEP, 1)
             new, step = tried(best.mean + step), step / 2
             if new.log_posterior > best.log_posterior:
                 best, step = new, new.covariance @ new.slope
