@@ -15,6 +15,7 @@ PARTS = {
     "curves": curves.curves,
     "waiting": waiting.waiting,
     "rows": scale.rows,
+    "noise": scale.noise,
     "batch": scale.batch,
 }
 parser = argparse.ArgumentParser(description="Run the benchmarks on an otherwise idle machine.")

@@ -1,16 +1,18 @@
 """Many rows and many curves. Each runs as a whole process."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ..populations.particles import ellipsoid
 from .timing import Row, against, command
 
-CARBON = ("--kernel", "form-factor", "--charge", "1", "--smc", "0")
+FORM_FACTOR = ("--kernel", "form-factor", "--smc", "0")
 
 
 def rows() -> Iterator[Row]:
@@ -21,7 +23,7 @@ def rows() -> Iterator[Row]:
             F = np.exp(-0.9 * q**2)
             sigma = 0.02 * F + 2e-4
             np.savetxt(path, np.column_stack([q, np.random.default_rng(0).normal(F, sigma), sigma]))
-            found[m] = command("fit", path, *CARBON)
+            found[m] = command("fit", path, *FORM_FACTOR, "--charge", "1")
     (t1, m1), (t2, m2), (t3, m3) = found.values()
     yield "100,000 rows: 10,000 rows", against(t2, t1), f"{t2 / t1:.1f}× the time", "12×"
     yield "their memory", f"{m2:.0f} MB against {m1:.0f} MB", f"{m2 / m1:.1f}× the memory", "12×"
@@ -31,6 +33,34 @@ def rows() -> Iterator[Row]:
         f"{m3 / 2000:.2f} of 2 GB",
         "1",
     )
+
+
+def _noisy_columns(m: int) -> dict[str, tuple[np.ndarray, ...]]:
+    rng, q = np.random.default_rng(0), np.linspace(0.3, 2.8, m)
+    F, white = 1000 * np.exp(-0.9 * q**2), rng.standard_normal(m)
+    return {
+        "correlated": (q, F + lfilter([0.6], [1, -0.8], white), np.ones(m)),
+        "varying": (q, F + 20 ** (q / np.ptp(q)) * white),
+        "counts": (q, rng.poisson(F)),
+    }
+
+
+def noise() -> Iterator[Row]:
+    """Only counts are announced; the fit has to find the other two."""
+    found = defaultdict(list)
+    with TemporaryDirectory() as folder:
+        for m in (10_000, 100_000):
+            for kind, columns in _noisy_columns(m).items():
+                np.savetxt(path := Path(folder, "rows.txt"), np.column_stack(columns))
+                options = ("--noise", kind) if kind == "counts" else ()
+                found[kind].append(command("fit", path, *FORM_FACTOR, *options))
+    for kind, ((t1, m1), (t2, m2)) in found.items():
+        yield (
+            f"noise that is {kind}, 100,000 rows: 10,000 rows",
+            f"{against(t2, t1)}; {m2:.0f} MB against {m1:.0f} MB",
+            f"{t2 / t1:.1f}× the time, {m2 / m1:.1f}× the memory",
+            "12×",
+        )
 
 
 def batch() -> Iterator[Row]:

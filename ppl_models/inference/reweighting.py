@@ -20,6 +20,8 @@ from .draws import Draws
 _HOLDS, USABLE = 0.98, 0.25
 _FIRST_DRAWS = 400
 _BLOCK_VALUES = 2_000_000
+# Each block of draws evaluates the kernel anew, so blocks must not shrink as the rows grow.
+_LEAST_BLOCK = 100
 
 
 class Reweighting:
@@ -92,7 +94,7 @@ def _compared(draws: Draws) -> tuple[Array, Array]:
     problem = draws.table.problem
     data, count = problem.data, len(problem.backgrounds)
     found, shifts = np.empty(len(draws)), np.zeros((len(draws), count))
-    for s in slices(len(draws), _BLOCK_VALUES // len(data)):
+    for s in slices(len(draws), max(_BLOCK_VALUES // len(data), _LEAST_BLOCK)):
         part = take(draws, s)
         signal = part.signal(np.arange(len(data)))
         for system, at in part.by_system():

@@ -24,12 +24,16 @@ _LEAST_SEEN = 1e-3
 class NoiseScan:
     def __init__(self, fits: Sequence[Fit], data: Data) -> None:
         """The fits share their noise. Every other noise must be one of the same `rows`."""
-        self.rows, self._shape = _scanned_rows(data), fits[0].phi_shape
+        self.rows = _scanned_rows(data)
+        # A sample of the rows gets its own φ: the rest, whose noise stays as it is, would pin it.
+        sampled = len(self.rows) < len(data)
+        self._shape = len(self.rows) / 2 if sampled else fits[0].phi_shape
         self.noise = fits[0].noise.of_rows(self.rows)
         self._matrices, self._priors = list[Array](), list[Array]()
         for fit in fits:
             residuals, root = fit.residuals(self.rows)
-            matrix = np.column_stack([root, residuals / np.sqrt(2 * fit.phi_rate)])
+            squares = np.sum(self.noise.whitened(residuals) ** 2) if sampled else 2 * fit.phi_rate
+            matrix = np.column_stack([root, residuals / np.sqrt(squares or 1)])
             white = self.noise.whiten(matrix)
             seen = np.append(np.sum(white[:, :-1] ** 2, axis=0) > _LEAST_SEEN, True)
             values, vectors = np.linalg.eigh(white[:, seen].T @ white[:, seen])

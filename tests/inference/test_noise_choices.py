@@ -8,6 +8,9 @@ from scipy.special import logsumexp
 
 import ppl_models as ppl
 from ppl_models.api.result import record_of
+from ppl_models.core.triangles import BLOCK_ROWS
+from ppl_models.model.choices.sizes import Sizes
+from ppl_models.tuning import MOST_ESTIMATES
 
 from examples import SPHERE_RG, holds, parabola, sphere_intensity, write_table
 
@@ -126,6 +129,19 @@ def test_predictions_residuals_and_leave_one_out_use_the_local_size(cause):
     assert np.log(moved / sd[[0, 75]]) == pytest.approx(0, abs=0.7)
     if cause == "signal":
         assert result.noise["power"] == pytest.approx(1, abs=0.25)
+
+
+def test_a_profile_settles_on_more_rows_than_are_scanned(monkeypatch):
+    """Those rows have a level of their own, which the profile must not chase."""
+    estimate, rounds = Sizes.estimate, []
+    monkeypatch.setattr(Sizes, "estimate", lambda *a: rounds.append(a[1]) or estimate(*a))
+    x = np.linspace(0, 1, 20_000)
+    y = np.random.default_rng(0).normal(1 + x, 0.01 * 20**x)
+    options = {"families": "legendre", "max_order": 2, "outliers": False}
+    noise = ppl.fit(x, y, kernel="curve", noise="varying", **options).noise
+    error = np.sqrt(12 / (2 * BLOCK_ROWS))  # of a slope in ln SD
+    assert abs(np.log(noise["largest_sd"] / noise["smallest_sd"] / 20)) < 4 * error
+    assert 0 < rounds.count(1) < MOST_ESTIMATES / 4
 
 
 def test_data_sets_without_errors_may_differ_in_their_noise():
