@@ -68,14 +68,14 @@ def _starts(space: ModelSpace, earlier: Evaluated) -> list[Model]:
         leader = earlier.space.named(model)
         carried = {choice.name: choice.carried(leader[choice.name]) for choice in space.measurement}
         fixed = {name: values[0] for name, values in carried.items()}
-        # The scans will come to any value of theirs but the best one's.
-        scanned = (choice for choice in space.measurement if choice.scans)
         if not best:
             best, models = fixed, space.starts(fixed)
             for hypothesis in list(product(*carried.values()))[1:]:
                 models += space.candidates(hypothesis)
-        elif model in rivals or all(
-            fixed[c.name] in (best[c.name], *c.starts({})) for c in scanned
-        ):
-            models += space.starts(fixed | {OutskirtsForm.name: 0})
+            continue
+        if model not in rivals:
+            # The scans will come to any value of theirs but their starts, from the best one's.
+            found = (c for c in space.measurement if c.scans and fixed[c.name] not in c.starts({}))
+            fixed |= {choice.name: best[choice.name] for choice in found}
+        models += space.starts(fixed | {OutskirtsForm.name: 0})
     return models
