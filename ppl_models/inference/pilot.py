@@ -58,15 +58,18 @@ def _settled_means(evaluated: Evaluated) -> Means:
     evidences, systems = evaluated.under(leader), list(evaluated.table.systems)
     hypothesis = systems[leader].hypothesis
     means: Means = hypothesis.estimates[Counts.name]
+    # Empty bins scatter less than their Gaussians, so a free φ would grow and favour wiggles.
+    held = replace(
+        evidences.table, settings=replace(evidences.table.settings, priors=Hyperpriors())
+    )
     for _ in range(MOST_ESTIMATES):
-        fits = best_fits(evidences)
+        table = replace(held, systems=tuple(systems))
+        fits = best_fits(Evaluator(table)(evidences.entry, evidences.cutoff))
         means, moved = problem.counts.estimate(True, means, fits) if fits else (means, False)
         if not moved:
             break
         estimates = {**hypothesis.estimates, Counts.name: means}
         systems[leader] = System(problem, replace(hypothesis, estimates=estimates))
-        table = replace(evidences.table, systems=tuple(systems))
-        evidences = Evaluator(table)(evidences.entry, evidences.cutoff)
     return means
 
 

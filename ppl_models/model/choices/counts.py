@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import gammaln, kl_div, ndtr, xlogy
 
 from ...core.arrays import Array
@@ -25,6 +26,8 @@ from .choice import Given, MeasurementChoice
 
 # It holds φ to 1, as the variance of a count is known.
 COUNTS_PRIOR = Gamma(1e6, 1e6)
+# For the first means. The root of a count has an SD of ½.
+_NEIGHBOURS, _LEEWAY = 9, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,7 @@ class Counts(MeasurementChoice):
 
     def __init__(self, data: Data, settings: Settings) -> None:
         self.probability, self._y = float(settings.noise == self.name), data.y
+        self._set_rows = data.set_rows
         if not self.probability:
             return
         for row in np.flatnonzero(~is_count(data.y))[:1]:
@@ -59,7 +63,15 @@ class Counts(MeasurementChoice):
         return {bool(self.probability): 1.0}
 
     def first_estimate(self, value: bool) -> Means | None:
-        return self.about(self._y + 0.5) if value else None
+        return self.about(self._local_means()) if value else None
+
+    def _local_means(self) -> Array:
+        """Of each count's neighbours, as far as it allows. A low count would vouch for itself."""
+        means = np.empty(len(self._y))
+        for rows in self._set_rows:
+            means[rows] = uniform_filter1d(self._y[rows] + 0.5, _NEIGHBOURS, mode="reflect")
+        roots = np.sqrt(self._y + 0.5)
+        return np.asarray(np.sqrt(means).clip(roots - _LEEWAY, roots + _LEEWAY) ** 2)
 
     def about(self, means: Array) -> Means:
         """The data cannot rule out one count among all of them."""
