@@ -97,7 +97,8 @@ def _stated_errors(posterior: Posterior, misfit: float, correlated: bool) -> Ite
         yield (
             f"The stated errors look too large: the residuals are {misfit:.2g} times as large. "
             "The intervals follow the fitted noise scale; fit without errors (--columns X,Y) to "
-            "let the data alone set it."
+            "let the data alone set it. If the data were smoothed, the function may have taken up "
+            "their errors."
         )
 
 

@@ -139,6 +139,13 @@ def test_a_real_line_that_stands_out_from_its_neighbours_is_kept():
     assert not probable(found) & {6, 16, 26}
 
 
+@pytest.mark.slow
+def test_two_jumps_near_the_end_are_no_bad_run():
+    rng = chosen_draw(9)
+    x, y = np.sort(rng.random(125)), rng.normal(np.repeat([0, 1.4, -0.25], [99, 13, 13]), 0.035)
+    assert not probable(ppl.fit(x, y, 0.035, kernel="curve", draws=200))
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_high_start_of_a_decay_cannot_hide_as_a_fast_component(seed):
     t, (nodes, weights) = np.geomspace(0.05, 2000, 50), np.polynomial.hermite_e.hermegauss(20)

@@ -12,6 +12,8 @@ from ppl_models.model.choices.counts import Counts, Means
 from ppl_models.model.hypothesis import Measurement
 from ppl_models.model.settings import Settings
 
+from examples import SPHERE_RG, sphere_intensity
+
 X = np.linspace(0, 1, 60)
 PRIORS = ppl.Hyperpriors(coefficients=ppl.Gamma(2, 50))
 LINE = {"kernel": "curve", "min_order": 2, "max_order": 2, "decays": "flat", "priors": PRIORS}
@@ -73,6 +75,14 @@ def test_data_that_look_like_counts_get_a_note(y, noted):
 def test_too_much_scatter_is_warned_of():
     result = ppl.fit(X, 4 * counts(8), noise="counts", **LINE)
     assert any("more than Poisson's law" in warning for warning in result.warnings)
+
+
+def test_first_bins_that_are_low_by_chance_do_not_become_a_feature():
+    q = np.linspace(0.008, 0.3, 400)
+    y = np.random.default_rng(1).poisson(4.3 * sphere_intensity(q) + 0.02)
+    y[:3] = 0, 1, 3
+    rg = ppl.fit(q, y, kernel="saxs", noise="counts", draws=500).quantities["rg"]
+    assert rg.mean == pytest.approx(SPHERE_RG, rel=0.4)
 
 
 @pytest.fixture(scope="module")
