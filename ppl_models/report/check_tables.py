@@ -73,7 +73,7 @@ def smc(record: Record) -> TextTable:
         caption += f" That is {_percent(record.smc_share)} of the posterior."
     caption += _unchecked(record)
     if assumed := dict.fromkeys(filter(None, (c.candidate.assumes for c in checks))):
-        caption += f" They assume {' or '.join(f'({text})' for text in assumed)}."
+        caption += f" They assume: {', or else '.join(assumed)}."
     if len(rows) > 1:
         found = overall(checks)
         caption += (
