@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import gammaln, kl_div, ndtr, xlogy
 
 from ...core.arrays import Array
@@ -26,8 +25,10 @@ from .choice import Given, MeasurementChoice
 
 # It holds φ to 1, as the variance of a count is known.
 COUNTS_PRIOR = Gamma(1e6, 1e6)
-# For the first means. The root of a count has an SD of ½.
-_NEIGHBOURS, _LEEWAY = 9, 1.5
+# Only for the start of the iteration: a mean of so many bins has a third of one bin's error.
+_NEIGHBOURS = 9
+# Three SDs of the root of a count, which has an SD of about ½ whatever its mean.
+_LEEWAY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,8 @@ class Counts(MeasurementChoice):
         """Of each count's neighbours, as far as it allows. A low count would vouch for itself."""
         means = np.empty(len(self._y))
         for rows in self._set_rows:
-            means[rows] = uniform_filter1d(self._y[rows] + 0.5, _NEIGHBOURS, mode="reflect")
+            padded = np.pad(self._y[rows] + 0.5, _NEIGHBOURS // 2, mode="symmetric")
+            means[rows] = np.convolve(padded, np.ones(_NEIGHBOURS), "valid") / _NEIGHBOURS
         roots = np.sqrt(self._y + 0.5)
         return np.asarray(np.sqrt(means).clip(roots - _LEEWAY, roots + _LEEWAY) ** 2)
 
