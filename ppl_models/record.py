@@ -35,7 +35,7 @@ from .posterior.diagnostics import diagnose
 from .posterior.fourier_bessel import FourierBessel, fourier_bessel
 from .posterior.noise import describe_noise, local_sd
 from .posterior.noise_warnings import noise_notes
-from .posterior.peak_table import peak_table
+from .posterior.peak_table import Part, peak_parts, peak_row
 from .posterior.predictive import predictive_checks
 from .posterior.regression import saturation_warnings, scaling_notes
 from .posterior.residuals import corrected, good_rows, standardised_residuals
@@ -45,6 +45,8 @@ from .posterior.structure import structure
 from .sampling.average import check_average
 from .sampling.checks import Check, alarms, gaps, run_checks, worst
 from .sampling.comparison import compare
+from .sampling.figure import ROUGH
+from .sampling.ranking_figures import Printed
 from .support.errors import Unsaved, require_count
 from .support.parallel import Jobs
 from .support.progress import doing, progress_bar
@@ -99,6 +101,13 @@ class Record:
     @property
     def evidences(self) -> Evidences:
         return self.posterior.evidences
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether it is the paper's procedure, with one exact model for each candidate."""
+        settings, evidences = self.posterior.settings, self.evidences
+        single = len(evidences) == len(evidences.candidates)
+        return settings.paper and single and settings.method == "exact"
 
     @property
     def log_evidence(self) -> float | None:
@@ -162,13 +171,17 @@ class Record:
 
     @cached_property
     def peaks(self) -> Rows:
+        return [peak_row(self.posterior.draws.curves, part) for part in self._peak_parts]
+
+    @cached_property
+    def _peak_parts(self) -> list[Part]:
         problem, draws, band = self.posterior.problem, self.posterior.draws, self.solution
         if not problem.axis.log:
             return []
         if isinstance(problem.field, MatrixKernel):  # whose r may be few, and in any order
             u = np.linspace(0, 1, _SOLUTION_POINTS)
             band = draws.band(problem.axis.place(u, draws.cutoff.max()))
-        return peak_table(draws.curves, band)
+        return peak_parts(draws.curves, band)
 
     @cached_property
     def residuals(self) -> tuple[Array, Array]:
@@ -239,7 +252,7 @@ class Record:
 
     @property
     def average_check(self) -> Rows:
-        return self.studies.get("average", [])
+        return [row for row in self.studies.get("average", []) if row["verdict"] != ROUGH]
 
     @property
     def smc_share(self) -> float:
@@ -248,13 +261,13 @@ class Record:
 
     @property
     def checked_share(self) -> float:
-        """That of the models whose whole weight was checked. Sampled shapes are not."""
+        """That of the models whose whole weight was checked, with any places that they have."""
         if not self.average_check:
             return self.smc_share
         evidences = self.evidences
-        return 1 - min(
-            float(evidences.probability @ evidences.table.is_sampled[evidences.entry]), 1
-        )
+        trusted = float(evidences.probability @ evidences.table.is_sampled[evidences.entry])
+        trusted -= sum(row["probability"] for row in self.studies.get("new places", []))
+        return 1 - float(np.clip(trusted, 0, 1))
 
     @property
     def checks(self) -> list[Check]:
@@ -288,19 +301,18 @@ class Record:
     def check(
         self,
         wanted: list[Candidate],
+        printed: Callable[[], Printed],
         jobs: Jobs = 1,
         scheduler: str | None = None,
         progress: bool = False,
         meanwhile: Callable[[], object] = lambda: None,
     ) -> list[Check]:
         """By SMC, and the average as a whole. That and `meanwhile` are done while workers run."""
-        missing, settings = [c for c in wanted if c not in self.checked], self.posterior.settings
+        missing = [c for c in wanted if c not in self.checked]
 
         def here() -> None:
-            if wanted and settings.method == "exact" and settings.priors.conjugate:
-                # A result that was loaded without the user's own code cannot try new cut-offs.
-                with suppress(Unsaved):
-                    self.study("average")
+            if wanted:
+                self.check_figures(printed)
             for check in list(self.checked.values()):
                 self.add_check(check)
             meanwhile()
@@ -316,6 +328,16 @@ class Record:
                     self.add_check(check)
                     advance()
         return [self.checked[c] for c in wanted]
+
+    def check_figures(self, printed: Callable[[], Printed]) -> None:
+        """Those of the average. `printed` gives them as a user gets them."""
+        settings = self.posterior.settings
+        possible = settings.method == "exact" and settings.priors.conjugate
+        if possible and "average" not in self.studies:
+            doing("checking the average")
+            # A result that was loaded without the user's own code cannot try new cut-offs.
+            with suppress(Unsaved):
+                self.studies |= check_average(self.posterior, printed(), self._peak_parts)
 
     def leading(self, count: int | str) -> list[Candidate]:
         """The best candidate and the next most probable, `count` in all, or "all"."""
@@ -348,12 +370,11 @@ class Record:
         return rows
 
     def study(self, name: str) -> Rows:
-        """The rows of the "sensitivity", "predictive" or "average" study."""
+        """The rows of the "sensitivity" or the "predictive" study."""
         if name not in self.studies:
             runs = {
                 "sensitivity": (sensitivity, "changing the priors"),
                 "predictive": (predictive_checks, "simulating data"),
-                "average": (check_average, "checking the average"),
             }
             run, activity = runs[name]
             doing(activity)

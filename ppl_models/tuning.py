@@ -59,6 +59,9 @@ EFFECTIVE_POINTS, MOST_BATCHES = 100, 40
 # Shapes of peaks that are evaluated exactly: for a model with all the probability, and for any.
 MOST_SHAPES, FEWEST_SHAPES = 600, 16
 
+# Candidates in the ranking that is printed. The check samples the evidence of each.
+RANKED = 10
+
 # Under positivity, the probability that may keep an approximate evidence and get no draws.
 UNSAMPLED_SHARE = 1e-3
 # Sets of importance samples for the positivity of all models, shared out by their probability.

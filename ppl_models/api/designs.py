@@ -21,7 +21,7 @@ def standardisation(y: Array, options: Mapping[str, Any]) -> dict[str, Any] | No
     names = [] if decays is None else [decays] if isinstance(decays, str) else list(decays)
     own = [name for name in dict.fromkeys(names) if name in PRIORS]
     stated = getattr(options.get("priors"), "coefficients", None)
-    if not own and (decays is not None or stated is not None):
+    if not own and (decays is not None or stated is not None or options.get("paper")):
         return None
     if set(names) - set(own):
         raise InputError(

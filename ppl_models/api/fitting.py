@@ -10,6 +10,7 @@ import numpy as np
 from ..fields.designs import field_of
 from ..fields.registry import resolve_field
 from ..inference.linearising import solve
+from ..inference.pilot import one_cutoff
 from ..model.choices.counts import without_errors
 from ..model.components import Component
 from ..model.curves import Basis, Curves
@@ -80,6 +81,9 @@ def fit(
         slit: In its place, the length L of a slit, which averages over √(x² + u²) for u up to L.
         centre: For "abel": the x of the axis of symmetry, or "free". By default, 0 is weighed
             against a position among the data.
+        paper: The paper's procedure and nothing else: its six families and its p(k), independent
+            coefficients of one variance, one cut-off, and no flaws. Each candidate is then one PyMC
+            model. Options that you give still apply.
         families: Names, "paper", `Family` objects or functions b(j, u). For "curve" and your own
             kernel they are by default general ones; stating orders or decays asks for plain ones.
         decays: Decay profiles of the coefficients' prior, in place of each family's own.
@@ -119,7 +123,13 @@ def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record
     if IMAGINARY in data.conditions:
         unused = f"The {field.name} kernel fits only the real part; the imaginary one is not used."
         data = replace(data.real_part(), warnings=(*data.warnings, unused))
-    posterior = solve(Problem(data, field, settings), settings)
+    problem = Problem(data, field, settings)
+    if settings.paper and settings.cutoff is None and problem.axis.cutoffs:
+        settings = replace(settings, cutoff=one_cutoff(problem, settings))
+        radius = f"{settings.cutoff:g} {problem.field.units(data)[1]}".strip()
+        note = f"A trial fit set the cut-off to {radius}, and the intervals do not allow for that."
+        problem = Problem(replace(data, notes=(*data.notes, note)), field, settings)
+    posterior = solve(problem, settings)
     doing("summarising the posterior")
     return Record.of(posterior)
 

@@ -16,6 +16,7 @@ from ..model.constraints import Constraint
 from ..model.data import Data, one_or_each
 from ..model.families import FamilyLike
 from ..model.field import Field
+from ..model.kernel import Kernel
 from ..model.settings import Settings
 from ..support.errors import InputError, listed
 
@@ -43,6 +44,7 @@ class Options(TypedDict, total=False):
     resolution: ArrayLike | None
     slit: ArrayLike | None
     centre: float | Literal["free"] | None
+    paper: bool | None
     families: FamilyLike | Sequence[FamilyLike] | None
     decays: str | Sequence[str] | None
     min_order: int | None
@@ -81,6 +83,8 @@ def configure(kernel: object, options: Mapping[str, Any]) -> tuple[Field, Settin
             raise InputError(f"unknown option {name!r}; {hint}")
     resolve_field(field, field.defaults)  # refuses another field's option among them
     given, usual = shared_options(options), shared_options(field.defaults)
+    if options.get("paper") and isinstance(field, Kernel):
+        given = field.stated | given
     if options.get("nuisance") is not None and options.get("components") is None:
         given["components"] = (
             *listed(usual.get("components", ()), Component),

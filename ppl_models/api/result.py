@@ -22,8 +22,9 @@ from ..posterior.single_model import SingleModel
 from ..record import Record, Rows
 from ..report.folder import write_folder
 from ..report.page import notebook_view
-from ..report.plain import as_dict
+from ..report.plain import MEMBERS, as_dict
 from ..report.text import describe
+from ..report.unchecked import unchecked
 from ..sampling.checks import Check
 from ..sampling.inference_data import convert, summarise
 from ..sampling.regression import Regression
@@ -92,6 +93,13 @@ class Result:
         """p(k | y, l), by default for the best family."""
         name = require_choice(family or self.best.family, self.family_probabilities, "family")
         return self._evidences.order_probabilities(name)
+
+    @property
+    def evidence_table(self) -> "pd.DataFrame":
+        """p(k, l | y), with a row for each order and a column for each family; 0 if not tried."""
+        rows = [vars(candidate) for candidate in self.candidates]
+        table = _frame(rows, ["order", "family"])["probability"].unstack(fill_value=0.0)
+        return table[[family.name for family in self._evidences.table.families]]
 
     def candidate(self, family: str, order: int) -> Candidate:
         if order not in self.order_probabilities(family):
@@ -171,6 +179,11 @@ class Result:
     def checked_share(self) -> float:
         """The share of the posterior that the checks made so far have covered."""
         return self._record.checked_share
+
+    @property
+    def unchecked(self) -> list[str]:
+        """In words, whatever is given as a result and has not been checked."""
+        return unchecked(self._record)
 
     def coefficients(self, candidate: Candidate | None = None) -> Coefficients:
         """Of a candidate's functions or columns as given: `mean`, `sd`, `covariance`, `names`."""
@@ -273,7 +286,7 @@ class Result:
         Each check is kept as it finishes, so an interrupt loses only those still running.
         """
         wanted = self._record.leading(count)
-        return self._record.check(wanted, checked_jobs(jobs), scheduler, progress)
+        return self._record.check(wanted, self.to_dict, checked_jobs(jobs), scheduler, progress)
 
     def to_arviz(self, candidate: Candidate | None = None, sampler: str = "exact") -> Any:
         """ArviZ's container for a candidate or, by default, for the average over all of them.
@@ -293,7 +306,9 @@ class Result:
     def compare(self, count: int = 5) -> "pd.DataFrame":
         """The leading candidates by evidence, SMC and leave-one-out (columns: docs/api.md)."""
         self._record.compare(require_count(count, "count"))
-        return _frame(self._record.comparison, "candidate")
+        from .comparison_frame import ComparisonFrame
+
+        return ComparisonFrame(_frame(self._record.comparison, "candidate"))
 
     def sensitivity(self) -> "pd.DataFrame":
         """The ranking and quantities with each hyperprior's scale × and ÷ 100, and another p(k)."""
@@ -305,7 +320,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return as_dict(self._record)
+        # From the public members, so that the check of this object is a check of them too.
+        members = {name: getattr(self, name) for name in MEMBERS}
+        return as_dict(self._record, members | {"order_probabilities": self.order_probabilities()})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file that `load` opens whole."""
@@ -358,7 +375,7 @@ class Result:
         candidate = candidate or self.best
         single = self._sampleable(candidate)
         if sampler == "smc":
-            return Sample.smc(single, self._record.check([candidate])[0].smc)
+            return Sample.smc(single, self._record.check([candidate], self.to_dict)[0].smc)
         return Sample.nuts(single)
 
 

@@ -91,7 +91,11 @@ _OUTPUT = (
     Flag("--out DIR", "write the report, plots, tables and saved result here"),
     Flag("--verbose", "print all tables, not only the first screen", default=False),
     Flag("--json", "print only one JSON object"),
-    Flag("--smc N|all", "check N leading candidates by SMC (default 1; 0 skips)", _checks),
+    Flag(
+        "--smc N|all",
+        "check N leading candidates by SMC (default 1, or 5 with --paper; 0 skips)",
+        _checks,
+    ),
     Flag("--nuts", "also sample the best candidate with NUTS", default=False),
     Flag("--jobs N", "local processes for SMC (default: one beside the fit; 1: no other)", int),
     _SCHEDULER,
@@ -130,6 +134,11 @@ FLAW_FLAGS = (
     Flag("--slit LENGTH", "of slit smearing, in the unit of x", parse_number),
 )
 MODEL_FLAGS = (
+    Flag(
+        "--paper",
+        "the paper's procedure and nothing else: its six families and its p(k), one cut-off, no "
+        "flaws; other flags still apply",
+    ),
     Flag("--families NAMES", "comma-separated; 'paper' for the paper's six", parse_names),
     Flag("--decays NAMES", "decay profiles, such as flat,power-2", parse_names),
     Flag("--min-order K", "the lowest order tried (default 1)", int),

@@ -32,7 +32,9 @@ def fit(arguments: Namespace) -> int:
 
 
 def demo(arguments: Namespace) -> int:
-    options = {**example.OPTIONS, **fit_options(arguments)}
+    options = (example.PAPER_OPTIONS if arguments.paper else example.OPTIONS) | fit_options(
+        arguments
+    )
     check_output_options(arguments, example.KERNEL, options)
     with workers(arguments, example.KERNEL, options) as jobs:
         record = fit_record(example.demo_data(), example.KERNEL, options)

@@ -12,11 +12,11 @@ from typing import Any
 from ..api.options import configure
 from ..api.result import Result
 from ..model.field import Field
-from ..record import Record
+from ..record import COMPARED, Record
 from ..report import check_tables, tables, text
 from ..report.folder import require_room, write_folder
 from ..report.page import pictures, run_studies
-from ..report.plain import as_dict, plain
+from ..report.plain import plain
 from ..report.plots import Truth
 from ..sampling.samplers import rehearse
 from ..support.errors import InputError, WorkerLost
@@ -27,10 +27,6 @@ from .status import INTERRUPTED, PARTLY_FAILED
 
 
 def check_output_options(arguments: Namespace, kernel: str | None, options: dict[str, Any]) -> None:
-    if arguments.out:
-        matrices = given(arguments, ["covariance", "kernel_matrix"]).values()
-        inputs = [*getattr(arguments, "files", ()), *matrices]
-        require_room(arguments.out, inputs, kernel, arguments.smc not in (None, 0, 1))
     if arguments.jobs is not None and arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
     if not options["priors"].conjugate and (arguments.smc or arguments.nuts):
@@ -38,7 +34,11 @@ def check_output_options(arguments: Namespace, kernel: str | None, options: dict
             "--smc and --nuts need Gamma priors on both φ and ψ; choose those, or leave them out"
         )
     if arguments.smc is None:
-        arguments.smc = int(options["priors"].conjugate)
+        arguments.smc = (COMPARED if arguments.paper else 1) * options["priors"].conjugate
+    if arguments.out:
+        matrices = given(arguments, ["covariance", "kernel_matrix"]).values()
+        inputs = [*getattr(arguments, "files", ()), *matrices]
+        require_room(arguments.out, inputs, kernel, arguments.smc not in (0, 1))
 
 
 def workers(
@@ -78,7 +78,9 @@ def present(
             drawn.update(pictures(record, truth, drawn))
             run_studies(record)
 
-    screen.show(text.answer(record), extra_text)
+    # The paper's table comes first, and needs SMC.
+    if not record.is_the_papers:
+        screen.show(text.answer(record, record.fit_warnings), extra_text)
     status, failure, summaries = 0, None, list[str]()
     try:
         _check(record, arguments, jobs, prepare_report)
@@ -92,16 +94,19 @@ def present(
     except InputError as error:
         failure = error
         record.fit_warnings.append(f"The sampling failed: {error}.")
+    if record.is_the_papers:
+        screen.show(text.paper_tables(record), text.answer(record, record.fit_warnings), extra_text)
     screen.show(text.paragraph(check_tables.verdict(record)), text.warning_lines(record.gaps))
     if arguments.verbose:
-        screen.show(text.details(record), *summaries)
-    else:
-        screen.show(text.short_ranking(record, screen.lines + 2), *summaries)
+        screen.show(text.details(record))
+    elif not record.is_the_papers:
+        screen.show(text.short_ranking(record, screen.lines + 2))
+    screen.show(*summaries)
     if arguments.out:
         prepare_report()
         write_folder(record, arguments.out, drawn)
     if arguments.json:
-        print(json.dumps(as_dict(record) | keys, allow_nan=False))
+        print(json.dumps(Result(record).to_dict() | keys, allow_nan=False))
     else:
         screen.show(*_last_words(record, arguments))
     if failure:
@@ -124,15 +129,15 @@ def _last_words(record: Record, arguments: Namespace) -> Iterator[str]:
 
 
 def _check(record: Record, arguments: Namespace, jobs: Jobs, meanwhile: Callable[[], None]) -> None:
-    wanted = record.leading(arguments.smc)
+    wanted, printed = record.leading(arguments.smc), Result(record).to_dict
     if not wanted:
         return
     try:
-        record.check(wanted, jobs, arguments.scheduler, True, meanwhile)
+        record.check(wanted, printed, jobs, arguments.scheduler, True, meanwhile)
     except WorkerLost:
         if isinstance(jobs, int):
             raise
-        record.check(wanted, progress=True)  # nobody asked for the second process
+        record.check(wanted, printed, progress=True)  # nobody asked for the second process
 
 
 def _summarise(record: Record, arguments: Namespace, tables: list[str]) -> dict[str, Any]:

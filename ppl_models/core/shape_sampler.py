@@ -17,6 +17,8 @@ from .tempering import Schedule, Stage, effective_share, stages
 _CHAINS, _STEPS, _LAST_STEPS = 64, 24, 72
 _SCHEDULE = Schedule(end=0.0, kept=0.45, shortest=0.02, chain_length=_STEPS)
 _TRIED = 384  # particles, to judge the stages of a like run by
+# Seeds scatter by about twice what perfect mixing would give.
+_IMPERFECT = 2.0
 # These split the moves into those about the mean, along peers, and of one item anew.
 _MOVE_LIMITS = (0.25, 0.9)
 
@@ -35,7 +37,7 @@ class Tempered(Stage):
 
     @property
     def error(self) -> float:
-        return math.sqrt(self.variance)
+        return _IMPERFECT * math.sqrt(self.variance)
 
 
 class Target(Protocol):

@@ -15,7 +15,7 @@ from ..core.posterior import ModelDraws, draw_given, draw_posterior
 from ..core.summaries import LEVEL, Band, band_ends
 from ..model.curves import Curves, Term, averaged, evaluate
 from ..model.features import feature_basis, in_fine_splines
-from ..model.field import is_curve, quantities_of
+from ..model.field import functionals_of, is_curve
 from ..model.grid import Grid
 from ..model.hypothesis import Signal
 from ..model.peaks import FINE_SPLINES, SHAPES, peak_terms, signal_term
@@ -247,8 +247,7 @@ class Draws:
         problem, curves = self.table.problem, self.curves
         found = {
             name: evaluate(functional, curves, f"the quantity {name}")
-            for name, (functional, _) in quantities_of(problem.field).items()
-            if functional is not None  # as for a user's own, after loading
+            for name, functional in functionals_of(problem.field).items()
         }
         found |= {c.name: self.coefficients[:, i] for i, c in enumerate(problem.components)}
         if problem.scale.probability:

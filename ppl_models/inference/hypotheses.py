@@ -109,7 +109,8 @@ class Hypotheses:
         for system, log_prior in zip(systems, self.log_priors()[numbers].tolist(), strict=True):
             values, old = system.hypothesis.values, system.hypothesis.estimates
             final = {c.name: c.final_estimate(values[c.name], old[c.name]) for c in self._choices}
-            system.hypothesis = Hypothesis(values, final, log_prior)
+            log_weight = sum(c.log_weight(values[c.name], old[c.name]) for c in self._choices)
+            system.hypothesis = Hypothesis(values, final, log_prior, log_weight)
         return systems
 
     def _key(self, choice: MeasurementChoice, values: Model) -> tuple[Any, ...]:

@@ -24,8 +24,6 @@ from ..support.progress import doing
 from ..tuning import FEWEST_SHAPES, MOST_SHAPES, WINDOW
 from .feature_samples import with_prior_features
 
-# Seeds scatter by about twice what perfect mixing would give.
-_IMPERFECT = 2.0
 # The many coordinates of a bump trade off along curved ridges, which short chains do not cover.
 _BUMP_EFFORT = 3
 # A constraint guides the sampler as a datum that is this much heavier than all others together.
@@ -51,7 +49,7 @@ class PeakShapes:
             raise InputError("peaks and lines need one interval to lie in; give a single cutoff")
         leader, peaks = rival, np.flatnonzero(table.has_peaks)
         for code, at in groups(2 * table.system[peaks] + table.has_bumps[peaks]):
-            guide = _Guide(table, table.systems[code // 2], float(nodes[0]), bool(code % 2))
+            guide = Guide(table, table.systems[code // 2], float(nodes[0]), bool(code % 2))
             for entry in peaks[at[np.argsort(table.order[peaks[at]], kind="stable")]].tolist():
                 runs[entry] = self._run(guide, table, entry, leader)
                 leader = max(leader, runs[entry].log_evidence + table.log_prior[entry])
@@ -66,10 +64,10 @@ class PeakShapes:
             at, kept = origin == entry, spread_indices(len(run.shapes), counts[entry])
             placed.shapes[at, : run.shapes.shape[1], : run.shapes.shape[2]] = run.shapes[kept]
             placed.log_weight[at] = run.log_evidence - run.log_likelihood[kept]
-            placed.weight_error[at] = _IMPERFECT * run.error
+            placed.weight_error[at] = run.error
         return origin, placed
 
-    def _run(self, guide: "_Guide", table: ModelTable, entry: int, leader: float) -> Tempered:
+    def _run(self, guide: "Guide", table: ModelTable, entry: int, leader: float) -> Tempered:
         """Once a further peak has lost, the next are only drawn from their prior."""
         system, family, order = (int(a[entry]) for a in (table.system, table.family, table.order))
         rng = np.random.default_rng([table.settings.seed, 12, family, order])
@@ -80,8 +78,9 @@ class PeakShapes:
             doing("placing peaks and lines")
             best, like = self._best.get((family, order), (-np.inf, None))
             floor = leader - WINDOW / 2 - table.log_prior[entry]
-            effort = _BUMP_EFFORT if table.has_bumps[entry] else 1
-            run = temper(guide, (order, _coordinates(table, family)), rng, like, floor, effort)
+            run = temper(
+                guide, (order, _coordinates(table, family)), rng, like, floor, guide.effort
+            )
             if (log_posterior := run.log_evidence + table.log_prior[entry]) > best:
                 self._best[family, order] = log_posterior, run
         self._runs[system, family, order] = run
@@ -101,7 +100,7 @@ def _coordinates(table: ModelTable, index: int) -> int:
     return family.coordinates if isinstance(family, Peaks) else 0
 
 
-class _Guide:
+class Guide:
     """Laplace's approximation of the evidence, for errors whose variance is e^−level times larger.
 
     Lowering the noise by degrees keeps the target about Gaussian; a power of the evidence is not.
@@ -122,6 +121,7 @@ class _Guide:
         seen, self._y = left.T @ whole[:, :-1], left.T @ whole[:, -1]
         self._shaper = Shaper(seen[:, first:].T, compact, np.float32)
         self._components = (seen[:, :first] / lengths[:first].clip(1e-300) * system.shares).T
+        self.effort = _BUMP_EFFORT if compact else 1
         self._bounded = bool(table.settings.positive)
         self._signal = float(np.sum(factor[:, -1] ** 2)) or 1.0
         noise = GammaKernel.of(table.noise_prior, 1).stretched(system.precision_scale)

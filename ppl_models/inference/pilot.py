@@ -23,7 +23,7 @@ from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.space import ModelSpace
 from ..model.system import System
-from ..tuning import MOST_ESTIMATES, PILOT_REACH, WINDOW
+from ..tuning import MOST_ESTIMATES, PILOT_REACH, STEPS_PER_OCTAVE, WINDOW
 from .evaluated import Evaluated, Origin
 from .evaluation import Evaluator
 from .explore import explore
@@ -50,6 +50,16 @@ def pilot(problem: Problem, settings: Settings) -> Evaluated:
     if problem.is_counted and np.isfinite(evaluated.best):
         evaluated.hypotheses.estimates[Counts.name, True] = _settled_means(evaluated)
     return evaluated
+
+
+def one_cutoff(problem: Problem, settings: Settings) -> float:
+    """A step of the first grid beyond the pilot's best, to two digits.
+
+    At its own best cut-off, a rigid candidate would fit too well, and look far too certain.
+    """
+    evidences = pilot(problem, settings).evidences
+    best = evidences.cutoff[evidences.log_posterior.argmax()]
+    return float(f"{best * 2 ** (1 / STEPS_PER_OCTAVE):.2g}")
 
 
 def _settled_means(evaluated: Evaluated) -> Means:

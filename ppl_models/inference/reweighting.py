@@ -28,9 +28,9 @@ class Reweighting:
     def __init__(self, posterior: Posterior) -> None:
         doing("putting the draws through the true measurement")
         self._linear, draws = posterior, posterior.draws
-        log_weights, shifts = _compared(take(draws, slice(_FIRST_DRAWS)))
+        log_weights, shifts = under_true_measurement(take(draws, slice(_FIRST_DRAWS)))
         if _effective_share(log_weights) < _HOLDS or shifts.any():
-            more = _compared(take(draws, slice(_FIRST_DRAWS, None)))
+            more = under_true_measurement(take(draws, slice(_FIRST_DRAWS, None)))
             log_weights, shifts = map(np.concatenate, zip((log_weights, shifts), more, strict=True))
         self._log_weights, self._shifts = log_weights, shifts
         self.share = _effective_share(log_weights)
@@ -45,7 +45,7 @@ class Reweighting:
             if not 0 < _effective_share(every) < USABLE / batch:
                 break
             new = average(self._linear.evidences, batch=batch)
-            more = _compared(new.draws)[0]
+            more = under_true_measurement(new.draws)[0]
             every, weights = np.append(every, more), np.append(weights, more)
             chosen = systematic_sample(softmax(weights), count, rng)
             both = {n: np.append(v, new.quantities[n]) for n, v in pool.quantities.items()}
@@ -85,7 +85,7 @@ class Reweighting:
         )
 
 
-def _compared(draws: Draws) -> tuple[Array, Array]:
+def under_true_measurement(draws: Draws) -> tuple[Array, Array]:
     """ln of each draw's true likelihood over its linearised one, and what its backgrounds take up.
 
     A background whose prior is as wide as the signal may move with the draw. That map has a unit

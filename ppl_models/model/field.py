@@ -178,6 +178,12 @@ def is_curve(field: Field) -> bool:
     return isinstance(field, BuiltIn) and field.pointwise
 
 
+def functionals_of(field: Field) -> dict[str, Functional]:
+    """Of its quantities. A loaded result lacks those that were a user's own."""
+    found = quantities_of(field).items()
+    return {name: functional for name, (functional, _) in found if functional is not None}
+
+
 def quantities_of(field: Field) -> dict[str, tuple[Functional, str]]:
     return {name: q if isinstance(q, tuple) else (q, "") for name, q in field.quantities.items()}
 

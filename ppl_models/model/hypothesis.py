@@ -13,11 +13,14 @@ class Hypothesis:
     """A value of each choice about the measurement, by the choice's name.
 
     `estimates` hold what a value leaves to be fitted, such as the size of an outlier's error.
+    `log_prior` includes `log_weight`, which integrates over those. Formats 1 and 2 saved only the
+    sum, so theirs is None.
     """
 
     values: Mapping[str, Any]
     estimates: Mapping[str, Any]
     log_prior: float = 0.0
+    log_weight: float | None = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,6 +89,13 @@ class Kernel(Field):
         options = {"families": families, "quantities": quantities, "positive": positive}
         return MatrixKernel(matrix, r, log_axis=log_axis, **options)
 
+    @property
+    def stated(self) -> dict[str, Any]:
+        """Those of its defaults that the user chose."""
+        families = self.defaults["families"]
+        ours = isinstance(families, Fallback) or families is SPECTRAL_FAMILIES
+        return {n: v for n, v in self.defaults.items() if n != "families" or not ours}
+
     def axis(self, x: Array) -> Axis:
         return Axis(*self._interval, log=self._log_axis)
 

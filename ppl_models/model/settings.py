@@ -36,6 +36,17 @@ _OVERRULED = {
     "cutoff": {"interval"},
     "interval": {"cutoff"},
 }
+# With these, and one cut-off, each family at each order is a single model.
+_OF_THE_PAPER = {
+    "families": "paper",
+    "decays": "flat",
+    "order_prior": "triangular",
+    "positive": False,
+    "outskirts": False,
+    "noise": "independent",
+    "outliers": False,
+    "normalisation": 0.0,
+}
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,7 @@ class Settings:
     normalisation: float | str | tuple[float | str, ...] | None = None
     outskirts: bool = False
     noise: str | None = None
+    paper: bool = False
 
     @classmethod
     def of(cls, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> "Settings":
@@ -70,6 +82,8 @@ class Settings:
 
         If neither names any families, they are left for `with_general_families`.
         """
+        if given.get("paper", defaults.get("paper")) is True:
+            defaults = _as_in_the_paper(defaults)
         usual = {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
         found = cls(**{"positive": False, **usual, **given})
         general = found.families is None or isinstance(found.families, Fallback)
@@ -108,9 +122,14 @@ class Settings:
         return self.method == "exact" and self.priors.proper
 
     @property
+    def weighs_flaws(self) -> bool:
+        """Whether flaws of the measurement that nobody has asked for are averaged over."""
+        return self.averages and not self.paper
+
+    @property
     def weighs_noise(self) -> bool:
         """Whether the errors may be other than independent and of their stated relative sizes."""
-        return self.averages and self.noise not in ("independent", "counts")
+        return self.weighs_flaws and self.noise not in ("independent", "counts")
 
     def positivity(self, family: Family) -> str | None:
         """What is kept non-negative. Positive coefficients suffice for non-negative functions."""
@@ -146,8 +165,9 @@ class Settings:
             raise InputError(f"background must be True, False or 'auto', not {self.background!r}")
         if not isinstance(self.outliers, bool | None):
             raise InputError(f"outliers must be True or False, not {self.outliers!r}")
-        if not isinstance(self.outskirts, bool):
-            raise InputError(f"outskirts must be True or False, not {self.outskirts!r}")
+        for name in ("outskirts", "paper"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False, not {value!r}")
         if np.ndim(np.asarray(stated := self.normalisation, object)):
             keep("normalisation", tuple(map(_checked_normalisation, np.asarray(stated, object))))
         elif stated is not None:
@@ -176,6 +196,16 @@ class Settings:
         keep("prior_samples", require_count(self.prior_samples, "prior_samples", 2, 5000))
         keep("draws", require_count(self.draws, "draws", 100, 200_000))
         keep("seed", require_count(self.seed, "seed", 0))
+
+
+def _as_in_the_paper(defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """A field keeps the terms that its measurement always has, such as a recovery's constant."""
+    kept = {n: v for n, v in defaults.items() if n not in ("family_prior", "min_order")}
+    if kept.get("background") == AUTO:
+        del kept["background"]
+    if isinstance(kept.get("cutoff"), tuple | list):
+        kept["cutoff"] = max(kept["cutoff"])
+    return kept | _OF_THE_PAPER
 
 
 def _checked_normalisation(entry: object) -> float | str:

@@ -18,7 +18,7 @@ from ..model.table import ModelTable
 NAMED = 0.05
 PROBABLE = 0.5
 # Of the function's peak.
-_LEAST_STEP = 0.05
+LEAST_STEP = 0.05
 
 
 def hypotheses(evidences: Evidences) -> dict[str, float]:
@@ -65,7 +65,7 @@ def _share_with_a_step(draws: Draws) -> float:
     for term in draws.terms(draws.centre):
         if able[term.members[0]] and not (outskirts and term.basis is outskirts.basis):
             values = np.abs(term.coefficients @ term.basis(np.linspace(0, 1, 33)).T)
-            count += np.sum(values[:, -1] > _LEAST_STEP * values.max(axis=1))
+            count += np.sum(values[:, -1] > LEAST_STEP * values.max(axis=1))
     return float(count / len(draws))
 
 

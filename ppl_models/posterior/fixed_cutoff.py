@@ -40,8 +40,9 @@ def against_fixed_cutoff(evidences: Evidences) -> Iterator[str]:
     others = cutoffs.refine(tried, evaluator, wider, 1.0, evidences.log_total)
     if (against := others.log_total - evidences.log_total) > _STRONG_EVIDENCE:
         better = others.cutoff[others.log_posterior.argmax()]
+        remedy = "give --cutoff LOW:HIGH" if table.settings.paper else "leave out --cutoff"
         yield (
             f"The data speak against the cut-off {fixed:.4g} (ln Bayes factor {against:.1f} or "
             f"more), and for one near {better:.3g}. The intervals "
-            "do not allow for that; leave out --cutoff to average over it."
+            f"do not allow for that; {remedy} to average over it."
         )

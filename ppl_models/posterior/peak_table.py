@@ -1,7 +1,7 @@
 """The peaks of a spectrum: the parts between the valleys of its posterior mean."""
 
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,21 +15,40 @@ _VALLEY = 0.7
 _LEAST_SHARE = 0.005
 
 
-def peak_table(f: Curves, solution: Band) -> list[dict[str, Any]]:
-    """For each peak, its geometric mean position, its area, and its SD in the logarithm."""
+class Part(NamedTuple):
+    """The stretch of a spectrum that counts as one peak."""
+
+    start: float
+    end: float
+    least_area: float  # where a draw has less here, the peak has no position
+    limits: Array  # of the whole spectrum
+
+    def of(self, f: Curves) -> dict[str, Array]:
+        """For each curve, the geometric mean position, the area, and the SD in the logarithm."""
+        area, first, second = (_moment(f, self.start, self.end, power) for power in range(3))
+        held = np.where(area > self.least_area, area, np.nan)
+        return {
+            "position": np.exp(np.clip(first / held, *np.log(self.limits))),
+            "area": area,
+            "width": np.sqrt(np.maximum(second / held - (first / held) ** 2, 0).round(12)),
+        }
+
+    def position(self, f: Curves) -> Array:
+        return self.of(f)["position"]
+
+
+def peak_parts(f: Curves, solution: Band) -> list[Part]:
     ends = [0, *solution.at[_valleys(solution.mean)], np.inf]
-    total, rows = np.median(f.integral()), []
-    for start, end in pairwise(ends):
-        if np.median(area := _moment(f, start, end, 0)) > _LEAST_SHARE * total > 0:
-            first, second = (_moment(f, start, end, power) for power in (1, 2))
-            # Where a draw has next to nothing here, the peak has no position.
-            held = np.where(area > _LEAST_SHARE * total / 10, area, np.nan)
-            width = np.sqrt(np.maximum(second / held - (first / held) ** 2, 0).round(12))
-            position = np.exp(np.clip(first / held, *np.log(solution.at[[0, -1]])))
-            rows.append(
-                _columns("position", position) | _columns("area", area) | _columns("width", width)
-            )
-    return rows
+    least = _LEAST_SHARE * float(np.median(f.integral()))
+    return [
+        Part(start, end, least / 10, solution.at[[0, -1]])
+        for start, end in pairwise(ends)
+        if np.median(_moment(f, start, end, 0)) > least > 0
+    ]
+
+
+def peak_row(f: Curves, part: Part) -> dict[str, float]:
+    return {k: v for name, draws in part.of(f).items() for k, v in _columns(name, draws).items()}
 
 
 def _moment(f: Curves, start: float, end: float, power: int) -> Array:

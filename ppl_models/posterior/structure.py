@@ -31,32 +31,35 @@ def structure(posterior: Posterior) -> list[Row]:
     if not posterior.evidences.table.is_smooth.any():
         return []
     rows = [*_located(posterior.draws)]
-    for kind, text, probability in _forms(posterior.evidences):
-        rows.append({"kind": kind, "text": text, "probability": min(probability, 1.0)})
+    for kind, text, holds in forms(posterior.evidences):
+        probability = min(
+            float(posterior.evidences.probability @ holds[posterior.evidences.entry]), 1
+        )
+        # A smooth part that the data cannot see keeps a quarter of the probability on each warp.
+        if kind != "polynomial" and probability <= PROBABLE:
+            continue
+        rows.append({"kind": kind, "text": text, "probability": probability})
         rows[-1] |= dict.fromkeys(_NUMBERS)
     return [row for row in rows if row["probability"] >= _LISTED]
 
 
-def _forms(evidences: Evidences) -> Iterator[tuple[str, str, float]]:
+def forms(evidences: Evidences) -> Iterator[tuple[str, str, Array]]:
+    """The kind and the text of each finding without a place, and the entries of which it holds."""
     table = evidences.table
-    for candidate in evidences.candidates:
-        if candidate.family == "legendre" and FAMILIES["legendre"] in table.families:
-            degree = candidate.order - 1
-            text = _DEGREES.get(degree, f"a polynomial of degree {degree}")
-            yield "polynomial", text, candidate.probability
-    priors = [*map(table.smoothness, evidences.entry.tolist())]
-    warps = np.array([prior.warp if prior else 0 for prior in priors])
-    compact = (table.has_bumps | table.has_support)[evidences.entry]
-    plain = table.is_of(Smooth)[evidences.entry] & ~compact
-    for kind, text, holds in (
-        ("smooth", "a smooth function, with no feature", plain),
-        ("detail", "finer detail towards the start", warps < 0),
-        ("detail", "finer detail towards the end", warps > 0),
-        ("support", "a function that is zero on a part of its interval", compact),
-    ):
-        # A smooth part that the data cannot see keeps a quarter of the probability on each warp.
-        if (probability := float(evidences.probability @ holds)) > PROBABLE:
-            yield kind, text, probability
+    polynomial = np.array([each is FAMILIES["legendre"] for each in table.families])[table.family]
+    for order in (c.order for c in evidences.candidates if c.family == "legendre"):
+        text = _DEGREES.get(order - 1, f"a polynomial of degree {order - 1}")
+        yield "polynomial", text, polynomial & (table.order == order)
+    warps = np.zeros(len(table))
+    warps[table.is_smooth] = [
+        prior.warp if (prior := table.smoothness(entry)) else 0
+        for entry in np.flatnonzero(table.is_smooth).tolist()
+    ]
+    compact = table.has_bumps | table.has_support
+    yield "smooth", "a smooth function, with no feature", table.is_of(Smooth) & ~compact
+    yield "detail", "finer detail towards the start", warps < 0
+    yield "detail", "finer detail towards the end", warps > 0
+    yield "support", "a function that is zero on a part of its interval", compact
 
 
 def _located(draws: Draws) -> Iterator[Row]:

@@ -1,79 +1,93 @@
 """The tables of the checks, of the comparison and of a sampler's posterior."""
 
+import textwrap
 from typing import Any
 
-from ..record import Record
-from ..sampling.checks import overall, worst
-from ..support.wording import measured
-from .tables import TextTable, chance, number
+import numpy as np
 
+from ..record import Record
+from ..sampling.checks import Check, overall, worst
+from ..support.wording import measured, percent
+from .tables import TextTable, chance, number
+from .unchecked import reservations, unchecked
+
+_MODEL_WIDTH = 70  # a dozen features or bad rows would fill the screen
+_UNRELIABLE = " ! marks a Pareto k above 0.7."
 _SUMMARY_COLUMNS = ("mean", "sd", "eti95_lb", "eti95_ub", "ess_bulk", "ess_tail", "r_hat")
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f} %" if share >= 0.095 else f"{100 * share:.1f} %"
-
-
 def verdict(record: Record) -> str:
-    """All checks in a sentence or two."""
+    """All checks in a few sentences. They give no ln evidence: a candidate has only one."""
     if not (checks := record.checks):
-        return "SMC check: not run."
+        return "SMC check: not run, so no figure has been checked."
     first, average = checks[0], [row["verdict"] for row in record.average_check]
     outcome = "DISAGREES" if overall(checks)["biased"] else worst([c.verdict for c in checks])
-    exact = _cell(first.exact, first.exact_error, ".2f", negligible=5e-3)
-    text = (
-        f"SMC check: {outcome}. The likeliest model of {first.candidate} has ln evidence "
-        f"{exact}, and {first.smc.log_evidence:.2f} ± {first.smc.standard_error:.2f} by SMC."
-    )
+    sentences = [f"SMC check: {outcome}."]
+    if not record.is_the_papers:
+        difference = f"{first.smc.log_evidence - first.exact:+z.2f} ± {first.combined_error:.2f}"
+        sentences.append(
+            f"SMC ran on the likeliest model within {first.candidate} ({_model_of(record, first)})"
+            f", and its ln evidence is {difference} from the exact one."
+        )
     if len(checks) > 1:
-        text += f" {sum(check.smc_agrees for check in checks)} of {len(checks)} candidates agree."
+        agreeing = sum(check.smc_agrees for check in checks)
+        sentences.append(f"{agreeing} of {len(checks)} candidates agree.")
     if average:
-        trusted = _on_trust(record)
-        extent = "" if trusted else f", over {_percent(record.checked_share)} of the posterior,"
-        text += f" The check of the average{extent} {worst(average).replace('INC', 'is INC')}."
-        text += trusted
-    return text + _unchecked(record)
+        sentences.append(
+            f"Importance sampling confirms {average.count('agrees')} of {len(average)} figures, "
+            f"over {percent(record.checked_share)} of the posterior."
+        )
+    if limits := list(reservations(record)):
+        sentences.append(f"Not checked: {'; '.join(limits)}.")
+    return " ".join(sentences) + _left_out(record)
 
 
-def _on_trust(record: Record) -> str:
-    share = 1 - record.checked_share
-    sampled = "features" if record.evidences.table.has_features.any() else "peaks"
-    text = (
-        f" It trusts the sampled places of {sampled}, which hold {_percent(share)} of the"
-        " posterior."
-    )
-    return text * (share > 0.005)
+def _model_of(record: Record, check: Check) -> str:
+    """What sets the candidate's most probable model apart from its others."""
+    candidate, evidences = check.candidate, record.evidences
+    words = [f"cut-off {candidate.cutoff:.3g}"] * bool(np.ptp(evidences.cutoff))
+    words += [f"{candidate.decay} prior"] * (candidate.decay not in ("flat", "smooth"))
+    if outskirts := record.posterior.problem.outskirts:
+        words.append(candidate.form or f"no {outskirts.name}")
+    else:
+        words += [candidate.form] * bool(candidate.form)
+    words += [candidate.assumes or "no flaws"] * (len(evidences.table.systems) > 1)
+    return textwrap.shorten("; ".join(words) or "its only one", _MODEL_WIDTH, placeholder=" …")
 
 
-def _unchecked(record: Record) -> str:
-    own_scores = record.posterior.settings.method != "exact"
+def _left_out(record: Record) -> str:
     untruncated = not all(check.covers_positivity for check in record.checks)
-    return (
-        " The method ranks by its own scores, which are not checked." * own_scores
-        + " PyMC has no model for this positivity, so both figures leave it out." * untruncated
-    )
+    return " PyMC has no model for this positivity, so SMC leaves it out." * untruncated
+
+
+def not_checked(record: Record) -> str:
+    return f"Not checked: {'; '.join(unchecked(record))}." * bool(record.checks)
 
 
 def smc(record: Record) -> TextTable:
     checks = record.checks
     rows = [
         {
-            "candidate": str(c.candidate),
+            "one model within": str(c.candidate),
             "exact": _cell(c.exact, c.exact_error, ".3f", negligible=5e-4),
             "SMC estimate": f"{c.smc.log_evidence:.3f}",
             "standard error": f"{c.smc.standard_error:.3f}",
             "z": f"{c.standardised_difference:+.1f}",
             "verdict": c.smc_verdict,
+            "which model": _model_of(record, c),
         }
         for c in checks
     ]
-    problem = ", in the linearised problem" * bool(record.linearisation)
-    caption = f"ln evidence of each candidate's most probable model{problem}."
+    caption = "The ln evidence of each candidate's most probable model."
+    if len(record.evidences) > len(record.evidences.candidates):
+        caption += " The ranking has another, as it averages over all the candidate's models."
+    if record.noise["kind"] == "counts":
+        caption += " These are densities of the Gaussians that stand for the counts."
+    elif record.linearisation:
+        caption += " These belong to the linearised problem."
     if record.posterior.settings.method == "exact":
-        caption += f" That is {_percent(record.smc_share)} of the posterior."
-    caption += _unchecked(record)
-    if assumed := dict.fromkeys(filter(None, (c.candidate.assumes for c in checks))):
-        caption += f" They assume: {', or else '.join(assumed)}."
+        caption += f" They hold {percent(record.smc_share)} of the posterior."
+    caption += _left_out(record)
     if len(rows) > 1:
         found = overall(checks)
         caption += (
@@ -97,11 +111,36 @@ def average(record: Record) -> TextTable:
         for row in record.average_check
     ]
     caption = "This is importance sampling, with the candidate and all its choices as unknowns."
-    return TextTable("Check of the average", rows, caption + _on_trust(record))
+    return TextTable("Check of the average", rows, caption)
 
 
 def _cell(value: float, error: float, form: str, negligible: float = 0) -> str:
     return number(value, form) + (f" ± {error:{form}}" if error > negligible else "")
+
+
+def side_by_side(record: Record) -> TextTable:
+    """The paper's table, where each candidate is one model."""
+    rows = [
+        {
+            "candidate (l, k)": row["candidate"],
+            "p(k,l|y)": chance(row["probability"]),
+            "ln evidence,\nanalytic": number(row["log_evidence"], ".2f"),
+            "ln evidence,\nby SMC": _cell(row["smc_estimate"], row["smc_error"], ".2f"),
+            "elpd,\nby ArviZ": _by_arviz(row),
+            "elpd,\nexact": number(row["elpd_exact"], ".1f"),
+        }
+        for row in record.comparison
+    ]
+    caption = "elpd is the leave-one-out ln density of the data." + _UNRELIABLE * any(
+        row["pareto_k_high"] for row in record.comparison
+    )
+    title = f"Leading candidates, of {len(record.evidences.candidates):,}"
+    return TextTable(title, rows, caption)
+
+
+def _by_arviz(row: dict[str, Any]) -> str:
+    """Earlier releases did not save it."""
+    return number(row.get("elpd_arviz"), ".1f") + ("!" if row["pareto_k_high"] else " ")
 
 
 def by_evidence(record: Record) -> TextTable:
@@ -112,38 +151,38 @@ def by_evidence(record: Record) -> TextTable:
             "ln\nevidence": number(row["log_evidence"], ".2f"),
             "Bayes\nfactor": number(row["bayes_factor"], ".2g"),
             "posterior\nprobability": chance(row["probability"]),
-            "model's\nln evid.": number(row["variant_log_evidence"], ".2f"),
-            "SMC\nestimate": _cell(row["smc_estimate"], row["smc_error"], ".2f"),
         }
         for row in record.comparison
     ]
     caption = (
         "The posterior probability goes as the prior times the Bayes factor, which is against the "
-        "first row. The last two columns are for each candidate's most probable model."
+        "first row."
     )
     return TextTable("Comparison by evidence", rows * (len(rows) > 1), caption)
 
 
 def by_prediction(record: Record) -> TextTable:
+    refits = any(row["refitted"] > 0 for row in record.comparison)
     rows = [
         {
             "candidate": row["candidate"],
             "elpd": _cell(row["elpd_psis"], row["elpd_se"], ".1f"),
             "elpd\ndifference": _cell(row["elpd_diff"], row["elpd_diff_se"], "z.1f"),
-            "largest\nPareto k": number(row["pareto_k_max"], ".2f")
-            + "!" * (row["pareto_k_high"] > row["refitted"]),
+            **({"elpd by\nArviZ alone": _by_arviz(row)} if refits else {}),
+            "largest\nPareto k": number(row["pareto_k_max"], ".2f"),
             "points\nrefitted": number(row["refitted"], ".0f"),
             "stacking\nweight": number(row["stacking_weight"], ".2f"),
         }
         for row in record.comparison
     ]
     caption = (
-        "Leave-one-out of each candidate's most probable model. Refitted points have their exact "
-        "value, whatever their Pareto k; the rest have ArviZ's estimate. Stacking weights are not "
+        "Leave-one-out of each candidate's most probable model. In elpd, refitted points have "
+        "their exact value, and the rest ArviZ's estimate. Stacking weights are not "
         "probabilities: they are az.compare's mixture for prediction."
     )
+    caption += _UNRELIABLE * any(row["pareto_k_high"] for row in record.comparison)
     if any(row["pareto_k_high"] > row["refitted"] for row in record.comparison):
-        caption += " ! marks an unreliable row: this method or prior allows no refit."
+        caption += " This method or prior allows no refit, so those rows are unreliable."
     return TextTable("Comparison by prediction", rows * (len(rows) > 1), caption)
 
 

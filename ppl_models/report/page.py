@@ -8,7 +8,7 @@ from typing import Any
 
 from ..record import COMPARED, Record
 from ..support.progress import doing
-from . import check_tables, plots, tables
+from . import check_tables, plots, ranking, tables
 from .lettering import plain_powers
 from .plain import plain
 from .plots import Truth
@@ -69,6 +69,8 @@ def report_page(record: Record, images: dict[str, bytes]) -> bytes:
 
 
 def notebook_view(record: Record) -> str:
+    if record.is_the_papers:
+        record.compare(len(record.comparison) or COMPARED)
     return _render("notebook.html", record, {"solution": _picture(record, plots.draw_solution)})
 
 
@@ -82,5 +84,5 @@ def _render(template: str, record: Record, images: dict[str, bytes], **more: Any
         trim_blocks=True,
     )
     pages.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    pages.globals.update(tables=tables, check_tables=check_tables)
+    pages.globals.update(tables=tables, check_tables=check_tables, ranking=ranking)
     return pages.get_template(template).render(record=record, images=images, **more)

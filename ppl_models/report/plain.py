@@ -10,43 +10,34 @@ from ..posterior.coefficients import Coefficients
 from ..record import Record
 from ..sampling.checks import Check
 
+# The members of `Result` that the JSON object has under the same names.
+MEMBERS = (
+    *("log_evidence", "log_evidence_given_constraints", "warnings", "notes", "units"),
+    *("best", "candidates", "family_probabilities", "noise_scale", "noise", "solution"),
+    *("quantities", "hypotheses", "features", "findings", "peaks", "outliers", "data_sets"),
+    *("average_check", "checked_share", "unchecked", "linearisation"),
+)
 
-def as_dict(record: Record) -> dict[str, Any]:
-    evidences, band = record.evidences, record.solution
+
+def as_dict(record: Record, members: dict[str, Any]) -> dict[str, Any]:
+    evidences, band = record.evidences, members["solution"]
     tried = {"orders": evidences.table.order, "cutoffs": evidences.cutoff}
     found = {
         "n_points": len(record.data),
-        "log_evidence": record.log_evidence,
-        "log_evidence_error": evidences.log_evidence_error if evidences.marginal else None,
-        "log_evidence_given_constraints": (record.given_constraints or [record.log_evidence])[0],
-        "warnings": record.warnings,
-        "notes": record.notes,
         "kernel": record.posterior.problem.field.name,
-        "units": record.units,
-        "best": asdict(evidences.best),
-        "candidates": [asdict(candidate) for candidate in evidences.candidates],
-        "family_probabilities": evidences.family_probabilities,
-        "order_probabilities": evidences.order_probabilities(),
+        **members,
+        "log_evidence_error": evidences.log_evidence_error if evidences.marginal else None,
+        "best": asdict(members["best"]),
+        "candidates": [*map(asdict, members["candidates"])],
         "searched": {name: [values.min(), values.max()] for name, values in tried.items()},
-        "noise_scale": record.noise_scale,
-        "noise": record.noise,
         "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},
         "quantities": {
             name: {key: getattr(summary, key) for key in ("mean", "sd", "lower", "upper", "unit")}
-            for name, summary in record.quantities.items()
+            for name, summary in members["quantities"].items()
         },
-        "hypotheses": record.hypotheses,
-        "features": record.features,
-        "findings": record.findings,
-        "peaks": record.peaks,
-        "outliers": record.outliers,
-        "data_sets": record.data_sets,
         "smc": [*map(_check_row, record.checks)],
-        "average_check": record.average_check,
-        "checked_share": record.checked_share,
         "coefficients": record.coefficients and _given(record.coefficients),
         "fourier_bessel": (series := record.fourier_bessel()) and _given(series),
-        "linearisation": record.linearisation,
         "comparison": record.comparison,
         "settings": record.options,
     }

@@ -2,20 +2,16 @@
 
 import math
 import re
-import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..core.summaries import Summary
 from ..fields.design_priors import PRIORS
-from ..inference.evidences import Candidate
 from ..model.choices.correlation import INSTRUMENT
 from ..posterior.coefficients import best_polynomial, low_degree_probability
 from ..posterior.findings import NAMED, PROBABLE
 from ..record import Record
 from ..support.wording import measured, with_error, with_unit
 
-_FORM_WIDTH = 60  # a dozen features would push the table off the page
-_RANKED_ROWS = 10
 _FEATURES = {
     "tail": "an exponential tail goes on beyond the cut-off",
     "broad": "a faint part spreads over the range measured",
@@ -276,48 +272,6 @@ def data_sets(record: Record) -> TextTable:
         for entry in record.data_sets
     ]
     return TextTable("Data sets", rows if record.data.sets else [])
-
-
-def ranking(record: Record, count: int = _RANKED_ROWS) -> TextTable:
-    evidences = record.evidences
-    rows = [
-        {
-            "family": f"{c.family}{' *' * (c == evidences.best and len(evidences.candidates) > 1)}",
-            "k": str(c.order),
-            "p(k,l|y)": chance(c.probability),
-            "ln evidence" if evidences.marginal else "ln height": number(c.log_evidence, ".2f"),
-        }
-        for c in _ranked(record, count)
-    ]
-    title = f"Ranked candidates, of {len(evidences.candidates):,} (* is the best)"
-    return TextTable(title if len(evidences.candidates) > 1 else "The only candidate", rows)
-
-
-def ranking_with_models(record: Record) -> TextTable:
-    table, listed = ranking(record), _ranked(record, _RANKED_ROWS)
-    for row, c in zip(table.rows, listed, strict=True):
-        row |= {} if record.posterior.problem.axis.log else {"cut-off": number(c.cutoff)}
-        form = textwrap.shorten(c.form or "–", _FORM_WIDTH, placeholder=" …")
-        row |= {"decay": c.decay} | ({"form": form} if any(o.form for o in listed) else {})
-    rule = "The best is the most probable family, then its most probable order. "
-    sums = "Each row sums over its models, and shows the likeliest."
-    return replace(table, caption=rule * (record.evidences.marginal and len(listed) > 1) + sums)
-
-
-def _ranked(record: Record, count: int) -> list[Candidate]:
-    return list(dict.fromkeys([*record.evidences.candidates[:count], record.evidences.best]))
-
-
-def families(record: Record) -> TextTable:
-    found = record.evidences.family_probabilities.items()
-    rows = [{"family": name, "p(l|y)": chance(p)} for name, p in found]
-    return TextTable("Families", rows * (len(rows) > 1))
-
-
-def orders(record: Record) -> TextTable:
-    found = record.evidences.order_probabilities().items()
-    rows = [{"k": str(k), "p(k|y, best l)": chance(p)} for k, p in found if p >= 0.001]
-    return TextTable(f"Orders of {record.evidences.best.family}", rows * (len(found) > 1))
 
 
 def sensitivity(record: Record) -> TextTable:

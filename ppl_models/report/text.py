@@ -3,8 +3,8 @@
 import re
 import textwrap
 
-from ..record import Record
-from . import check_tables, tables
+from ..record import COMPARED, Record
+from . import check_tables, ranking, tables
 from .tables import TextTable
 
 _COLUMNS, _LINES = 100, 40  # of one screen
@@ -61,7 +61,7 @@ def joined(*parts: str) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def answer(record: Record) -> str:
+def answer(record: Record, warnings: list[str]) -> str:
     """The numbers, the warnings, and what both rest on."""
     rests_on = layout(tables.hypotheses(record)) or tables.hypotheses(record).title
     return joined(
@@ -69,7 +69,7 @@ def answer(record: Record) -> str:
             layout(table(record))
             for table in (tables.quantities, tables.findings, tables.peaks, tables.coefficients)
         ),
-        warning_lines(record.warnings),
+        warning_lines(warnings),
         "\n".join([rests_on, *(paragraph(line, "  ") for line in tables.grounds(record))]),
         layout(tables.data_sets(record)),
     )
@@ -79,20 +79,41 @@ def short_ranking(record: Record, used: int) -> str:
     """As long as the screen allows, after `used` lines of other text."""
     if len(record.evidences.candidates) == 1:
         return paragraph(f"All models belong to one candidate, {record.evidences.best}.")
-    return layout(tables.ranking(record, min(max(_LINES - used - 4, 1), _SHORT_RANKING)))
+    for count in range(_SHORT_RANKING, 0, -1):
+        if used + (shown := layout(ranking.ranking(record, count))).count("\n") + 3 <= _LINES:
+            break
+    return shown
+
+
+def paper_tables(record: Record) -> str:
+    """p(k, l | y) with each route to the evidence; then p(l | y) and p(k | y, l̂), in a row each."""
+    marginals = (_on_its_side(table(record)) for table in (ranking.families, ranking.orders))
+    record.compare(len(record.comparison) or COMPARED)
+    return joined(layout(check_tables.side_by_side(record)), *marginals)
+
+
+def _on_its_side(table: TextTable) -> str:
+    if not table.rows:
+        return ""
+    key, value = table.rows[0]
+    row = {key: value} | {row[key]: row[value] for row in table.rows}
+    return layout(TextTable("", [row])).lstrip("\n")
 
 
 def details(record: Record) -> str:
-    found = tables.ranking_with_models, tables.families, tables.orders
+    found = ranking.with_models, ranking.families, ranking.orders
     checks = check_tables.smc, check_tables.average
     return joined(
         *(layout(table(record)) for table in found),
         "\n".join(map(paragraph, tables.search(record))),
         layout(tables.outliers(record, _LISTED_POINTS)),
         *(layout(table(record)) for table in checks),
+        paragraph(check_tables.not_checked(record)),
     )
 
 
 def describe(record: Record) -> str:
-    first = joined(answer(record), paragraph(check_tables.verdict(record)))
+    first = joined(answer(record, record.warnings), paragraph(check_tables.verdict(record)))
+    if record.is_the_papers:
+        return joined(paper_tables(record), first)
     return joined(first, short_ranking(record, first.count("\n") + 1))

@@ -17,9 +17,9 @@ from .samplers import PARTICLES, rerun_from_particles, run_smc
 
 # Particles kept for each chain, over all the checks of one call.
 _KEPT_PARTICLES = 10_000
-# A small run comes first. It stands if its standard error is this low, and it lies within so many.
-_FIRST_PARTICLES, _GOOD_ENOUGH, _CLOSE = 300, 0.1, 2.0
-_Task = tuple[Regression, list[int], int, float, float]
+# A small run comes first. It stands if its standard error is this low.
+_FIRST_PARTICLES, _GOOD_ENOUGH = 300, 0.1
+_Task = tuple[Regression, list[int], int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def run_checks(
         single = SingleModel(evidences, candidate)
         exact, error = single.log_evidence(truncated=single.has_pymc_model)
         ranked.append((exact, error, single.has_pymc_model))
-        return Regression.of(single), single.seed(7), kept, exact, error
+        return Regression.of(single), single.seed(7), kept
 
     jobs = min(jobs, len(candidates)) if isinstance(jobs, int) else jobs
     for index, estimate in run_tasks(_estimate, map(task, candidates), jobs, scheduler, meanwhile):
@@ -94,13 +94,10 @@ def run_checks(
 
 
 def _estimate(task: _Task) -> SmcEstimate:
-    """The exact value decides only whether a small run is enough."""
-    regression, seed, kept, exact, error = task
+    """It is not told the exact value: repeating only the runs that miss would flatter the check."""
+    regression, seed, kept = task
     estimate = run_smc(regression, seed, particles=_FIRST_PARTICLES)
-    close = abs(estimate.log_evidence - exact) <= _CLOSE * math.hypot(
-        estimate.standard_error, error
-    )
-    if not (close and estimate.standard_error < _GOOD_ENOUGH):
+    if estimate.standard_error > _GOOD_ENOUGH:
         estimate = run_smc(regression, seed)
     if estimate.standard_error > CONCLUSIVE_ERROR:
         estimate = rerun_from_particles(regression, estimate, seed)

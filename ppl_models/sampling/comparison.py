@@ -34,6 +34,7 @@ def compare(evidences: Evidences, candidates: Sequence[Candidate]) -> list[dict[
             "variant_log_evidence": single.log_evidence()[0] if settings.priors.proper else np.nan,
             **dict.fromkeys(_LOO_COLUMNS, np.nan),
             "prior_probability": evidences.prior_of(candidate),
+            "elpd_arviz": np.nan,
         }
         if fits_pointwise(settings.draws, len(data)):
             values, diagnostics = _estimated(single)
@@ -53,10 +54,10 @@ def _estimated(single: SingleModel) -> tuple[Array, dict[str, Any]]:
     """ArviZ's leave-one-out values; under positivity, with refits where they are not reliable."""
     draws = for_loo(Sample.exact(single))
     values, shapes = compat.psis_loo(draws)
-    high = ~(shapes <= UNRELIABLE_PARETO_K)
+    estimate, high = float(values.sum()), ~(shapes <= UNRELIABLE_PARETO_K)
     influential = draws["log_likelihood"]["y"].values.var(axis=(0, 1)) > _INFLUENTIAL_VARIANCE
     refitted = np.flatnonzero((high | influential) & bool(single.settings.positive))
     if len(refitted):
         values[refitted] = single.refitted_loo(refitted)
     counts = {"pareto_k_high": int(high.sum()), "refitted": len(refitted)}
-    return values, {"pareto_k_max": float(shapes.max()), **counts}
+    return values, {"elpd_arviz": estimate, "pareto_k_max": float(shapes.max()), **counts}

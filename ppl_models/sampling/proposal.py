@@ -1,5 +1,6 @@
 """Proposes models at continuous cut-offs, mostly where a fit found its posterior."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,34 @@ from ..core.arrays import Array, groups, systematic_sample
 from ..inference.evidences import Evidences
 
 _MODELS, _MODELS_IN_CONE = 1000, 400
-# Beside the posterior's share of 1: the prior's, to find what the fit has wrongly passed over,
-# and that of any model under suspicion.
-_EXPLORING, _SUSPECTED = 0.1, 0.4
+# Beside the posterior's share of 1: the prior's, to find what the fit has wrongly passed over;
+# that of all models under suspicion; and that of each candidate whose evidence is wanted.
+_EXPLORING, _SUSPECTED, _LISTED = 0.1, 0.4, 0.05
 _PARTS_OF_CELL = 4
 
 
 def propose(
-    evidences: Evidences, suspects: Array, rng: np.random.Generator
+    evidences: Evidences, listed: Sequence[Array], suspects: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """Entries and cut-offs, with ln of the cut-off's prior over the expected number of each."""
-    entry, low, high, height, span = _cells(evidences)
+    """Entries and cut-offs, with ln of the cut-off's prior over the expected number of each.
+
+    `listed` has a mask of entries for each candidate that must get models, however improbable. The
+    sample is systematic, and runs through the candidates and their hypotheses in turn.
+    """
+    table, cells = evidences.table, _cells(evidences)
+    keys = (each[cells[0]] for each in (table.system, table.order, table.family))
+    ranking = np.lexsort((cells[1], cells[0], *keys))
+    entry, low, high, height, span = (each[ranking] for each in cells)
     shares = np.divide(high - low, span, out=np.ones(len(span)), where=span > 0)
-    prior = shares * np.exp(evidences.table.log_prior[entry])
-    prior *= np.isfinite(evidences.table.log_weight[entry])
-    chance = softmax(height + np.log(shares)) + _EXPLORING * prior / prior.sum()
+    prior = shares * np.exp(table.log_prior[entry]) * np.isfinite(table.log_weight[entry])
+    log_posterior = height + np.log(shares)
+    chance = softmax(log_posterior) + _EXPLORING * prior / prior.sum()
     chance += _SUSPECTED * shares * np.isin(entry, suspects) / max(len(suspects), 1)
+    for own in (mask[entry] for mask in listed):
+        if np.isfinite(log_posterior[own]).any():
+            chance[own] += _LISTED * softmax(log_posterior[own])
     chance /= chance.sum()
-    count = _MODELS_IN_CONE if evidences.table.settings.positive else _MODELS
+    count = _MODELS_IN_CONE if table.settings.positive else _MODELS
     at = systematic_sample(chance, count, rng)
     cutoffs = low[at] + rng.random(count) * (high - low)[at]
     cutoffs = np.where(span[at] > 0, np.exp(cutoffs), evidences.cutoff[0])

@@ -58,6 +58,7 @@ def pack_systems(systems: tuple[System, ...], into: Groups) -> list[dict[str, An
             "scaling": system.scaling and names[system.scaling],
             "parameters": point and values_of(point, POINT),
             "log_prior": system.hypothesis.log_prior,
+            "log_weight": system.hypothesis.log_weight,
         }
 
     return [*map(entry, systems)]
@@ -88,7 +89,8 @@ def unpack_systems(
             value, group = (entry.get(name, {}).get(key) for key in ("value", "group"))
             values[name] = Strength(*value) if isinstance(value, list) else value
             estimates[name] = group and noise_estimate(name, group)
-        return Hypothesis(values | {"outliers": frozenset(sizes)}, estimates, entry["log_prior"])
+        values["outliers"] = frozenset(sizes)
+        return Hypothesis(values, estimates, entry["log_prior"], entry["log_weight"])
 
     return tuple(System(problem, hypothesis(entry)) for entry in entries)
 

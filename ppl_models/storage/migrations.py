@@ -37,7 +37,7 @@ def _from_2(metadata: dict[str, Any], groups: Saved) -> None:
             {"rows": rows, "factor": factor} for rows, factor, _ in entry.pop("flaws")
         ]
         value, half = entry.pop("value"), entry.pop("cell") / 2
-        entry["parameters"] = None
+        entry["parameters"] = entry["log_weight"] = None
         if value is not None:
             entry["parameters"] = {
                 "values": [value],

@@ -32,3 +32,7 @@ def with_unit(name: str, unit: str) -> str:
 
 def with_error(value: float, error: float) -> str:
     return f"{measured(value, error)} ± {measured(error, error)}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 0.095 else f"{100 * share:.1f} %"

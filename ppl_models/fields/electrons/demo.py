@@ -13,6 +13,8 @@ DIFFUSENESS = 0.626
 RMS_RADIUS = math.sqrt(0.6 * RADIUS**2 + 1.4 * (math.pi * DIFFUSENESS) ** 2)
 # Exact data resolve the gaps between the few fixed tails, so those would bias the radius.
 KERNEL, OPTIONS = "form-factor", {"charge": CHARGE, "outskirts": False}
+# The paper imposes no charge, and ends the density at 8 fm.
+PAPER_OPTIONS = {"cutoff": 8.0}
 MOMENTA = np.array([0.001, *np.arange(1, 15) / 2])
 
 _SKIN = math.pi * DIFFUSENESS

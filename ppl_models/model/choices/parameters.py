@@ -1,8 +1,8 @@
 """The parameters θ of a field's kernel h(x, r; θ), such as a shift or Abel's centre.
 
 They are integrated out over nodes that all models share, since each needs the kernel afresh. A
-value is the number of a node, from 1, and its prior is that node's weight. 0 stands for the usual
-value, and for a field that has no parameters.
+value is the number of a node, from 1. A node of a grid has the prior of its cell, and one of a
+sample has an importance weight. 0 stands for the usual value, and for a field without parameters.
 """
 
 import copy
@@ -38,10 +38,10 @@ class Parameters(MeasurementChoice):
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
         self.each, self._n_data, self._seed = parameters_of(field, data), len(data), settings.seed
         self.probability = min((p.probability for p in self.each), default=0.0)  # of being free
-        if self.each and not settings.averages:
-            if self.probability == 1:
-                names = ", ".join(parameter.name for parameter in self.each)
-                raise InputError(f"averaging over {names} needs the exact method and proper priors")
+        if self.probability == 1 and not settings.averages:
+            names = ", ".join(parameter.name for parameter in self.each)
+            raise InputError(f"averaging over {names} needs the exact method and proper priors")
+        if self.probability < 1 and not settings.weighs_flaws:
             self.each, self.probability = (), 0.0
         self.is_continuous = bool(self.each)
         self.typical = {parameter.name: parameter.typical for parameter in self.each}
@@ -73,9 +73,14 @@ class Parameters(MeasurementChoice):
         return Grid(count, np.array(guesses() if guesses else ()), self._n_data)
 
     def log_prior(self, value: int, given: Given) -> float:
-        if value:
-            return math.log(self.probability) + float(self._log_weights[value - self._first])
-        return math.log(1 - self.probability)
+        if not value:
+            return math.log(1 - self.probability)
+        log_cell = self._log_weights[value - self._first] if len(self.each) == 1 else 0.0
+        return math.log(self.probability) + float(log_cell)
+
+    def log_weight(self, value: int, estimate: Point | None) -> float:
+        sampled = value and len(self.each) > 1
+        return float(self._log_weights[value - self._first]) if sampled else 0.0
 
     def starts(self, given: Given) -> Sequence[int]:
         nodes = [node + self._first for node in self._nodes.starts] if self._nodes else []

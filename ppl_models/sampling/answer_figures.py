@@ -1,0 +1,210 @@
+"""The means, SDs and intervals that a result gives, each beside its estimate."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, spread_indices, systematic_sample, take
+from ..inference.average import Posterior
+from ..inference.draws import Draws
+from ..inference.reweighting import under_true_measurement
+from ..model.curves import Curves, has_step
+from ..model.field import functionals_of
+from ..posterior.findings import LEAST_STEP
+from ..posterior.peak_table import Part
+from ..tuning import SETTLED_SHIFT
+from .figure import LIMIT, Figure
+from .ranking_figures import Printed, number
+from .weighted import Estimate, Weighted
+
+_PLACES = 7
+_LEVELS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
+_NAMES = {"mean": "{}", "median": "{}", "sd": "SD of {}"}
+_NAMES |= {end: f"{end} end of {{}}" for end in ("lower", "upper")}
+# What the fit's grids may miss in the arcsine of a level's root: about 0.01 at 0.025.
+_GRID_ANGLE = 0.03
+# Draws that go through a non-linear measurement, which is costly.
+_REWEIGHTED = 1000
+# Where the function has all but vanished, its band is held to this share of the widest one.
+_NARROWEST_BAND = 0.1
+
+
+class _Variable(NamedTuple):
+    """Something that has a value in each draw."""
+
+    name: str
+    printed: Printed  # by statistic
+    own: Array  # in the fit's draws
+    sampled: Array  # in the check's
+    least_sd: float = 0.0
+
+
+def answer_figures(
+    posterior: Posterior, printed: Printed, parts: Sequence[Part], sample: Weighted
+) -> Iterator[Figure]:
+    sample, shifts = _under_the_true_measurement(posterior, sample)
+    own, draws, noise = posterior.draws, sample.draws, printed["noise"]
+    scale = {end: noise[f"scale_{end}"] for end in ("lower", "upper")}
+    scale["median"] = printed["noise_scale"]
+    variables = [
+        *(
+            _Variable(name, printed["quantities"][name], posterior.quantities[name], values)
+            for name, values in _quantities(draws, shifts).items()
+        ),
+        *_band(printed["solution"], own.curves, draws.curves),
+        *_peaks(printed["peaks"], parts, own.curves, draws.curves),
+        _Variable("noise scale", scale, own.phi**-0.5, draws.phi**-0.5),
+    ]
+    # Resampling repeats draws.
+    count = len(own) ** 2 / np.sum(np.unique(own.phi, return_counts=True)[1] ** 2)
+    for variable in variables:
+        yield from _figures(variable, sample, count)
+    if "step" in printed["features"]:
+        share, error = sample.mean(_ends_in_a_step(draws))
+        error = math.hypot(error, math.sqrt(share * max(1 - share, 0) / count))
+        yield Figure("p(step)", number(printed["features"]["step"]), share, error, 0.02)
+    misses = [miss for variable in variables for miss in _misses_of_levels(variable)]
+    slack = 2 / len(own)
+    yield Figure("largest miss of an interval's level in the draws", np.max(misses), 0, 0, slack)
+
+
+def _under_the_true_measurement(posterior: Posterior, sample: Weighted) -> tuple[Weighted, Array]:
+    """The sample as the fit's draws were treated, and what each background takes up in it."""
+    problem, found = posterior.problem, posterior.linearisation
+    if not (found and (found.reweighted or problem.backgrounds)):
+        return sample, np.zeros((len(sample.draws), len(problem.backgrounds)))
+    rng = np.random.default_rng([posterior.settings.seed, 20])
+    draws = take(sample.draws, systematic_sample(sample.weights, _REWEIGHTED, rng))
+    log_weights, shifts = under_true_measurement(draws)
+    return Weighted(draws, log_weights if found.reweighted else np.zeros(len(draws))), shifts
+
+
+def _quantities(draws: Draws, shifts: Array) -> dict[str, Array]:
+    problem, systems = draws.table.problem, draws.table.system[draws.entry]
+    functionals = functionals_of(problem.field).items()
+    found = {name: np.asarray(each(draws.curves), float) for name, each in functionals}
+    amounts = draws.coefficients[:, : len(problem.components)].copy()
+    amounts[:, : shifts.shape[1]] -= shifts
+    found |= zip((each.name for each in problem.components), amounts.T, strict=True)
+    if problem.scale.probability:
+        names = problem.data.names_by_set("normalisation")
+        found |= zip(names, draws.normalisations.T, strict=True)
+    if usual := problem.parameters.typical:
+        points = [system.hypothesis.estimates["parameters"] for system in draws.table.systems]
+        boxes = np.array([point[1:] if point else [[*usual.values()]] * 2 for point in points])
+        rng = np.random.default_rng([draws.table.settings.seed, 21])
+        found |= zip(usual, rng.uniform(boxes[systems, 0], boxes[systems, 1]).T, strict=True)
+    return found
+
+
+def _band(solution: Printed, own: Curves, sampled: Curves) -> Iterator[_Variable]:
+    """At even steps, and where the function is largest."""
+    top = np.nanargmax(np.abs(np.array(solution["mean"], float)))
+    at = np.union1d(spread_indices(len(solution["r"]), _PLACES), top)
+    r = np.array(solution["r"])[at]
+    fitted, values = _values(own, r), _values(sampled, r)
+    least_sd = _NARROWEST_BAND * max(map(_spread, fitted))
+    for i, place, first, second in zip(at, r, fitted, values, strict=True):
+        printed = {key: solution[key][i] for key in ("mean", "lower", "upper")}
+        yield _Variable(f"f({place:.6g})", printed, first, second, least_sd)
+
+
+def _values(f: Curves, r: Array) -> Array:
+    """(places, curves), by another route than calling them."""
+    far, values = f.distances(r).max(), np.zeros((len(r), len(f)))
+    for term in (*f.terms, *(f.beyond(far) if far else ())):
+        cutoffs, which = np.unique(term.cutoffs, return_inverse=True)
+        for row, u in zip(values, f.axis.fraction(r[:, None], cutoffs), strict=True):
+            inside = f.axis.extrapolates | (np.abs(u - 0.5) <= 0.5 + 1e-12)
+            basis = term.basis(u if f.axis.extrapolates else u.clip(0, 1)) * inside[:, None]
+            row[term.members] += np.vecdot(basis[which], term.coefficients)
+    return values
+
+
+def _peaks(
+    rows: Sequence[Printed], parts: Sequence[Part], own: Curves, sampled: Curves
+) -> Iterator[_Variable]:
+    for i, (row, part) in enumerate(zip(rows, parts, strict=True), 1):
+        fitted = part.of(own)
+        for name, values in part.of(sampled).items():
+            printed = {key: row[f"{name}_{key}"] for key in ("sd", "lower", "upper")}
+            yield _Variable(
+                f"{name} of peak {i}", printed | {"mean": row[name]}, fitted[name], values
+            )
+
+
+def _ends_in_a_step(draws: Draws) -> Array:
+    table, found = draws.table, np.zeros(len(draws))
+    for index, basis in enumerate(table.bases):
+        if has_step(basis.family):
+            at = np.flatnonzero(table.basis_index[draws.entry] == index)
+            coefficients = draws.centre[at, draws.first_own :][:, : basis.size]
+            sizes = np.abs(basis(np.linspace(0, 1, 33)) @ coefficients.T)
+            found[at] = sizes[-1] > LEAST_STEP * sizes.max(axis=0, initial=0)
+    return found
+
+
+def _spread(values: Array) -> float:
+    """The SD, but for a few wild draws."""
+    values = values[np.isfinite(values)]
+    return float(values.clip(*np.quantile(values, [0.001, 0.999])).std()) if len(values) else 0.0
+
+
+def _figures(variable: _Variable, sample: Weighted, count: float) -> Iterator[Figure]:
+    """`count` is the effective number of the fit's draws."""
+    name, printed, own, sampled, least_sd = variable
+    if not np.isfinite(own).any() and not np.isfinite(sampled).any():
+        return
+    own, count = own[np.isfinite(own)], count * np.isfinite(own).mean()
+    # Both samples have a Monte Carlo error. A rare value may show in only one of them.
+    variance = 1 / count + 1 / sample.effective_count(sampled)
+    mean = sample.mean(sampled)
+    squares = sample.mean((sampled - mean.value) ** 2)
+    sd = math.sqrt(squares.value)
+    slack = SETTLED_SHIFT * max(min(sd, own.std()), least_sd) + 1e-9 * abs(mean.value)
+    for statistic in (key for key in _NAMES if key in printed):
+        fit, step = number(printed[statistic]), 0.0
+        if statistic == "mean":
+            found = Estimate(mean.value, math.hypot(mean.error, own.std() * math.sqrt(variance)))
+        elif statistic == "sd":
+            own_error = np.std((own - own.mean()) ** 2) * math.sqrt(variance)
+            found = Estimate(sd, math.hypot(squares.error, own_error) / (sd + own.std() or 1))
+        else:
+            found = _quantile(sample, sampled, _LEVELS[statistic], fit, count)
+            step = _step(own, fit, found.value)
+        precise = found.error < math.inf or abs(found.value - fit) <= slack + step
+        yield Figure(_NAMES[statistic].format(name), fit, *found, slack + step, precise=precise)
+
+
+def _step(draws: Array, start: float, towards: float) -> float:
+    """To the next value that was drawn. A quantile on a grid, as of the cut-off, is no finer."""
+    ahead = (draws - start) * np.sign(towards - start)
+    ahead = ahead[ahead > 1e-9 * abs(start)]
+    return float(ahead.min()) if len(ahead) else 0.0
+
+
+def _quantile(sample: Weighted, values: Array, level: float, fit: float, count: float) -> Estimate:
+    """Its error is that of the level, carried over to the side on which the fit's figure lies."""
+    value = sample.quantile(values, level)
+    below = sample.mean(np.where(np.isfinite(values), values < value, np.nan))
+    # The arcsine gives a share a nearly Gaussian error, even far out in a tail.
+    variance = max(below.error**2 / (level * (1 - level)), 1 / sample.effective_count(values))
+    angle = math.copysign(LIMIT * math.sqrt(variance + 1 / count) / 2 + _GRID_ANGLE, fit - value)
+    farthest = np.sin(np.clip(math.asin(math.sqrt(level)) + angle, 0, np.pi / 2)) ** 2
+    reach = abs(sample.quantile(values, farthest) - value)
+    # A small sample says nothing of what lies beyond its last draw.
+    unseen = farthest in (0, 1) and abs(fit - value) > reach
+    return Estimate(value, math.inf if unseen else reach / LIMIT)
+
+
+def _misses_of_levels(variable: _Variable) -> Iterator[float]:
+    """Sampling alone could hardly tell a 90 % interval from one of 95 %. The fit's draws can."""
+    own = variable.own[np.isfinite(variable.own)]
+    for statistic in (key for key in _LEVELS if key in variable.printed and len(own)):
+        end, level = number(variable.printed[statistic]), _LEVELS[statistic]
+        rounding = 1e-9 * (abs(end) + variable.least_sd)
+        below, above = np.sum(own < end - rounding), np.sum(own > end + rounding)
+        excess = max(below - level * len(own), above - (1 - level) * len(own), 0)
+        yield excess / len(variable.own)

@@ -1,0 +1,133 @@
+"""Draws the places and shapes of peaks and lines anew, to check the fit's samples of them.
+
+A second run of the fit's sampler starts from the prior, with other random numbers. Its shapes are
+weighted by the plain joint density, like all else in the check.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..core.arrays import Array, effective_count, groups, join, spread_indices, take
+from ..core.shape_sampler import Tempered, temper
+from ..inference.average import Posterior
+from ..inference.draws import Draws
+from ..inference.evidences import Evidences
+from ..inference.peak_shapes import Guide
+from ..inference.stacks import stacks
+from ..model.families import Peaks
+from ..model.field import functionals_of
+from ..posterior.peak_table import Part
+from .figure import Figure, evidence_name, with_new_places
+from .joint import sample_joint
+from .ranking_figures import Printed, number
+from .weighted import Weighted
+
+# So many models get new places, the most probable first, if they are more probable than this.
+_MOST_MODELS, _LEAST_PROBABILITY = 6, 0.02
+# New shapes whose evidence is sampled in full.
+_SHAPES = 32
+# A run's chains are short and seldom change mode, so it counts as only so many independent shapes.
+_EFFECTIVE_SHAPES = 8
+
+
+class Replaced(NamedTuple):
+    """One model of peaks, under one hypothesis, with new shapes."""
+
+    candidate: str
+    entries: Array
+    probability: float
+    log_ratio: float  # of its new evidence to the fit's
+    error: float  # of that
+    sample: Weighted
+
+
+def replace_places(evidences: Evidences) -> list[Replaced]:
+    table, rng = evidences.table, np.random.default_rng([evidences.table.settings.seed, 22])
+    chances = np.bincount(evidences.entry, evidences.probability, len(table))
+    models = np.unique(np.c_[table.family, table.order, table.system], axis=0, return_inverse=True)
+    placed = (entries for _, entries in groups(models[1].ravel()) if table.has_peaks[entries[0]])
+    replaced, runs = [], dict[tuple[Peaks, int], Tempered]()
+    for entries in sorted(placed, key=lambda entries: -chances[entries].sum())[:_MOST_MODELS]:
+        if chances[entries].sum() < _LEAST_PROBABILITY:
+            break
+        family, order = table.families[table.family[entries[0]]], int(table.order[entries[0]])
+        assert isinstance(family, Peaks)
+        system = table.systems[table.system[entries[0]]]
+        guide = Guide(table, system, float(evidences.cutoff[0]), family.compact)
+        like = runs.get((family, order))
+        run = temper(guide, (order, family.coordinates), rng, like, np.inf, guide.effort)
+        runs.setdefault((family, order), run)
+        replaced.append(_replaced(evidences, entries, run, rng))
+    return replaced
+
+
+def _replaced(
+    evidences: Evidences, entries: Array, run: Tempered, rng: np.random.Generator
+) -> Replaced:
+    table, entry, (order, coordinates) = evidences.table, entries[0], run.logits.shape[1:]
+    kept = spread_indices(len(run.logits), _SHAPES)
+    shapes = np.zeros((len(kept), *table.shapes.shape[1:]))
+    shapes[:, :order, :coordinates] = run.shapes[kept]
+    new = replace(take(table, np.full(len(kept), entry)), shapes=shapes)
+    log_shares = run.log_evidence - run.log_likelihood[kept] - math.log(len(kept))
+    parts, each = [], []
+    for stack in stacks(new, np.arange(len(kept)), np.full(len(kept), evidences.cutoff[0])):
+        drawn, log_weights = sample_joint(stack, np.full(len(stack.entry), 100), rng)
+        parts.append(Draws.of(stack, stack.positions, drawn))
+        each.append(log_weights + log_shares[parts[-1].row])
+    sample, rows = Weighted(join(parts), np.concatenate(each)), np.isin(evidences.entry, entries)
+    old = evidences.log_evidence[rows] + table.log_weight[evidences.entry[rows]]
+    total, error = sample.log_total()
+    variance = error**2 + run.error**2
+    variance += table.weight_error[entry] ** 2 + 1 / effective_count(old) - 1 / len(old)
+    return Replaced(
+        candidate=f"{table.families[table.family[entry]].name} k={order}",
+        entries=entries,
+        probability=float(evidences.probability[rows].sum()),
+        log_ratio=total - float(logsumexp(old) - math.log(len(old))),
+        error=math.sqrt(variance),
+        sample=sample,
+    )
+
+
+def evidences_with_new_places(
+    evidences: Evidences, replaced: Sequence[Replaced], figures: Sequence[Figure]
+) -> Iterator[Figure]:
+    """`figures` hold the candidates' evidences at the fit's own places."""
+    for candidate in evidences.candidates:
+        models = [model for model in replaced if model.candidate == str(candidate)]
+        for old in (each for each in figures if models and each.name == evidence_name(candidate)):
+            shares = np.array([model.probability for model in models]) / candidate.probability
+            log_ratios, errors = np.transpose([(model.log_ratio, model.error) for model in models])
+            change = np.log(shares @ np.exp(log_ratios) + max(1 - shares.sum(), 0))
+            found = old.estimate + change, math.hypot(old.error, shares @ errors)
+            yield Figure(with_new_places(old.name), old.fit, *found, old.slack)
+
+
+def means_with_new_places(
+    posterior: Posterior, printed: Printed, parts: Sequence[Part], replaced: Sequence[Replaced]
+) -> Iterator[Figure]:
+    """Of the function's quantities, and of the position of each peak."""
+    if not replaced:
+        return
+    own, functionals = posterior.draws, functionals_of(posterior.problem.field)
+    means = {name: (printed["quantities"][name]["mean"], f) for name, f in functionals.items()}
+    for i, (row, part) in enumerate(zip(printed["peaks"], parts, strict=True), 1):
+        means[f"position of peak {i}"] = row["position"], part.position
+    # The other models keep the fit's draws.
+    others = ~np.isin(own.entry, np.concatenate([model.entries for model in replaced]))
+    curves = [own.curves, *(model.sample.draws.curves for model in replaced)]
+    weights = [others / len(own), *(model.probability * model.sample.weights for model in replaced)]
+    for name, (fit, functional) in means.items():
+        each = [np.asarray(functional(f), float) for f in curves]
+        values, defined = np.concatenate(each), np.isfinite(np.concatenate(each))
+        if (kept := np.concatenate(weights)[defined]).any():
+            mean = np.average(values[defined], weights=kept)
+            variance = np.average((values[defined] - mean) ** 2, weights=kept) + np.nanvar(each[0])
+            error, rounding = math.sqrt(variance / _EFFECTIVE_SHAPES), 1e-9 * abs(mean)
+            yield Figure(with_new_places(name), number(fit), mean, error, rounding)
