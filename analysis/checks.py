@@ -1,53 +1,81 @@
-"""The check of the average, on the populations of truths. Every alarm is printed."""
+"""The default check of sound fits, on all populations of truths. Every alarm is printed.
 
-import argparse
+python -m analysis.checks [DRAWS [SEED [PATTERN OF THE POPULATIONS' NAMES]]]
+"""
+
+import re
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import ppl_models as ppl
-from ppl_models.api.result import record_of
 
-from .common import in_parallel, publish
+from . import noise, nonlinear
+from .common import in_parallel, output_path, percent, publish
 from .populations import POPULATIONS, draw
+from .populations.errors import ERRORS
+
+
+def _of_a_field(population: str, number: int, seed: int) -> ppl.Result:
+    case, y = draw(population, number, seed)
+    return ppl.fit(case.x, y, case.sigma, kernel=case.kernel, seed=number, **case.options)
+
+
+def _with_any_noise(problem: str, number: int, seed: int) -> ppl.Result:
+    return noise.fitted(problem, list(ERRORS)[number % len(ERRORS)], number, seed)[0]
+
+
+def _non_linear(study: str, number: int, seed: int) -> ppl.Result:
+    return nonlinear.STUDIES[study][0](np.random.default_rng([seed, number]))[0]
+
+
+FITS: dict[str, Callable[[int, int], ppl.Result]] = {
+    **{name: partial(_of_a_field, name) for name in POPULATIONS},
+    **{f"{name}, any noise": partial(_with_any_noise, name) for name in noise.PROBLEMS},
+    **{f"{name}, non-linear": partial(_non_linear, name) for name in nonlinear.STUDIES},
+}
 
 
 def trial(population: str, number: int, seed: int) -> dict[str, Any]:
-    case, y = draw(population, number, seed)
-    result = ppl.fit(case.x, y, case.sigma, kernel=case.kernel, seed=number, **case.options)
-    rows = record_of(result).study("average")
-    for row in rows:
-        if row["verdict"] != "agrees":
-            print(population, number, row, flush=True)
-    answer = next(row for row in rows if row["figure"] == case.quantity)
+    result, start = FITS[population](number, seed), time.process_time()
+    (check,), rows = result.check(), result.average_check
+    alarms = [row for row in rows if row["verdict"] != "agrees"]
+    seconds = time.process_time() - start
+    print(population, number, f"{seconds:.1f} s", check.smc_verdict, *alarms[:4], flush=True)
     return {
-        "kernel": case.kernel,
-        "agrees": all(row["verdict"] == "agrees" for row in rows),
+        "population": population,
+        "kind": population.partition(", ")[2] or result.to_dict()["kernel"],
+        "agrees": check.agrees,
+        "figures": len(rows),
+        "share": result.checked_share,
         "evidence": abs(rows[0]["estimate"] - rows[0]["fit"]),
-        "answer": abs(answer["estimate"] - answer["fit"]) / result.quantities[case.quantity].sd,
-        "short": rows[-1]["estimate"],
+        "z": check.standardised_difference,
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=1)
-    arguments = parser.parse_args()
-    cases = [(name, i, arguments.seed) for name in POPULATIONS for i in range(arguments.count)]
+def main(draws: str = "20", seed: str = "1", pattern: str = "") -> None:
+    names = [name for name in FITS if re.search(pattern, name)]
+    cases = [(name, number, int(seed)) for number in range(int(draws)) for name in names]
     trials = pd.DataFrame(in_parallel(trial, cases))
+    trials.to_csv(output_path("checks.csv"), index=False)
     table = pd.DataFrame(
         {
-            "kernel": kernel,
+            "fits": kind,
             "agree": f"{rows['agrees'].sum()} of {len(rows)}",
+            "median number of figures": f"{rows['figures'].median():.0f}",
+            "mean share checked": percent(rows["share"].mean()),
             "largest miss in ln p(y)": f"{rows['evidence'].max():.2f}",
-            "largest miss in the main quantity, in SDs": f"{rows['answer'].max():.2f}",
-            "largest shortfall of a score": f"{rows['short'].max():.2f}",
+            "rms of SMC's z": f"{np.sqrt(np.mean(rows['z'] ** 2)):.2f}",
         }
-        for kernel, rows in trials.groupby("kernel", sort=False)
+        for kind, rows in pd.concat([trials, trials.assign(kind="all")]).groupby("kind", sort=False)
     )
     publish("average-check", table)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -23,19 +23,6 @@ class Part(NamedTuple):
     least_area: float  # where a draw has less here, the peak has no position
     limits: Array  # of the whole spectrum
 
-    def of(self, f: Curves) -> dict[str, Array]:
-        """For each curve, the geometric mean position, the area, and the SD in the logarithm."""
-        area, first, second = (_moment(f, self.start, self.end, power) for power in range(3))
-        held = np.where(area > self.least_area, area, np.nan)
-        return {
-            "position": np.exp(np.clip(first / held, *np.log(self.limits))),
-            "area": area,
-            "width": np.sqrt(np.maximum(second / held - (first / held) ** 2, 0).round(12)),
-        }
-
-    def position(self, f: Curves) -> Array:
-        return self.of(f)["position"]
-
 
 def peak_parts(f: Curves, solution: Band) -> list[Part]:
     ends = [0, *solution.at[_valleys(solution.mean)], np.inf]
@@ -48,7 +35,12 @@ def peak_parts(f: Curves, solution: Band) -> list[Part]:
 
 
 def peak_row(f: Curves, part: Part) -> dict[str, float]:
-    return {k: v for name, draws in part.of(f).items() for k, v in _columns(name, draws).items()}
+    """Its geometric mean position, its area, and its SD in the logarithm."""
+    area, first, second = (_moment(f, part.start, part.end, power) for power in range(3))
+    held = np.where(area > part.least_area, area, np.nan)
+    width = np.sqrt(np.maximum(second / held - (first / held) ** 2, 0).round(12))
+    position = np.exp(np.clip(first / held, *np.log(part.limits)))
+    return _columns("position", position) | _columns("area", area) | _columns("width", width)
 
 
 def _moment(f: Curves, start: float, end: float, power: int) -> Array:

@@ -60,6 +60,7 @@ def _further(record: Record) -> Iterator[str]:
         yield f"the evidence of candidates beyond the first {RANKED}, but for a gross shortfall"
     yield "which model of each candidate is the most probable"
     yield "hypotheses that the search has not kept, and the ranges that it has searched"
+    yield "the kernel, the bases and the formulas of the quantities, which both routes use"
     if problem.constraints:
         yield "ln p(y | constraints)"
     if isinstance(problem.field, ChargeDensity):

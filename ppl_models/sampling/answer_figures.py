@@ -10,7 +10,7 @@ from ..core.arrays import Array, spread_indices, systematic_sample, take
 from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.reweighting import under_true_measurement
-from ..model.curves import Curves, has_step
+from ..model.curves import Curves, Weight, has_step
 from ..model.field import functionals_of
 from ..posterior.findings import LEAST_STEP
 from ..posterior.peak_table import Part
@@ -57,8 +57,9 @@ def answer_figures(
         *_peaks(printed["peaks"], parts, own.curves, draws.curves),
         _Variable("noise scale", scale, own.phi**-0.5, draws.phi**-0.5),
     ]
-    # Resampling repeats draws.
-    count = len(own) ** 2 / np.sum(np.unique(own.phi, return_counts=True)[1] ** 2)
+    count = float(len(own))
+    if posterior.settings.positive or posterior.linearisation:  # resampling repeats draws
+        count = count**2 / np.sum(np.unique(own.phi, return_counts=True)[1] ** 2)
     for variable in variables:
         yield from _figures(variable, sample, count)
     if "step" in printed["features"]:
@@ -127,12 +128,25 @@ def _peaks(
     rows: Sequence[Printed], parts: Sequence[Part], own: Curves, sampled: Curves
 ) -> Iterator[_Variable]:
     for i, (row, part) in enumerate(zip(rows, parts, strict=True), 1):
-        fitted = part.of(own)
-        for name, values in part.of(sampled).items():
+        fitted = of_a_peak(part, own)
+        for name, values in of_a_peak(part, sampled).items():
             printed = {key: row[f"{name}_{key}"] for key in ("sd", "lower", "upper")}
             yield _Variable(
                 f"{name} of peak {i}", printed | {"mean": row[name]}, fitted[name], values
             )
+
+
+def of_a_peak(part: Part, f: Curves) -> dict[str, Array]:
+    """Only where it starts and ends is taken from the fit."""
+
+    def integral(weight: Weight) -> Array:
+        return f.integral(lambda r: np.where((part.start < r) & (r <= part.end), weight(r), 0))
+
+    area = integral(np.ones_like)
+    mean = np.where(area > part.least_area, integral(np.log) / area, np.nan)
+    variance = integral(lambda r: np.log(r) ** 2) / area - mean**2
+    width = np.sqrt(variance.clip(0).round(12))
+    return {"position": np.exp(mean).clip(*part.limits), "area": area, "width": width}
 
 
 def _ends_in_a_step(draws: Draws) -> Array:

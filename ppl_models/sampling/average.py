@@ -17,6 +17,7 @@ from ..inference.evidences import Evidences
 from ..inference.stacks import stacks
 from ..posterior.peak_table import Part
 from .answer_figures import answer_figures
+from .consistency import consistency_figures
 from .figure import Figure
 from .joint import sample_joint
 from .places import evidences_with_new_places, means_with_new_places, replace_places
@@ -50,6 +51,7 @@ def check_average(
             figures += Probabilities(evidences, printed, sample).figures()
             figures += answer_figures(posterior, printed, parts, sample)
             figures += means_with_new_places(posterior, printed, parts, replaced)
+        figures += consistency_figures(posterior.draws)
         figures.append(Figure("largest shortfall of a score", 0, _shortfall(evidences), 0, _SHORT))
     # The first error is that of ln p(y), and tells whether the weights are of any use.
     conclusive = figures[0].error <= _CONCLUSIVE_ERROR

@@ -7,6 +7,7 @@ weighted by the plain joint density, like all else in the check.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,11 @@ from ..inference.draws import Draws
 from ..inference.evidences import Evidences
 from ..inference.peak_shapes import Guide
 from ..inference.stacks import stacks
+from ..model.curves import Curves
 from ..model.families import Peaks
 from ..model.field import functionals_of
 from ..posterior.peak_table import Part
+from .answer_figures import of_a_peak
 from .figure import Figure, evidence_name, with_new_places
 from .joint import sample_joint
 from .ranking_figures import Printed, number
@@ -118,7 +121,7 @@ def means_with_new_places(
     own, functionals = posterior.draws, functionals_of(posterior.problem.field)
     means = {name: (printed["quantities"][name]["mean"], f) for name, f in functionals.items()}
     for i, (row, part) in enumerate(zip(printed["peaks"], parts, strict=True), 1):
-        means[f"position of peak {i}"] = row["position"], part.position
+        means[f"position of peak {i}"] = row["position"], partial(_position, part)
     # The other models keep the fit's draws.
     others = ~np.isin(own.entry, np.concatenate([model.entries for model in replaced]))
     curves = [own.curves, *(model.sample.draws.curves for model in replaced)]
@@ -131,3 +134,7 @@ def means_with_new_places(
             variance = np.average((values[defined] - mean) ** 2, weights=kept) + np.nanvar(each[0])
             error, rounding = math.sqrt(variance / _EFFECTIVE_SHAPES), 1e-9 * abs(mean)
             yield Figure(with_new_places(name), number(fit), mean, error, rounding)
+
+
+def _position(part: Part, f: Curves) -> Array:
+    return of_a_peak(part, f)["position"]
