@@ -16,7 +16,7 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
@@ -102,10 +102,10 @@ def _lines_run(call: Callable[[], object]) -> dict[tuple[str, str, str], set[int
     return found
 
 
-def targets() -> list[Target]:
+def targets(cases: Iterable[str] = CASES) -> list[Target]:
     """Each with the case in which most of it runs."""
     found, scoring = list[Target](), set[tuple[str, str]]()
-    for case in CASES:
+    for case in cases:
         for (file, name, stage), lines in _lines_run(partial(_fitted, case)).items():
             if stage == "scoring" and not file.endswith("evidences.py"):
                 scoring.add((file, name))

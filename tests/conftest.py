@@ -9,7 +9,6 @@ import gc
 import inspect
 import json
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,7 +89,11 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def quick_smc(monkeypatch):
     """Smaller checks, for tests of what surrounds SMC and not of its accuracy."""
-    monkeypatch.setattr("ppl_models.sampling.checks.run_smc", partial(run_smc, chains=3))
+
+    def run(*arguments, **options):
+        return run_smc(*arguments, **options | {"chains": 3})
+
+    monkeypatch.setattr("ppl_models.sampling.checks.run_smc", run)
 
 
 @pytest.fixture

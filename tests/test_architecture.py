@@ -20,8 +20,9 @@ def test_our_modules_are_imported_late_only_if_they_load_a_heavy_library():
     functions = [node for node in NODES if isinstance(node, ast.FunctionDef)]
     late = own_imports(node for function in functions for node in ast.walk(function))
     names = {(node.module or node.names[0].name).split(".")[-1] for node in late}
-    # The commands load NumPy, which --help does without; the others load PyMC.
-    assert names == {"commands", "model", "densities", "smc_kernel", "unconstrained"}
+    # The commands load NumPy, which --help does without; the frame loads pandas.
+    of_pymc = {"model", "densities", "smc_kernel", "unconstrained"}
+    assert names == {"commands", "comparison_frame", *of_pymc}
 
 
 def test_no_module_imports_a_private_name():

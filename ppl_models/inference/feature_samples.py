@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arrays import Array, effective_count, groups, take
 from ..model.smoothness import RESOLUTIONS
 from ..model.space import ModelSpace
+from ..model.system import System
 from ..model.table import ModelTable
 from ..support.errors import InputError
 from ..support.progress import doing
@@ -69,10 +70,16 @@ class FeatureSamples:
             if system != self._leader and self._leader in self._proposals:
                 return self._proposals[self._leader]
             doing("looking for jumps, peaks and periods")
-            scan = FeatureScan(table, table.systems[system], float(self._space.cutoff.nodes[0]))
-            parts = SmoothParts(table.problem.resolutions(table.settings))
-            self._proposals[system] = proposals(scan, parts, int(table.top_order[entry]))
+            cutoff = float(self._space.cutoff.nodes[0])
+            self._proposals[system] = scanned_proposals(table, table.systems[system], cutoff)
         return self._proposals[system]
+
+
+def scanned_proposals(table: ModelTable, system: System, cutoff: float) -> list[Proposal]:
+    """One for each number of features."""
+    parts = SmoothParts(table.problem.resolutions(table.settings))
+    most = int(table.top_order[table.has_features].max())
+    return proposals(FeatureScan(table, system, cutoff), parts, most)
 
 
 def with_prior_features(table: ModelTable, rng: np.random.Generator) -> ModelTable:

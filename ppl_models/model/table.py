@@ -155,6 +155,11 @@ class ModelTable:
         return tuple(self.settings.families)
 
     @property
+    def is_from_earlier_release(self) -> bool:
+        """Those had other priors of the hypotheses, and took the noise scale from the mean of φ."""
+        return self.systems[0].hypothesis.log_weight is None
+
+    @property
     def noise_prior(self) -> Prior:
         return self.settings.priors.noise or self.problem.usual_noise_prior
 

@@ -35,8 +35,8 @@ def reservations(record: Record) -> Iterator[str]:
     if any(row["position"] is not None for row in record.findings):
         yield "the findings that have a place"
     weights = [system.hypothesis.log_weight for system in table.systems]
-    if None in weights:
-        yield "the priors of the hypotheses, which an earlier release saved"
+    if table.is_from_earlier_release:
+        yield "the noise scale and the priors of the hypotheses, which an earlier release saved"
     elif posterior.linearisation:
         yield "how near the evidences are to those of the true likelihood"
     elif len(posterior.problem.parameters.each) > 1:

@@ -47,7 +47,8 @@ def answer_figures(
     sample, shifts = _under_the_true_measurement(posterior, sample)
     own, draws, noise = posterior.draws, sample.draws, printed["noise"]
     scale = {end: noise[f"scale_{end}"] for end in ("lower", "upper")}
-    scale["median"] = printed["noise_scale"]
+    if not own.table.is_from_earlier_release:
+        scale["median"] = printed["noise_scale"]
     variables = [
         *(
             _Variable(name, printed["quantities"][name], posterior.quantities[name], values)

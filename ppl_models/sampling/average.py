@@ -21,7 +21,7 @@ from .consistency import consistency_figures
 from .figure import Figure
 from .joint import sample_joint
 from .places import evidences_with_new_places, means_with_new_places, replace_places
-from .proposal import propose
+from .proposal import affordable, propose
 from .ranking_figures import Printed, Probabilities, entries_of, evidence_figures, listed
 from .stated_prior import function_prior, log_hypothesis_priors
 from .weighted import Weighted
@@ -39,7 +39,7 @@ def check_average(
     """Two tables. `printed` is the result's JSON object, and `parts` say what counts as a peak.
 
     "average" has a row for each figure, with its estimate and the verdict. "new places" has the
-    candidate and the probability of each model whose peaks were placed anew.
+    candidate and the probability of each model whose peaks or features were placed anew.
     """
     evidences = posterior.evidences
     with np.errstate(all="ignore"):
@@ -68,7 +68,8 @@ def _shortfall(evidences: Evidences) -> float:
     """
     rng, stored = np.random.default_rng([evidences.table.settings.seed, 16]), evidences.untruncated
     tops = np.array([at[stored[at].argmax()] for _, at in groups(evidences.entry)])
-    rows, most = np.sort(rng.permutation(tops[np.isfinite(stored[tops])])[:_REEVALUATED]), 0.0
+    count = affordable(_REEVALUATED, evidences.table)
+    rows, most = np.sort(rng.permutation(tops[np.isfinite(stored[tops])])[:count]), 0.0
     for stack in stacks(evidences.table, evidences.entry[rows], evidences.cutoff[rows]):
         # The lesser of two estimates, since among so many, one would be high by chance.
         twice = np.reshape(

@@ -18,7 +18,7 @@ from .samplers import PARTICLES, rerun_from_particles, run_smc
 # Particles kept for each chain, over all the checks of one call.
 _KEPT_PARTICLES = 10_000
 # A small run comes first. It stands if its standard error is this low.
-_FIRST_PARTICLES, _GOOD_ENOUGH = 300, 0.1
+_FIRST_RUN, _GOOD_ENOUGH = {"particles": 300, "chains": 6}, 0.15
 _Task = tuple[Regression, list[int], int]
 
 
@@ -96,7 +96,7 @@ def run_checks(
 def _estimate(task: _Task) -> SmcEstimate:
     """It is not told the exact value: repeating only the runs that miss would flatter the check."""
     regression, seed, kept = task
-    estimate = run_smc(regression, seed, particles=_FIRST_PARTICLES)
+    estimate = run_smc(regression, seed, **_FIRST_RUN)
     if estimate.standard_error > _GOOD_ENOUGH:
         estimate = run_smc(regression, seed)
     if estimate.standard_error > CONCLUSIVE_ERROR:

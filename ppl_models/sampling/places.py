@@ -1,12 +1,12 @@
-"""Draws the places and shapes of peaks and lines anew, to check the fit's samples of them.
+"""Draws the places and shapes of peaks, lines and features anew, to check the fit's samples.
 
-A second run of the fit's sampler starts from the prior, with other random numbers. Its shapes are
-weighted by the plain joint density, like all else in the check.
+The fit's samplers run a second time, with other random numbers. Their shapes are weighted by the
+plain joint density, like all else in the check.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -18,12 +18,15 @@ from ..core.shape_sampler import Tempered, temper
 from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.evidences import Evidences
+from ..inference.feature_proposal import Proposal
+from ..inference.feature_samples import scanned_proposals
 from ..inference.peak_shapes import Guide
 from ..inference.stacks import stacks
 from ..model.curves import Curves
 from ..model.families import Peaks
 from ..model.field import functionals_of
 from ..posterior.peak_table import Part
+from ..support.errors import Unsaved
 from .answer_figures import of_a_peak
 from .figure import Figure, evidence_name, with_new_places
 from .joint import sample_joint
@@ -39,7 +42,7 @@ _EFFECTIVE_SHAPES = 8
 
 
 class Replaced(NamedTuple):
-    """One model of peaks, under one hypothesis, with new shapes."""
+    """One model of peaks or features, under one hypothesis, with new shapes."""
 
     candidate: str
     entries: Array
@@ -52,44 +55,69 @@ class Replaced(NamedTuple):
 def replace_places(evidences: Evidences) -> list[Replaced]:
     table, rng = evidences.table, np.random.default_rng([evidences.table.settings.seed, 22])
     chances = np.bincount(evidences.entry, evidences.probability, len(table))
-    models = np.unique(np.c_[table.family, table.order, table.system], axis=0, return_inverse=True)
-    placed = (entries for _, entries in groups(models[1].ravel()) if table.has_peaks[entries[0]])
-    replaced, runs = [], dict[tuple[Peaks, int], Tempered]()
-    for entries in sorted(placed, key=lambda entries: -chances[entries].sum())[:_MOST_MODELS]:
-        if chances[entries].sum() < _LEAST_PROBABILITY:
-            break
-        family, order = table.families[table.family[entries[0]]], int(table.order[entries[0]])
-        assert isinstance(family, Peaks)
-        system = table.systems[table.system[entries[0]]]
-        guide = Guide(table, system, float(evidences.cutoff[0]), family.compact)
-        like = runs.get((family, order))
-        run = temper(guide, (order, family.coordinates), rng, like, np.inf, guide.effort)
-        runs.setdefault((family, order), run)
-        replaced.append(_replaced(evidences, entries, run, rng))
+    placed = np.flatnonzero(table.is_sampled)
+    labels = np.c_[table.family, table.order, table.system][placed]
+    models = [
+        placed[at] for _, at in groups(np.unique(labels, axis=0, return_inverse=True)[1].ravel())
+    ]
+    models.sort(key=lambda entries: -chances[entries].sum())
+    samplers, replaced = _Samplers(evidences, rng), []
+    # A result that was loaded without the user's own code cannot scan for features.
+    with suppress(Unsaved):
+        for entries in models[:_MOST_MODELS]:
+            if chances[entries].sum() > _LEAST_PROBABILITY:
+                replaced.append(_replaced(evidences, entries, *samplers.draw(entries[0]), rng))
     return replaced
 
 
+class _Samplers:
+    """Later models take over what suits them from the first, as they do in the fit."""
+
+    def __init__(self, evidences: Evidences, rng: np.random.Generator) -> None:
+        self._table, self._cutoff, self._rng = evidences.table, float(evidences.cutoff[0]), rng
+        self._runs: dict[tuple[Peaks, int], Tempered] = {}
+        self._proposals: list[Proposal] = []
+
+    def draw(self, entry: int) -> tuple[Array, Array, float]:
+        """Shapes, ln of their prior over their density, and the error that those logs share."""
+        table, order = self._table, int(self._table.order[entry])
+        family, system = table.families[table.family[entry]], table.systems[table.system[entry]]
+        if not isinstance(family, Peaks):
+            self._proposals = self._proposals or scanned_proposals(table, system, self._cutoff)
+            return *self._proposals[order - 1].sample(_SHAPES, self._rng), 0.0
+        guide, like = (
+            Guide(table, system, self._cutoff, family.compact),
+            self._runs.get((family, order)),
+        )
+        run = temper(guide, (order, family.coordinates), self._rng, like, np.inf, guide.effort)
+        self._runs.setdefault((family, order), run)
+        kept = spread_indices(len(run.logits), _SHAPES)
+        return run.shapes[kept], run.log_evidence - run.log_likelihood[kept], run.error
+
+
 def _replaced(
-    evidences: Evidences, entries: Array, run: Tempered, rng: np.random.Generator
+    evidences: Evidences,
+    entries: Array,
+    shapes: Array,
+    log_shares: Array,
+    shared_error: float,
+    rng: np.random.Generator,
 ) -> Replaced:
-    table, entry, (order, coordinates) = evidences.table, entries[0], run.logits.shape[1:]
-    kept = spread_indices(len(run.logits), _SHAPES)
-    shapes = np.zeros((len(kept), *table.shapes.shape[1:]))
-    shapes[:, :order, :coordinates] = run.shapes[kept]
-    new = replace(take(table, np.full(len(kept), entry)), shapes=shapes)
-    log_shares = run.log_evidence - run.log_likelihood[kept] - math.log(len(kept))
+    table, entry, count = evidences.table, entries[0], len(shapes)
+    new = take(table, np.full(count, entry))
+    new.shapes[:, : shapes.shape[1], : shapes.shape[2]] = shapes
     parts, each = [], []
-    for stack in stacks(new, np.arange(len(kept)), np.full(len(kept), evidences.cutoff[0])):
+    for stack in stacks(new, np.arange(count), np.full(count, evidences.cutoff[0])):
         drawn, log_weights = sample_joint(stack, np.full(len(stack.entry), 100), rng)
         parts.append(Draws.of(stack, stack.positions, drawn))
-        each.append(log_weights + log_shares[parts[-1].row])
+        each.append(log_weights + log_shares[parts[-1].row] - math.log(count))
     sample, rows = Weighted(join(parts), np.concatenate(each)), np.isin(evidences.entry, entries)
     old = evidences.log_evidence[rows] + table.log_weight[evidences.entry[rows]]
     total, error = sample.log_total()
-    variance = error**2 + run.error**2
+    variance = error**2 + shared_error**2
     variance += table.weight_error[entry] ** 2 + 1 / effective_count(old) - 1 / len(old)
     return Replaced(
-        candidate=f"{table.families[table.family[entry]].name} k={order}",
+        candidate=f"{table.families[table.family[entry]].name} k={table.order[entry]}",
         entries=entries,
         probability=float(evidences.probability[rows].sum()),
         log_ratio=total - float(logsumexp(old) - math.log(len(old))),

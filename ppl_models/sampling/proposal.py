@@ -8,12 +8,21 @@ from scipy.special import softmax
 
 from ..core.arrays import Array, groups, systematic_sample
 from ..inference.evidences import Evidences
+from ..model.table import ModelTable
 
-_MODELS, _MODELS_IN_CONE = 1000, 400
+_MODELS = 1000
+# Under positivity, and with the many functions of a smooth part, fewer models are taken.
+_COSTLY_SHARE = 0.4
 # Beside the posterior's share of 1: the prior's, to find what the fit has wrongly passed over;
 # that of all models under suspicion; and that of each candidate whose evidence is wanted.
 _EXPLORING, _SUSPECTED, _LISTED = 0.1, 0.4, 0.05
 _PARTS_OF_CELL = 4
+
+
+def affordable(count: int, table: ModelTable) -> int:
+    return (
+        round(count * _COSTLY_SHARE) if table.settings.positive or table.is_smooth.any() else count
+    )
 
 
 def propose(
@@ -37,7 +46,7 @@ def propose(
         if np.isfinite(log_posterior[own]).any():
             chance[own] += _LISTED * softmax(log_posterior[own])
     chance /= chance.sum()
-    count = _MODELS_IN_CONE if table.settings.positive else _MODELS
+    count = affordable(_MODELS, table)
     at = systematic_sample(chance, count, rng)
     cutoffs = low[at] + rng.random(count) * (high - low)[at]
     cutoffs = np.where(span[at] > 0, np.exp(cutoffs), evidences.cutoff[0])

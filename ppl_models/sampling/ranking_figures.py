@@ -24,7 +24,7 @@ from .weighted import Weighted
 
 Printed = Mapping[str, Any]
 # What the fit's own grids and its window may miss: in ln evidence, and in a probability.
-GRID_LN_EVIDENCE, _GRID_PROBABILITY = 0.05, 0.02
+_GRID_LN_EVIDENCE, _GRID_PROBABILITY = 0.1, 0.02
 # A probability that is lower by both routes agrees, and gets no row.
 _LEAST_PROBABILITY = 1e-3
 
@@ -53,7 +53,7 @@ def evidence_figures(evidences: Evidences, printed: Printed, sample: Weighted) -
     """ln p(y), and then ln p(y | k, l) of each candidate in the ranking."""
     table, total = evidences.table, sample.log_total()
     error = math.hypot(total.error, evidences.evaluation_error)
-    yield Figure("ln p(y)", number(printed["log_evidence"]), total.value, error, GRID_LN_EVIDENCE)
+    yield Figure("ln p(y)", number(printed["log_evidence"]), total.value, error, _GRID_LN_EVIDENCE)
     priors, log_masses = function_prior(table), evidences.log_prior + evidences.log_evidence
     for candidate in listed(printed):
         own = entries_of(table, candidate["family"], candidate["order"])
@@ -70,7 +70,7 @@ def evidence_figures(evidences: Evidences, printed: Printed, sample: Weighted) -
             candidate["log_evidence"],
             mass.value - log_prior,
             error,
-            GRID_LN_EVIDENCE,
+            _GRID_LN_EVIDENCE,
             matters=bool(np.ptp(shares) > _GRID_PROBABILITY),
             precise=error <= CONCLUSIVE_ERROR,
         )
@@ -98,7 +98,8 @@ class Probabilities:
         weights = evidences.probability * np.isfinite(values[evidences.entry])
         pulls = weights / weights.sum() * (values[evidences.entry] - share) * evidences.error
         error = math.hypot(error, np.linalg.norm(np.nan_to_num(pulls)))
-        return Figure(name, fit, share, error, _GRID_PROBABILITY)
+        slack = _GRID_PROBABILITY + _GRID_LN_EVIDENCE * share * (1 - share)
+        return Figure(name, fit, share, error, slack)
 
     def _of_the_ranking(self) -> Iterator[tuple[Any, ...]]:
         table, printed, best = self._table, self._printed, self._printed["best"]

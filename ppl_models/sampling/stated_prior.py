@@ -5,6 +5,7 @@ Its constants repeat those of the choices on purpose: a change there must be mad
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -29,16 +30,16 @@ def function_prior(table: ModelTable) -> Array:
         if (outskirts := table.problem.outskirts) and not table.is_sampled[members[0]]:
             each = outskirts.prior / len(outskirts.forms)
             prior[members] *= np.where(table.outskirts[members], each, 1 - outskirts.prior)
-    choices = np.column_stack([table.system, table.family, table.decay, table.outskirts])
-    for _, members in groups(np.unique(choices, axis=0, return_inverse=True)[1].ravel()):
-        members = members[possible[members]]
-        if len(members):
-            name = own_order_prior(table.families[table.family[members[0]]])
-            prior[members] *= _of_orders(table.order[members], name or settings.order_prior)
+    at = np.flatnonzero(possible)
+    choices = [each[at] for each in (table.system, table.family, table.decay, table.outskirts)]
+    for _, members in groups(np.ravel_multi_index(choices, [each.max() + 1 for each in choices])):
+        name = own_order_prior(table.families[table.family[at[members[0]]]]) or settings.order_prior
+        prior[at[members]] *= _of_orders(tuple(table.order[at[members]].tolist()), name)
     return prior
 
 
-def _of_orders(orders: Array, name: str | None) -> Array:
+@lru_cache(maxsize=256)
+def _of_orders(orders: tuple[int, ...], name: str | None) -> Array:
     """Each order that was skipped goes to the nearest one tried. Samples of peaks share theirs."""
     tried, which, repeats = np.unique(orders, return_inverse=True, return_counts=True)
     k = np.arange(tried[0], tried[-1] + 1)
@@ -56,7 +57,7 @@ def _of_orders(orders: Array, name: str | None) -> Array:
 def log_hypothesis_priors(table: ModelTable) -> Array:
     """For each system, with the fit's own weight for what its hypothesis leaves to be estimated."""
     problem, hypotheses = table.problem, [system.hypothesis for system in table.systems]
-    if any(each.log_weight is None for each in hypotheses):
+    if table.is_from_earlier_release:
         return np.array([each.log_prior for each in hypotheses])
     switches = np.log([_of_switches(problem, each) for each in hypotheses])
     weights = np.array([each.log_weight for each in hypotheses])

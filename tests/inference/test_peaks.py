@@ -52,7 +52,7 @@ def test_a_like_run_lends_only_the_stages_that_suit():
 def test_tempering_finds_a_known_evidence_and_posterior():
     run = temper(Blobs(), (2, 2), np.random.default_rng(0))
     # Either item could be the first, hence the 2.
-    assert abs(run.log_evidence - np.log(2 * (2 * np.pi * Blobs.sd**2) ** 2)) < 4 * run.error < 1.5
+    assert abs(run.log_evidence - np.log(2 * (2 * np.pi * Blobs.sd**2) ** 2)) < 2 * run.error < 1.5
     assert run.shapes.mean(axis=0) == pytest.approx(Blobs.centres, abs=0.3 * Blobs.sd)
     assert run.shapes.std(axis=0) == pytest.approx(np.full((2, 2), Blobs.sd), rel=0.2)
 

@@ -57,7 +57,7 @@ def test_positivity_and_the_charge_hold_together():
     )
     (check,) = result.check()
     assert check.agrees and not check.covers_positivity and result.checked_share == 1
-    assert "both figures leave it out" in " ".join(str(result).split())
+    assert "so SMC leaves it out" in " ".join(str(result).split())
 
 
 @pytest.mark.slow

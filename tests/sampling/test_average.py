@@ -1,25 +1,35 @@
 """Faults are put into the analytic route, and the checks must catch each."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import settings as limited
 from hypothesis import strategies as st
+from scipy.special import logsumexp, softmax
 
 import ppl_models as ppl
 from ppl_models.api.options import configure
 from ppl_models.api.result import record_of
-from ppl_models.inference import evaluation, evidences, truncation
+from ppl_models.core import summaries
+from ppl_models.inference import average, draws, evaluation, evidences, truncation
 from ppl_models.inference.draws import Draws
+from ppl_models.inference.evidences import Evidences
+from ppl_models.inference.hypotheses import Hypotheses
+from ppl_models.inference.peak_shapes import PeakShapes
 from ppl_models.model.choices import basis
 from ppl_models.model.choices.cutoff import Cutoff
+from ppl_models.model.curves import Term
 from ppl_models.model.hypothesis import Hypothesis
 from ppl_models.model.problem import Problem
 from ppl_models.model.space import ModelSpace
 from ppl_models.model.system import System
 from ppl_models.model.table import ModelTable
-from ppl_models.sampling.stated_prior import stated_prior
+from ppl_models.posterior import findings
+from ppl_models.sampling.stated_prior import function_prior, log_hypothesis_priors
 
 from examples import QUICK, QUICK_FLAGS, nucleus, parabola, sphere
 
@@ -40,8 +50,14 @@ def of_positive_function():
     return ppl.fit(*nucleus(), kernel="form-factor", charge=1, positive=True, min_order=3, **QUICK)
 
 
+def figures(result):
+    """Their verdicts, without SMC."""
+    record_of(result).check_figures(result.to_dict)
+    return {row["figure"]: row["verdict"] for row in result.average_check}
+
+
 def verdicts(result):
-    return {row["verdict"] for row in record_of(result).study("average")}
+    return set(figures(result).values())
 
 
 def spoil(monkeypatch, owner, name, change):
@@ -123,13 +139,107 @@ def test_a_fault_is_caught(fault, monkeypatch):
     assert verdicts(fit()) != {"agrees"}
 
 
+def only_the_best_model(monkeypatch):
+    monkeypatch.setattr(average, "systematic_sample", lambda p, n, _: np.full(n, p.argmax()))
+
+
+def wrong_sign_of_the_prior(monkeypatch):
+    spoil(monkeypatch, Evidences, "_log_prior_of", lambda found, *_: -found)
+
+
+def families_without_their_prior(monkeypatch):
+    def probabilities(self):
+        totals = np.bincount(self.table.family[self.entry], softmax(self.log_evidence))
+        return {self.table.families[i].name: totals[i] for i in np.argsort(-totals)}
+
+    monkeypatch.setattr(Evidences, "family_probabilities", property(probabilities))
+
+
+def prior_normalised_over_those_evaluated(monkeypatch):
+    spoil(monkeypatch, Hypotheses, "log_priors", lambda found, _: found - logsumexp(found))
+
+
+def ninety_per_cent(monkeypatch):
+    monkeypatch.setattr(summaries, "tail_levels", lambda _: [0.05, 0.95])
+
+
+def shifted_band(monkeypatch):
+    spoil(monkeypatch, Draws, "band", lambda band, *_: replace(band, mean=1.05 * band.mean))
+
+
+def orders_reversed_in_the_result(monkeypatch):
+    def reverse(found, *_):
+        return dict(zip(found, [*found.values()][::-1], strict=True))
+
+    spoil(monkeypatch, ppl.Result, "order_probabilities", reverse)
+
+
+def no_tail(monkeypatch):
+    spoil(monkeypatch, findings, "features", lambda found, _: found | {"tail": 0.0})
+
+
+def coefficients_in_other_places(monkeypatch):
+    spoil(monkeypatch, draws, "places", lambda found, _: found[::-1])
+
+
+def wrong_integrals(monkeypatch):
+    spoil(monkeypatch, Term, "integrals", lambda found, *_: 1.1 * found)
+
+
+def of_two_families():
+    options = {
+        "families": ["oscillator", "bessel-gauss-taper"],
+        "family_prior": {"oscillator": 0.1},
+    }
+    return ppl.fit(*nucleus(), **NUCLEUS | options | {"max_order": 3, "noise": "independent"})
+
+
+def with_a_free_centre():
+    x = np.linspace(-2, 3, 30)
+    y = np.random.default_rng(0).normal(np.exp(-((x - 0.4) ** 2)), 0.01)
+    options = {"outliers": False, "noise": "independent", "background": False}
+    return ppl.fit(x, y, 0.01, kernel="abel", centre="free", **QUICK | options | {"cutoff": 4.0})
+
+
+# Each with a figure that must show it. The fault stays in place during the check.
+LATER_FAULTS = {
+    only_the_best_model: (of_two_families, "SD of rms_radius"),
+    wrong_sign_of_the_prior: (of_two_families, "ln evidence of oscillator k=1"),
+    families_without_their_prior: (of_two_families, "p(family oscillator)"),
+    prior_normalised_over_those_evaluated: (with_a_free_centre, "ln p(y)"),
+    ninety_per_cent: (of_two_families, "largest miss of an interval's level in the draws"),
+    shifted_band: (of_two_families, "f(0)"),
+    orders_reversed_in_the_result: (with_a_free_centre, "p(k=2 | oscillator)"),
+    no_tail: (of_two_families, "p(tail)"),
+    coefficients_in_other_places: (
+        of_two_families,
+        "excess misfit of the drawn functions, in errors",
+    ),
+    wrong_integrals: (with_a_free_centre, "relative miss of their integrals"),
+}
+
+
+@pytest.mark.parametrize("fault", LATER_FAULTS)
+def test_a_fault_between_the_scores_and_the_output_is_caught(fault, monkeypatch):
+    fit, figure = LATER_FAULTS[fault]
+    fault(monkeypatch)
+    assert figures(fit())[figure] == "DISAGREES"
+
+
+@pytest.mark.parametrize("fit", [of_two_families, with_a_free_centre])
+def test_control_those_figures_agree_without_the_fault(fit):
+    found = figures(fit())
+    assert all(found[name] == "agrees" for own, name in LATER_FAULTS.values() if own is fit)
+    assert set(found.values()) == {"agrees"}
+
+
 def test_a_fault_in_the_answer_alone_is_caught(monkeypatch):
     with monkeypatch.context() as patched:
         spoil(
             patched, Draws, "quantities", lambda found, _: {n: v + 0.01 for n, v in found.items()}
         )
         result = of_nucleus()
-    found = {row["figure"]: row["verdict"] for row in record_of(result).study("average")}
+    found = figures(result)
     assert (found["ln p(y)"], found["rms_radius"]) == ("agrees", "DISAGREES")
 
 
@@ -160,17 +270,93 @@ def test_the_share_that_was_checked_is_told():
     assert result.check()[0].agrees and result.to_dict()["checked_share"] == 1
     other = ppl.fit(*parabola(), kernel="curve", max_order=4, method="marginal-map")
     assert other.check()[0].agrees and other.average_check == [] and other.checked_share < 1
-    assert "its own scores, which are not checked" in " ".join(str(other).split())
+    assert "Not checked: the ranking and the answer, which rest on this method" in " ".join(
+        str(other).split()
+    )
+
+
+def of_a_decay():
+    t = np.linspace(1, 200, 30)
+    y = np.random.default_rng(0).normal(np.exp(-t / 50), 0.01)
+    options = {"outliers": False, "noise": "independent", "background": False, "draws": 1000}
+    return ppl.fit(t, y, 0.01, kernel="laplace", families="lines", max_order=1, **options)
+
+
+def test_the_places_of_lines_are_checked():
+    found = figures(result := of_a_decay())
+    assert set(found.values()) == {"agrees"} and result.checked_share > 0.99
+    assert {"position of peak 1", "ln evidence of lines k=1, with new places"} <= set(found)
+
+
+@pytest.mark.parametrize(
+    ("column", "change", "figure"),
+    [("log_weight", 4, "ln evidence of lines k=1"), ("shapes", [0.005, 0, 0, 0, 0], "log_mean")],
+)
+def test_a_fault_in_the_sampled_places_is_caught(column, change, figure, monkeypatch):
+    def spoiled(found, *_):
+        getattr(found[1], column)[found[1].has_peaks] += change
+        return found
+
+    spoil(monkeypatch, PeakShapes, "sampled", spoiled)
+    found = figures(of_a_decay())
+    assert (found[figure], found[f"{figure}, with new places"]) == ("agrees", "DISAGREES")
 
 
 @pytest.mark.slow
-def test_the_verdict_says_what_it_took_on_trust():
-    t = np.linspace(1, 200, 30)
-    y = np.random.default_rng(0).normal(np.exp(-t / 50), 0.01)
-    result = ppl.fit(t, y, 0.01, kernel="laplace", families="lines", max_order=1)
+def test_the_places_of_features_are_checked(tmp_path):
+    x = np.linspace(0, 1, 40)
+    y = np.random.default_rng(0).normal(x + (x > 0.6), 0.05)
+    result = ppl.fit(x, y, 0.05, kernel="curve", outliers=False, noise="independent")
+    assert verdicts(result) == {"agrees"} and result.checked_share > 0.9
+    assert "the findings that have a place" in result.unchecked
+    result.save(tmp_path / "r.nc")
+    assert ppl.load(tmp_path / "r.nc").to_dict() == result.to_dict()
+
+
+def test_every_key_of_the_json_is_checked_or_said_not_to_be():
+    """A new key must be given a figure or a line in `unchecked`, and then be named here."""
+    result = ppl.fit(*nucleus(), **NUCLEUS | {"outliers": True, "cutoff": 8.0})
     result.check()
-    told = "It trusts the sampled places of peaks, which hold 100 % of the posterior"
-    assert result.checked_share < 0.005 and told in " ".join(str(result).split())
+    no_results = "n_points kernel units notes warnings settings smc average_check checked_share"
+    of_other_fits = "peaks findings coefficients linearisation features outliers"
+    checked = {"log_evidence": "ln p(y)", "candidates": f"ln evidence of {result.best}"}
+    checked |= {"best": "largest lead over one that is ranked higher", "solution": "f(0)"}
+    checked |= {"family_probabilities": "p(family oscillator)", "hypotheses": "p(outliers)"}
+    checked |= {"order_probabilities": "p(k=2 | oscillator)", "noise_scale": "noise scale"}
+    checked |= {"quantities": "upper end of rms_radius"}
+    disclaimed = {"log_evidence_given_constraints": "p(y | constraints)", "noise": "kind of noise"}
+    disclaimed |= {"log_evidence_error": "Monte Carlo errors", "fourier_bessel": "Fourier–Bessel"}
+    disclaimed |= {"data_sets": "data sets", "searched": "ranges", "comparison": "leave-one-out"}
+    known = {*no_results.split(), *of_other_fits.split(), *checked, *disclaimed, "unchecked"}
+    assert set(result.to_dict()) == known and set(checked.values()) <= set(figures(result))
+    assert all(words in "; ".join(result.unchecked) for words in disclaimed.values())
+
+
+def test_the_screen_gives_each_candidate_one_evidence_and_its_estimate():
+    result = of_two_families()
+    (check,) = result.check()
+    text, found = str(result), result.to_dict()
+    assert f"{check.exact:.2f}" not in text and "likeliest model within" in text
+    rows = re.findall(r"^  (\S+)[ *]+(\d+) +(\S+) +(\S+) +(\S+) ± (\S+)$", text, re.MULTILINE)
+    assert len(rows) >= 5
+    for (family, order, *numbers), each in zip(rows, found["candidates"], strict=False):
+        probability, evidence, estimate, error = map(float, numbers)
+        assert (family, int(order)) == (each["family"], each["order"])
+        assert [probability, evidence] == pytest.approx(
+            [each["probability"], each["log_evidence"]], abs=0.0051
+        )
+        assert abs(estimate - evidence) < 5 * error + 0.05
+    printed = re.search(r"rms_radius +(\S+) +(\S+) +(\S+) to (\S+)", text).groups()
+    radius = [found["quantities"]["rms_radius"][key] for key in ("mean", "sd", "lower", "upper")]
+    assert [*map(float, printed)] == pytest.approx(radius, abs=radius[1] / 10)
+
+
+def test_an_evidence_that_the_search_left_rough_is_marked(monkeypatch):
+    """Hopeless candidates are made to look worse still, which changes no answer."""
+    spoil(monkeypatch, *in_scorer(lambda _, stack: -1.5 * (stack.table.family[stack.entry] == 0)))
+    result = ppl.fit(*nucleus(), **NUCLEUS | {"cutoff": 8.0, "max_order": 3})
+    assert verdicts(result) == {"agrees"} and "? marks an evidence" in str(result)
+    assert any(re.match("the evidence of .*bessel k=3", line) for line in result.unchecked)
 
 
 def test_a_result_without_the_users_code_is_still_checked_by_smc(tmp_path):
@@ -199,5 +385,23 @@ def test_the_stated_prior_is_that_of_the_search(order_prior, weight, orders, out
     space = ModelSpace(problem, settings, orders[1], Cutoff(1.0), problem.choices)
     system = System(problem, Hypothesis({choice.name: () for choice in problem.choices}, {}))
     offered = replace(ModelTable.of(space, list(space.functions)), systems=(system,))
-    assert stated_prior(offered) == pytest.approx(np.exp(offered.log_prior))
-    assert stated_prior(offered).sum() == pytest.approx(1)
+    assert function_prior(offered) == pytest.approx(np.exp(offered.log_prior))
+    assert function_prior(offered).sum() == pytest.approx(1)
+
+
+@limited(max_examples=8)
+@given(seed=st.integers(0, 1000), stated=st.booleans(), bad=st.sets(st.integers(0, 29), max_size=3))
+def test_the_stated_prior_of_the_hypotheses_is_that_of_the_search(seed, stated, bad):
+    x, y, sigma = parabola(seed, 30)
+    y[list(bad)] += 0.5
+    options = {"decays": "flat", "min_order": 3, "max_order": 3, "draws": 100, "background": "auto"}
+    result = ppl.fit(x, y, sigma if stated else None, kernel="curve", **options)
+    table = record_of(result).evidences.table
+    used = [system.hypothesis.log_prior for system in table.systems]
+    assert log_hypothesis_priors(table) == pytest.approx(used)
+
+
+def test_an_earlier_releases_priors_are_taken_on_trust_and_that_is_said():
+    loaded = ppl.load(Path(__file__).parents[1] / "saved" / "format-2-flaws.nc")
+    assert verdicts(loaded) == {"agrees"}
+    assert "priors of the hypotheses, which an earlier release saved" in loaded.unchecked[0]

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ppl_models as ppl
@@ -67,3 +68,16 @@ def test_a_table_that_was_saved_with_unreliable_values_is_made_again():
     loaded = ppl.load(Path(__file__).parents[1] / "saved" / "format-1-pymc6.nc")
     table = loaded.compare(len(loaded.to_dict()["comparison"]))
     assert table["elpd_psis"].to_numpy() == pytest.approx(table["elpd_exact"])
+
+
+def test_a_value_is_displayed_once_and_beside_arvizs_own_estimate():
+    result = ppl.fit(*parabola(), outliers=False, noise="independent", **CURVE)
+    table = result.compare(2)
+    with pd.option_context("display.max_columns", None):
+        shown = repr(table), table._repr_html_(), str(table.T)
+    assert all("elpd_exact" in text and "elpd_psis" not in text for text in shown)
+    assert table["elpd_psis"].to_numpy() == pytest.approx(table["elpd_exact"])
+    assert "elpd_psis" in table.to_csv() and "elpd_psis" in repr(table[["elpd_psis"]])
+    assert 0 < np.abs(table["elpd_arviz"] - table["elpd_exact"]).max() < 0.5
+    # Control: where the two differ, both are shown.
+    assert "elpd_psis" in repr(table.assign(elpd_exact=np.nan).T)

@@ -80,7 +80,7 @@ def test_all_candidates_are_checked_with_one_verdict(run, nucleus_file, tmp_path
     assert outcome.status == 0 and "2/2" in outcome.err
     text = " ".join(outcome.out.split())
     assert "Over 2 checks" in text and "Verdict: SMC agrees" in text
-    assert "over 100 % of the posterior, agrees" in text and "It trusts" not in text
+    assert "figures, over 100 % of the posterior" in text and "sampled places" not in text
     assert max(map(len, outcome.out.splitlines())) <= 100
     assert (tmp_path / "out" / "smc.png").stat().st_size
 
@@ -125,9 +125,9 @@ def test_an_interrupt_keeps_the_exact_results_and_the_finished_checks(
     assert saved.log_evidence == ppl.fit(*nucleus(), kernel="form-factor", **QUICK).log_evidence
 
 
-def test_a_check_is_repeated_with_more_particles_only_if_it_is_rough_or_far():
+def test_a_check_is_repeated_with_more_particles_if_it_is_rough_and_not_if_it_is_far():
     def counts(miss, error):
-        def fake(regression, seed, particles=1000):
+        def fake(regression, seed, particles=1000, **_):
             asked.append(particles)
             return checks.SmcEstimate(
                 result.best.log_evidence + miss, error, *[np.ones((8, 1))] * 5
@@ -140,7 +140,8 @@ def test_a_check_is_repeated_with_more_particles_only_if_it_is_rough_or_far():
             result.check()
         return asked
 
-    assert counts(0.05, 0.05) == [300] and counts(0, 0.2) == counts(0.15, 0.05) == [300, 1000]
+    assert counts(0, 0.05) == counts(3, 0.05) == [300]
+    assert counts(0, 0.2) == counts(3, 0.2) == [300, 1000]
 
 
 def test_smc_refuses_priors_that_it_cannot_move_under():
