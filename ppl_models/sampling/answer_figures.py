@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, spread_indices, systematic_sample, take
+from ..core.quadrature import composite_rule
 from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.reweighting import under_true_measurement
-from ..model.curves import Curves, Weight, has_step
+from ..model.curves import Curves, Lines, basis_edges, has_step
 from ..model.field import functionals_of
 from ..posterior.findings import LEAST_STEP
 from ..posterior.peak_table import Part
@@ -139,13 +140,25 @@ def _peaks(
 
 def of_a_peak(part: Part, f: Curves) -> dict[str, Array]:
     """Only where it starts and ends is taken from the fit."""
+    axis, moments, powers = f.axis, np.zeros((len(f), 3)), np.arange(3)
 
-    def integral(weight: Weight) -> Array:
-        return f.integral(lambda r: np.where((part.start < r) & (r <= part.end), weight(r), 0))
+    def weights(u: Array, cutoff: Array | float) -> Array:
+        r = axis.place(u, cutoff)
+        inside = (part.start < r) & (r <= part.end)
+        return (inside * axis.length(cutoff))[..., None] * np.log(r)[..., None] ** powers
 
-    area = integral(np.ones_like)
-    mean = np.where(area > part.least_area, integral(np.log) / area, np.nan)
-    variance = integral(lambda r: np.log(r) ** 2) / area - mean**2
+    for term in f.terms:
+        if isinstance(term, Lines):
+            each = weights(term.places, term.cutoffs[:, None])
+            moments[term.members] += np.sum(each * term.areas[:, :, None], axis=1)
+            continue
+        for cutoff, members, coefficients in term.by_cutoff():
+            ends = axis.fraction(np.array([part.start, part.end]), cutoff).clip(0, 1)
+            u, steps = composite_rule(np.union1d(basis_edges(term.basis), ends))
+            moments[members] += coefficients @ (term.basis(u).T * steps @ weights(u, cutoff))
+    area, first, second = moments.T
+    mean = np.where(area > part.least_area, first / area, np.nan)
+    variance = second / area - mean**2
     width = np.sqrt(variance.clip(0).round(12))
     return {"position": np.exp(mean).clip(*part.limits), "area": area, "width": width}
 

@@ -44,8 +44,9 @@ def check_average(
     evidences = posterior.evidences
     with np.errstate(all="ignore"):
         wanted = [entries_of(evidences.table, c["family"], c["order"]) for c in listed(printed)]
-        sample, replaced = _settled_sample(evidences, wanted), replace_places(evidences)
-        figures = list(evidence_figures(evidences, printed, sample))
+        priors, replaced = function_prior(evidences.table), replace_places(evidences)
+        sample = _settled_sample(evidences, priors, wanted)
+        figures = list(evidence_figures(evidences, printed, sample, priors))
         if np.isfinite(figures[0].estimate):
             figures += list(evidences_with_new_places(evidences, replaced, figures))
             figures += Probabilities(evidences, printed, sample).figures()
@@ -80,11 +81,11 @@ def _shortfall(evidences: Evidences) -> float:
     return most
 
 
-def _settled_sample(evidences: Evidences, wanted: Sequence[Array]) -> Weighted:
+def _settled_sample(evidences: Evidences, priors: Array, wanted: Sequence[Array]) -> Weighted:
     """One heavy weight may be chance or a model that the fit missed; a closer look tells which."""
     rng, suspects = np.random.default_rng([evidences.table.settings.seed, 13]), np.zeros(0, int)
     for _ in range(_ROUNDS):
-        sample = _sample(evidences, wanted, suspects, rng)
+        sample = _sample(evidences, priors, wanted, suspects, rng)
         shares = np.bincount(sample.draws.row, sample.weights)
         heavy = sample.draws.entry[shares[sample.draws.row] > _HEAVY]
         if not len(np.setdiff1d(heavy, suspects)):
@@ -94,11 +95,15 @@ def _settled_sample(evidences: Evidences, wanted: Sequence[Array]) -> Weighted:
 
 
 def _sample(
-    evidences: Evidences, wanted: Sequence[Array], suspects: Array, rng: np.random.Generator
+    evidences: Evidences,
+    priors: Array,
+    wanted: Sequence[Array],
+    suspects: Array,
+    rng: np.random.Generator,
 ) -> Weighted:
     table = evidences.table
     entry, cutoffs, log_ratio = propose(evidences, wanted, suspects, rng)
-    log_ratio += np.log(function_prior(table)[entry])
+    log_ratio += np.log(priors[entry])
     log_ratio += log_hypothesis_priors(table)[table.system[entry]]
     # The places of peaks and features are those that the fit sampled, with its weights.
     log_ratio += table.log_weight[entry]

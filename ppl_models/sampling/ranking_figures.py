@@ -19,7 +19,6 @@ from ..posterior.structure import forms
 from ..tuning import RANKED
 from .estimate import CONCLUSIVE_ERROR
 from .figure import Figure, evidence_name
-from .stated_prior import function_prior
 from .weighted import Weighted
 
 Printed = Mapping[str, Any]
@@ -49,12 +48,14 @@ def entries_of(table: ModelTable, family: str, order: int | None = None) -> Arra
     return np.asarray(own if order is None else own & (table.order == order))
 
 
-def evidence_figures(evidences: Evidences, printed: Printed, sample: Weighted) -> Iterator[Figure]:
-    """ln p(y), and then ln p(y | k, l) of each candidate in the ranking."""
+def evidence_figures(
+    evidences: Evidences, printed: Printed, sample: Weighted, priors: Array
+) -> Iterator[Figure]:
+    """ln p(y), and then ln p(y | k, l) of each ranked candidate. `priors` are the entries'."""
     table, total = evidences.table, sample.log_total()
     error = math.hypot(total.error, evidences.evaluation_error)
     yield Figure("ln p(y)", number(printed["log_evidence"]), total.value, error, _GRID_LN_EVIDENCE)
-    priors, log_masses = function_prior(table), evidences.log_prior + evidences.log_evidence
+    log_masses = evidences.log_prior + evidences.log_evidence
     for candidate in listed(printed):
         own = entries_of(table, candidate["family"], candidate["order"])
         rows = np.flatnonzero(own[evidences.entry])
@@ -82,14 +83,19 @@ class Probabilities:
     def __init__(self, evidences: Evidences, printed: Printed, sample: Weighted) -> None:
         self._evidences, self._printed, self._sample = evidences, printed, sample
         self._table = evidences.table
+        self._chances = np.bincount(sample.draws.entry, sample.weights, len(self._table))
 
     def figures(self) -> Iterator[Figure]:
         for name, fit, *event in (*self._of_the_ranking(), *self._of_flaws(), *self._of_forms()):
-            figure = self._figure(f"p({name})", number(fit), *event)
-            if not (figure.fit < _LEAST_PROBABILITY and figure.estimate < _LEAST_PROBABILITY):
-                yield figure
+            if not (np.maximum(number(fit), self._share(*event)) < _LEAST_PROBABILITY):
+                yield self._figure(f"p({name})", number(fit), *event)
         yield from self._of_bad_rows()
         yield self._of_the_order()
+
+    def _share(self, holds: Array, given: Array | bool = True) -> float:
+        return float(
+            np.sum(self._chances * holds, where=given) / np.sum(self._chances, where=given)
+        )
 
     def _figure(self, name: str, fit: float, holds: Array, given: Array | bool = True) -> Figure:
         evidences, values = self._evidences, np.where(given, 1.0 * holds, np.nan)

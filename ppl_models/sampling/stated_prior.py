@@ -30,7 +30,7 @@ def function_prior(table: ModelTable) -> Array:
         if (outskirts := table.problem.outskirts) and not table.is_sampled[members[0]]:
             each = outskirts.prior / len(outskirts.forms)
             prior[members] *= np.where(table.outskirts[members], each, 1 - outskirts.prior)
-    at = np.flatnonzero(possible)
+    at = np.flatnonzero(possible)[np.argsort(table.order[possible], kind="stable")]
     choices = [each[at] for each in (table.system, table.family, table.decay, table.outskirts)]
     for _, members in groups(np.ravel_multi_index(choices, [each.max() + 1 for each in choices])):
         name = own_order_prior(table.families[table.family[at[members[0]]]]) or settings.order_prior

@@ -46,7 +46,7 @@ def test_a_like_run_lends_only_the_stages_that_suit():
     assert same.earlier is first and same.log_evidence == pytest.approx(first.log_evidence)
     assert moved.earlier is not first
     assert moved.shapes.mean(axis=0) == pytest.approx(first.shapes.mean(axis=0) + 0.05, abs=0.01)
-    assert abs(moved.log_evidence - first.log_evidence) < 6 * moved.error
+    assert abs(moved.log_evidence - first.log_evidence) < 3 * moved.error
 
 
 def test_tempering_finds_a_known_evidence_and_posterior():
