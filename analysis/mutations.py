@@ -38,7 +38,7 @@ from .populations.small import CASES
 
 PACKAGE = Path(ppl.__file__).parent
 CAUGHT, MISSED, DISCLAIMED, HARMLESS = "caught", "missed", "listed as not checked", "harmless"
-_STAGES = {"Evaluator.__call__": "scoring", "diagnose": "warning", "Result.unchecked": "warning"}
+_STAGES = {"Evaluator.__call__": "scoring", "diagnose": "warning", "unchecked": "warning"}
 _IS_A_PRIOR = re.compile(
     r"(choices/\w+|hypotheses)\.py .*(prior|odds)|Evaluated\.(_update|_entries|result)$|\._times$"
     r"|PeakShapes\.sampled$"

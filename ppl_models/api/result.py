@@ -1,6 +1,7 @@
 """What a fit returns."""
 
 import warnings
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ from ..posterior.single_model import SingleModel
 from ..record import Record, Rows
 from ..report.folder import write_folder
 from ..report.page import notebook_view
-from ..report.plain import MEMBERS, as_dict
+from ..report.plain import as_figures, further_keys
 from ..report.text import describe
 from ..report.unchecked import unchecked
 from ..sampling.checks import Check
@@ -286,7 +287,9 @@ class Result:
         Each check is kept as it finishes, so an interrupt loses only those still running.
         """
         wanted = self._record.leading(count)
-        return self._record.check(wanted, self.to_dict, checked_jobs(jobs), scheduler, progress)
+        return self._record.check(
+            wanted, partial(figures_of, self), checked_jobs(jobs), scheduler, progress
+        )
 
     def to_arviz(self, candidate: Candidate | None = None, sampler: str = "exact") -> Any:
         """ArviZ's container for a candidate or, by default, for the average over all of them.
@@ -320,9 +323,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        # From the public members, so that the check of this object is a check of them too.
-        members = {name: getattr(self, name) for name in MEMBERS}
-        return as_dict(self._record, members | {"order_probabilities": self.order_probabilities()})
+        return figures_of(self) | further_keys(self._record)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file that `load` opens whole."""
@@ -375,8 +376,18 @@ class Result:
         candidate = candidate or self.best
         single = self._sampleable(candidate)
         if sampler == "smc":
-            return Sample.smc(single, self._record.check([candidate], self.to_dict)[0].smc)
+            return Sample.smc(
+                single, self._record.check([candidate], partial(figures_of, self))[0].smc
+            )
         return Sample.nuts(single)
+
+
+def figures_of(result: Result) -> dict[str, Any]:
+    """The part of the JSON object that is checked. It is read as a user would read it."""
+    names = "log_evidence", "best", "candidates", "family_probabilities", "solution", "quantities"
+    more = "hypotheses", "features", "findings", "peaks", "outliers", "noise_scale", "noise"
+    members = {name: getattr(result, name) for name in (*names, *more)}
+    return as_figures(members | {"order_probabilities": result.order_probabilities()})
 
 
 def record_of(result: Result) -> Record:

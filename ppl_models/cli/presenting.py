@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..api.options import configure
-from ..api.result import Result
+from ..api.result import Result, figures_of
 from ..model.field import Field
 from ..record import COMPARED, Record
 from ..report import check_tables, tables, text
@@ -129,7 +129,7 @@ def _last_words(record: Record, arguments: Namespace) -> Iterator[str]:
 
 
 def _check(record: Record, arguments: Namespace, jobs: Jobs, meanwhile: Callable[[], None]) -> None:
-    wanted, printed = record.leading(arguments.smc), Result(record).to_dict
+    wanted, printed = record.leading(arguments.smc), partial(figures_of, Result(record))
     if not wanted:
         return
     try:

@@ -9,35 +9,45 @@ import numpy as np
 from ..posterior.coefficients import Coefficients
 from ..record import Record
 from ..sampling.checks import Check
-
-# The members of `Result` that the JSON object has under the same names.
-MEMBERS = (
-    *("log_evidence", "log_evidence_given_constraints", "warnings", "notes", "units"),
-    *("best", "candidates", "family_probabilities", "noise_scale", "noise", "solution"),
-    *("quantities", "hypotheses", "features", "findings", "peaks", "outliers", "data_sets"),
-    *("average_check", "checked_share", "unchecked", "linearisation"),
-)
+from .unchecked import unchecked
 
 
-def as_dict(record: Record, members: dict[str, Any]) -> dict[str, Any]:
-    evidences, band = record.evidences, members["solution"]
+def as_figures(members: dict[str, Any]) -> dict[str, Any]:
+    """The members of a `Result`, by name, as the JSON object has them."""
+    band, keys = members["solution"], ("mean", "sd", "lower", "upper", "unit")
+    found = members | {
+        "best": asdict(members["best"]),
+        "candidates": [*map(asdict, members["candidates"])],
+        "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},
+        "quantities": {
+            name: {key: getattr(summary, key) for key in keys}
+            for name, summary in members["quantities"].items()
+        },
+    }
+    return dict(plain(found))
+
+
+def further_keys(record: Record) -> dict[str, Any]:
+    """The rest of that object: the input, the checks, and figures that those do not cover."""
+    evidences = record.evidences
     tried = {"orders": evidences.table.order, "cutoffs": evidences.cutoff}
     found = {
         "n_points": len(record.data),
         "kernel": record.posterior.problem.field.name,
-        **members,
+        "units": record.units,
+        "warnings": record.warnings,
+        "notes": record.notes,
         "log_evidence_error": evidences.log_evidence_error if evidences.marginal else None,
-        "best": asdict(members["best"]),
-        "candidates": [*map(asdict, members["candidates"])],
+        "log_evidence_given_constraints": (record.given_constraints or [record.log_evidence])[0],
         "searched": {name: [values.min(), values.max()] for name, values in tried.items()},
-        "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},
-        "quantities": {
-            name: {key: getattr(summary, key) for key in ("mean", "sd", "lower", "upper", "unit")}
-            for name, summary in members["quantities"].items()
-        },
+        "data_sets": record.data_sets,
         "smc": [*map(_check_row, record.checks)],
+        "average_check": record.average_check,
+        "checked_share": record.checked_share,
+        "unchecked": unchecked(record),
         "coefficients": record.coefficients and _given(record.coefficients),
         "fourier_bessel": (series := record.fourier_bessel()) and _given(series),
+        "linearisation": record.linearisation,
         "comparison": record.comparison,
         "settings": record.options,
     }

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -49,12 +50,14 @@ def run_smc(
         from .model import build_model
         from .smc_kernel import Chain, ConjugateKernel
 
-        runs: list[Chain] = []
+        runs, model = list[Chain](), build_model(regression)
+        # PyMC would compile this again for each chain, only to learn the variables' shapes.
+        model.initial_point = cache(model.initial_point)
         with numpy_backend(), np.errstate(all="ignore"):
             pm.sample_smc(
                 particles,
                 ConjugateKernel,
-                model=build_model(regression),
+                model=model,
                 chains=chains,
                 random_seed=np.random.default_rng(seed),
                 return_inferencedata=False,
