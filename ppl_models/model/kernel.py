@@ -93,7 +93,9 @@ class Kernel(Field):
     def stated(self) -> dict[str, Any]:
         """Those of its defaults that the user chose."""
         families = self.defaults["families"]
-        ours = isinstance(families, Fallback) or families is SPECTRAL_FAMILIES
+        # A response matrix keeps only the last of the spectral ones.
+        spectral = self._log_axis and families in (SPECTRAL_FAMILIES, [SPECTRAL_FAMILIES[-1]])
+        ours = spectral or isinstance(families, Fallback)
         return {n: v for n, v in self.defaults.items() if n != "families" or not ours}
 
     def axis(self, x: Array) -> Axis:

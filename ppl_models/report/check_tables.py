@@ -27,7 +27,7 @@ def verdict(record: Record) -> str:
         difference = f"{first.smc.log_evidence - first.exact:+z.2f} ± {first.combined_error:.2f}"
         sentences.append(
             f"SMC ran on the likeliest model within {first.candidate} ({_model_of(record, first)})"
-            f", and its ln evidence is {difference} from the exact one."
+            f", and its ln evidence differs from the exact one by {difference}."
         )
     if len(checks) > 1:
         agreeing = sum(check.smc_agrees for check in checks)
@@ -79,14 +79,14 @@ def smc(record: Record) -> TextTable:
         for c in checks
     ]
     caption = "The ln evidence of each candidate's most probable model."
-    if len(record.evidences) > len(record.evidences.candidates):
-        caption += " The ranking has another, as it averages over all the candidate's models."
-    if record.noise["kind"] == "counts":
-        caption += " These are densities of the Gaussians that stand for the counts."
-    elif record.linearisation:
-        caption += " These belong to the linearised problem."
     if record.posterior.settings.method == "exact":
-        caption += f" They hold {percent(record.smc_share)} of the posterior."
+        caption += f" These models hold {percent(record.smc_share)} of the posterior."
+    if len(record.evidences) > len(record.evidences.candidates):
+        caption += " The ranking's figure differs, as it averages over all the candidate's models."
+    if record.noise["kind"] == "counts":
+        caption += " SMC's model has Gaussians in the place of the counts, and so another scale."
+    elif record.linearisation:
+        caption += " All belong to the linearised problem."
     caption += _left_out(record)
     if len(rows) > 1:
         found = overall(checks)
@@ -103,15 +103,19 @@ def average(record: Record) -> TextTable:
     rows = [
         {
             "figure": row["figure"],
-            "fit": measured(row["fit"], row["standard_error"]),
-            "estimate": measured(row["estimate"], row["standard_error"] or 0.5),
-            "standard error": number(row["standard_error"] or None, ".2g"),
+            "fit": _to_its_error(row["fit"], row["standard_error"]),
+            "estimate": _to_its_error(row["estimate"], row["standard_error"]),
+            "error": number(row["standard_error"] or None, ".2g"),
             "verdict": row["verdict"],
         }
         for row in record.average_check
     ]
     caption = "This is importance sampling, with the candidate and all its choices as unknowns."
     return TextTable("Check of the average", rows, caption)
+
+
+def _to_its_error(value: float, error: float) -> str:
+    return measured(value, max(error, 1e-7 * abs(value))) if error else number(value, ".2g")
 
 
 def _cell(value: float, error: float, form: str, negligible: float = 0) -> str:

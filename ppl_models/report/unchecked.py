@@ -12,6 +12,8 @@ from ..tuning import RANKED
 
 # A smaller share of the posterior is not worth a mention on the first screen.
 _NOTEWORTHY = 0.005
+# The choices whose errors stand at their best size, with an approximate weight for all others.
+_FITTED = "outliers", "varying", "correlated"
 
 
 def unchecked(record: Record) -> list[str]:
@@ -34,15 +36,15 @@ def reservations(record: Record) -> Iterator[str]:
         yield f"the sampled places of {kind}, in {percent(trusted)} of the posterior"
     if any(row["position"] is not None for row in record.findings):
         yield "the findings that have a place"
-    weights = [system.hypothesis.log_weight for system in table.systems]
     if table.is_from_earlier_release:
         yield "the noise scale and the priors of the hypotheses, which an earlier release saved"
-    elif posterior.linearisation:
+    if posterior.linearisation:
         yield "how near the evidences are to those of the true likelihood"
-    elif len(posterior.problem.parameters.each) > 1:
+    if len(posterior.problem.parameters.each) > 1:
         yield "the sampled values of the kernel's parameters"
-    elif (share := float(evidences.system_probabilities @ [*map(bool, weights)])) > _NOTEWORTHY:
-        yield f"the integral over bad or varying errors, in {percent(share)} of the posterior"
+    fitted = [any(s.hypothesis.estimates[name] for name in _FITTED) for s in table.systems]
+    if (share := float(evidences.system_probabilities @ fitted)) > _NOTEWORTHY:
+        yield f"the fitted size of bad or varying errors, in {percent(share)} of the posterior"
     field = posterior.problem.field
     yield from (name for name in field.quantities if name not in functionals_of(field))
     rough = [row["figure"] for row in record.studies["average"] if row["verdict"] == ROUGH]

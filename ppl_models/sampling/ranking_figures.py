@@ -104,6 +104,8 @@ class Probabilities:
         weights = evidences.probability * np.isfinite(values[evidences.entry])
         pulls = weights / weights.sum() * (values[evidences.entry] - share) * evidences.error
         error = math.hypot(error, np.linalg.norm(np.nan_to_num(pulls)))
+        # An event that no proposed model has would seem to have no error.
+        error = max(error, 1 / (self._sample.draws.row.max() + 1))
         slack = _GRID_PROBABILITY + _GRID_LN_EVIDENCE * share * (1 - share)
         return Figure(name, fit, share, error, slack)
 

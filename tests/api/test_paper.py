@@ -79,6 +79,14 @@ def test_a_kernels_own_choices_count_as_given():
     assert list(ppl.fit(*nucleus(), kernel=kernel, **SMALL).family_probabilities) == ["sine"]
 
 
+def test_a_kernels_usual_families_do_not():
+    (q, F, sigma), r = nucleus(), np.geomspace(0.1, 3, 40)
+    matrix = ppl.Kernel.from_matrix(np.exp(-q[:, None] / r), r, log_axis=True)
+    for kernel in (matrix, ppl.Kernel(BLUR.response, (0.1, 3), log_axis=True)):
+        found = ppl.fit(q, F, sigma, kernel=kernel, **SMALL).family_probabilities
+        assert set(found) == set(PAPER_FAMILIES)
+
+
 def test_ready_designs_are_taken_as_they_are():
     A, y = regression()
     assert ppl.fit_designs({"a": A}, y, paper=True).log_evidence == pytest.approx(
