@@ -11,7 +11,9 @@ from ..tuning import RANKED
 from .tables import TextTable, chance, number
 
 _FORM_WIDTH = 60  # a dozen features would push the table off the page
-_UNCONFIRMED = "? marks an evidence that is not confirmed: the search leaves improbable ones rough."
+_UNCONFIRMED = (
+    "? marks an evidence that is not confirmed. That of an improbable candidate is often rough."
+)
 
 
 def ranking(record: Record, count: int = RANKED) -> TextTable:

@@ -49,7 +49,7 @@ def reservations(record: Record) -> Iterator[str]:
     yield from (name for name in field.quantities if name not in functionals_of(field))
     rough = [row["figure"] for row in record.studies["average"] if row["verdict"] == ROUGH]
     if ends := [name for name in rough if not name.startswith(evidence_name(""))]:
-        yield f"for lack of effective draws, the {', '.join(ends)}"
+        yield f"{', '.join(ends)}, for lack of effective draws"
 
 
 def _further(record: Record) -> Iterator[str]:

@@ -26,6 +26,10 @@ _NAMES = {"mean": "{}", "median": "{}", "sd": "SD of {}"}
 _NAMES |= {end: f"{end} end of {{}}" for end in ("lower", "upper")}
 # What the fit's grids may miss in the arcsine of a level's root: about 0.01 at 0.025.
 _GRID_ANGLE = 0.03
+# A value that exists in a smaller share of the draws may be missing from either sample.
+_LEAST_DEFINED = 0.02
+# An SD of so many widths of the interval comes from a few wild draws.
+_WILD = 10
 # Draws that go through a non-linear measurement, which is costly.
 _REWEIGHTED = 1000
 # Where the function has all but vanished, its band is held to this share of the widest one.
@@ -54,6 +58,7 @@ def answer_figures(
         *(
             _Variable(name, printed["quantities"][name], posterior.quantities[name], values)
             for name, values in _quantities(draws, shifts).items()
+            if name in posterior.quantities
         ),
         *_band(printed["solution"], own.curves, draws.curves),
         *_peaks(printed["peaks"], parts, own.curves, draws.curves),
@@ -183,7 +188,9 @@ def _spread(values: Array) -> float:
 def _figures(variable: _Variable, sample: Weighted, count: float) -> Iterator[Figure]:
     """`count` is the effective number of the fit's draws."""
     name, printed, own, sampled, least_sd = variable
-    if not np.isfinite(own).any() and not np.isfinite(sampled).any():
+    if max(np.isfinite(own).mean(), sample.weights @ np.isfinite(sampled)) < _LEAST_DEFINED:
+        if np.isfinite(own).any():
+            yield Figure(name, math.nan, math.nan, math.inf, 0, matters=False)
         return
     own, count = own[np.isfinite(own)], count * np.isfinite(own).mean()
     # Both samples have a Monte Carlo error. A rare value may show in only one of them.
@@ -191,7 +198,10 @@ def _figures(variable: _Variable, sample: Weighted, count: float) -> Iterator[Fi
     mean = sample.mean(sampled)
     squares = sample.mean((sampled - mean.value) ** 2)
     sd = math.sqrt(squares.value)
-    slack = SETTLED_SHIFT * max(min(sd, own.std()), least_sd) + 1e-9 * abs(mean.value)
+    # A few wild draws must not make an interval's ends pass whatever they are.
+    width = np.ptp(np.quantile(own, [0.025, 0.975])) if len(own) else 0
+    usual_sd = np.fmin.reduce([sd, own.std(), _WILD * width or math.inf])
+    slack = SETTLED_SHIFT * max(usual_sd, least_sd) + 1e-9 * abs(np.median(own))
     for statistic in (key for key in _NAMES if key in printed):
         fit, step = number(printed[statistic]), 0.0
         if statistic == "mean":
@@ -202,8 +212,9 @@ def _figures(variable: _Variable, sample: Weighted, count: float) -> Iterator[Fi
         else:
             found = _quantile(sample, sampled, _LEVELS[statistic], fit, count)
             step = _step(own, fit, found.value)
-        precise = found.error < math.inf or abs(found.value - fit) <= slack + step
-        yield Figure(_NAMES[statistic].format(name), fit, *found, slack + step, precise=precise)
+        # An error is infinite if the sample is too small for a quantile, or if wild draws overflow.
+        known = math.isfinite(found.error) or abs(found.value - fit) <= slack + step
+        yield Figure(_NAMES[statistic].format(name), fit, *found, slack + step, known, known)
 
 
 def _step(draws: Array, start: float, towards: float) -> float:

@@ -18,7 +18,7 @@ from ..inference.stacks import stacks
 from ..posterior.peak_table import Part
 from .answer_figures import answer_figures
 from .consistency import consistency_figures
-from .figure import Figure
+from .figure import ROUGH, Figure, evidence_name, with_new_places
 from .joint import sample_joint
 from .places import evidences_with_new_places, means_with_new_places, replace_places
 from .proposal import affordable, propose
@@ -56,10 +56,14 @@ def check_average(
         figures.append(Figure("largest shortfall of a score", 0, _shortfall(evidences), 0, _SHORT))
     # The first error is that of ln p(y), and tells whether the weights are of any use.
     conclusive = figures[0].error <= _CONCLUSIVE_ERROR
-    return {
-        "average": [figure.row(conclusive) for figure in figures],
-        "new places": [{"candidate": m.candidate, "probability": m.probability} for m in replaced],
-    }
+    rows = [figure.row(conclusive) for figure in figures]
+    rough = {row["figure"] for row in rows if row["verdict"] == ROUGH}
+    confirmed = [
+        {"candidate": model.candidate, "probability": model.probability}
+        for model in replaced
+        if with_new_places(evidence_name(model.candidate)) not in rough
+    ]
+    return {"average": rows, "new places": confirmed}
 
 
 def _shortfall(evidences: Evidences) -> float:

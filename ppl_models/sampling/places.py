@@ -37,6 +37,8 @@ from .weighted import Weighted
 _MOST_MODELS, _LEAST_PROBABILITY = 6, 0.02
 # New shapes whose evidence is sampled in full.
 _SHAPES = 32
+# An error of a ln evidence beyond which its distribution has a long lower tail.
+_NOISY = 1.0
 # A run's chains are short and seldom change mode, so it counts as only so many independent shapes.
 _EFFECTIVE_SHAPES = 8
 
@@ -136,8 +138,10 @@ def evidences_with_new_places(
             shares = np.array([model.probability for model in models]) / candidate.probability
             log_ratios, errors = np.transpose([(model.log_ratio, model.error) for model in models])
             change = np.log(shares @ np.exp(log_ratios) + max(1 - shares.sum(), 0))
-            found = old.estimate + change, math.hypot(old.error, shares @ errors)
-            yield Figure(with_new_places(old.name), old.fit, *found, old.slack)
+            estimate, error = old.estimate + change, math.hypot(old.error, shares @ errors)
+            # A noisy run can fall far short by chance, but being unbiased it can hardly overshoot.
+            matters = bool(estimate > old.fit or error <= _NOISY)
+            yield Figure(with_new_places(old.name), old.fit, estimate, error, old.slack, matters)
 
 
 def means_with_new_places(
@@ -147,7 +151,8 @@ def means_with_new_places(
     if not replaced:
         return
     own, functionals = posterior.draws, functionals_of(posterior.problem.field)
-    means = {name: (printed["quantities"][name]["mean"], f) for name, f in functionals.items()}
+    given = printed["quantities"].items()
+    means = {name: (each["mean"], functionals[name]) for name, each in given if name in functionals}
     for i, (row, part) in enumerate(zip(printed["peaks"], parts, strict=True), 1):
         means[f"position of peak {i}"] = row["position"], partial(_position, part)
     # The other models keep the fit's draws.

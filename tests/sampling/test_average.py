@@ -29,6 +29,8 @@ from ppl_models.model.space import ModelSpace
 from ppl_models.model.system import System
 from ppl_models.model.table import ModelTable
 from ppl_models.posterior import findings
+from ppl_models.sampling import places
+from ppl_models.sampling.checks import worst
 from ppl_models.sampling.stated_prior import function_prior, log_hypothesis_priors
 
 from examples import QUICK, QUICK_FLAGS, nucleus, parabola, sphere
@@ -300,6 +302,26 @@ def test_a_fault_in_the_sampled_places_is_caught(column, change, figure, monkeyp
     spoil(monkeypatch, PeakShapes, "sampled", spoiled)
     found = figures(of_a_decay())
     assert (found[figure], found[f"{figure}, with new places"]) == ("agrees", "DISAGREES")
+
+
+@pytest.mark.parametrize(("change", "verdict"), [(-15, "agrees"), (15, "DISAGREES")])
+def test_a_noisy_second_run_raises_an_alarm_only_if_it_finds_more(change, verdict, monkeypatch):
+    def noisy(run, *_):
+        return replace(run, log_evidence=run.log_evidence + change, variance=1.0)
+
+    spoil(monkeypatch, places, "temper", noisy)
+    result = of_a_decay()
+    assert worst([*verdicts(result)]) == verdict
+    unconfirmed = "the sampled places of peaks, in 100 % of the posterior" in result.unchecked
+    assert unconfirmed == (verdict == "agrees")
+
+
+def test_a_mean_that_overflows_raises_no_alarm():
+    """The total of a spectrum of either sign can be near zero, and its log-mean anything."""
+    t = np.linspace(1, 51, 30)
+    y = np.random.default_rng(0).normal(1 - np.exp((1 - t) / 10), 0.01)
+    found = figures(ppl.fit(t, y, 0.01, kernel="recovery", paper=True))
+    assert set(found.values()) == {"agrees"} and "upper end of log_mean" in found
 
 
 @pytest.mark.slow
