@@ -32,9 +32,8 @@ def fit(arguments: Namespace) -> int:
 
 
 def demo(arguments: Namespace) -> int:
-    options = (example.PAPER_OPTIONS if arguments.paper else example.OPTIONS) | fit_options(
-        arguments
-    )
+    usual = example.PAPER_OPTIONS if arguments.paper else example.OPTIONS
+    options = usual | fit_options(arguments)
     check_output_options(arguments, example.KERNEL, options)
     with workers(arguments, example.KERNEL, options) as jobs:
         record = fit_record(example.demo_data(), example.KERNEL, options)

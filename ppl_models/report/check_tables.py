@@ -19,7 +19,7 @@ _SUMMARY_COLUMNS = ("mean", "sd", "eti95_lb", "eti95_ub", "ess_bulk", "ess_tail"
 def verdict(record: Record) -> str:
     """All checks in a few sentences. They give no ln evidence: a candidate has only one."""
     if not (checks := record.checks):
-        return "SMC check: not run, so no figure has been checked."
+        return "SMC check: not run. No figure has been checked."
     first, average = checks[0], [row["verdict"] for row in record.average_check]
     outcome = "DISAGREES" if overall(checks)["biased"] else worst([c.verdict for c in checks])
     sentences = [f"SMC check: {outcome}."]
@@ -136,7 +136,7 @@ def side_by_side(record: Record) -> TextTable:
         for row in record.comparison
     ]
     caption = "elpd is the leave-one-out ln density of the data." + _UNRELIABLE * any(
-        row["pareto_k_high"] for row in record.comparison
+        row["pareto_k_high"] > 0 for row in record.comparison
     )
     title = f"Leading candidates, of {len(record.evidences.candidates):,}"
     return TextTable(title, rows, caption)
@@ -144,7 +144,7 @@ def side_by_side(record: Record) -> TextTable:
 
 def _by_arviz(row: dict[str, Any]) -> str:
     """Earlier releases did not save it."""
-    return number(row.get("elpd_arviz"), ".1f") + ("!" if row["pareto_k_high"] else " ")
+    return number(row.get("elpd_arviz"), ".1f") + ("!" if row["pareto_k_high"] > 0 else " ")
 
 
 def by_evidence(record: Record) -> TextTable:
@@ -184,7 +184,7 @@ def by_prediction(record: Record) -> TextTable:
         "their exact value, and the rest ArviZ's estimate. Stacking weights are not "
         "probabilities: they are az.compare's mixture for prediction."
     )
-    caption += _UNRELIABLE * any(row["pareto_k_high"] for row in record.comparison)
+    caption += _UNRELIABLE * any(row["pareto_k_high"] > 0 for row in record.comparison)
     if any(row["pareto_k_high"] > row["refitted"] for row in record.comparison):
         caption += " This method or prior allows no refit, so those rows are unreliable."
     return TextTable("Comparison by prediction", rows * (len(rows) > 1), caption)

@@ -54,7 +54,7 @@ def pictures(
 
 def run_studies(record: Record) -> None:
     """All that the report shows beside the fit and its checks."""
-    if len(record.evidences.leading()) > 1:
+    if len(record.evidences.leading()) > 1 or record.is_the_papers:
         record.compare(len(record.comparison) or COMPARED)
     record.study("sensitivity")
     record.study("predictive")

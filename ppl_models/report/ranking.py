@@ -18,6 +18,8 @@ _UNCONFIRMED = (
 
 def ranking(record: Record, count: int = RANKED) -> TextTable:
     evidences, several = record.evidences, len(record.evidences.candidates) > 1
+    # The checks that earlier releases saved have no such figure.
+    sampled = any(row["figure"].startswith(evidence_name("")) for row in record.average_check)
     rows = [
         {
             "family": f"{c.family}{' *' * (c == evidences.best and several)}",
@@ -25,7 +27,7 @@ def ranking(record: Record, count: int = RANKED) -> TextTable:
             "p(k,l|y)": chance(c.probability),
             "ln evidence" if evidences.marginal else "ln height": number(c.log_evidence, ".2f"),
         }
-        | ({"by importance sampling": _sampled(record, c)} if record.average_check else {})
+        | ({"by importance sampling": _sampled(record, c)} if sampled else {})
         for c in _ranked(record, count)
     ]
     title = f"Ranked candidates, of {len(evidences.candidates):,} (* is the best)"

@@ -96,7 +96,8 @@ def _on_its_side(table: TextTable) -> str:
     if not table.rows:
         return ""
     key, value = table.rows[0]
-    row = {key: value} | {row[key]: row[value] for row in table.rows}
+    # The space keeps the first heading apart from a family of that name.
+    row = {f"{key} ": value} | {row[key]: row[value] for row in table.rows}
     return layout(TextTable("", [row])).lstrip("\n")
 
 
