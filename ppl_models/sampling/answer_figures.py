@@ -36,7 +36,7 @@ _REWEIGHTED = 1000
 _NARROWEST_BAND = 0.1
 
 
-class _Variable(NamedTuple):
+class Variable(NamedTuple):
     """Something that has a value in each draw."""
 
     name: str
@@ -56,19 +56,19 @@ def answer_figures(
         scale["median"] = printed["noise_scale"]
     variables = [
         *(
-            _Variable(name, printed["quantities"][name], posterior.quantities[name], values)
+            Variable(name, printed["quantities"][name], posterior.quantities[name], values)
             for name, values in _quantities(draws, shifts).items()
             if name in posterior.quantities
         ),
         *_band(printed["solution"], own.curves, draws.curves),
         *_peaks(printed["peaks"], parts, own.curves, draws.curves),
-        _Variable("noise scale", scale, own.phi**-0.5, draws.phi**-0.5),
+        Variable("noise scale", scale, own.phi**-0.5, draws.phi**-0.5),
     ]
     count = float(len(own))
     if posterior.settings.positive or posterior.linearisation:  # resampling repeats draws
         count = count**2 / np.sum(np.unique(own.phi, return_counts=True)[1] ** 2)
     for variable in variables:
-        yield from _figures(variable, sample, count)
+        yield from compared(variable, sample, count)
     if "step" in printed["features"]:
         share, error = sample.mean(_ends_in_a_step(draws))
         error = math.hypot(error, math.sqrt(share * max(1 - share, 0) / count))
@@ -107,7 +107,7 @@ def _quantities(draws: Draws, shifts: Array) -> dict[str, Array]:
     return found
 
 
-def _band(solution: Printed, own: Curves, sampled: Curves) -> Iterator[_Variable]:
+def _band(solution: Printed, own: Curves, sampled: Curves) -> Iterator[Variable]:
     """At even steps, and where the function is largest."""
     top = np.nanargmax(np.abs(np.array(solution["mean"], float)))
     at = np.union1d(spread_indices(len(solution["r"]), _PLACES), top)
@@ -116,7 +116,7 @@ def _band(solution: Printed, own: Curves, sampled: Curves) -> Iterator[_Variable
     least_sd = _NARROWEST_BAND * max(map(_spread, fitted))
     for i, place, first, second in zip(at, r, fitted, values, strict=True):
         printed = {key: solution[key][i] for key in ("mean", "lower", "upper")}
-        yield _Variable(f"f({place:.6g})", printed, first, second, least_sd)
+        yield Variable(f"f({place:.6g})", printed, first, second, least_sd)
 
 
 def _values(f: Curves, r: Array) -> Array:
@@ -133,12 +133,12 @@ def _values(f: Curves, r: Array) -> Array:
 
 def _peaks(
     rows: Sequence[Printed], parts: Sequence[Part], own: Curves, sampled: Curves
-) -> Iterator[_Variable]:
+) -> Iterator[Variable]:
     for i, (row, part) in enumerate(zip(rows, parts, strict=True), 1):
         fitted = of_a_peak(part, own)
         for name, values in of_a_peak(part, sampled).items():
             printed = {key: row[f"{name}_{key}"] for key in ("sd", "lower", "upper")}
-            yield _Variable(
+            yield Variable(
                 f"{name} of peak {i}", printed | {"mean": row[name]}, fitted[name], values
             )
 
@@ -185,7 +185,7 @@ def _spread(values: Array) -> float:
     return float(values.clip(*np.quantile(values, [0.001, 0.999])).std()) if len(values) else 0.0
 
 
-def _figures(variable: _Variable, sample: Weighted, count: float) -> Iterator[Figure]:
+def compared(variable: Variable, sample: Weighted, count: float) -> Iterator[Figure]:
     """`count` is the effective number of the fit's draws."""
     name, printed, own, sampled, least_sd = variable
     if max(np.isfinite(own).mean(), sample.weights @ np.isfinite(sampled)) < _LEAST_DEFINED:
@@ -198,6 +198,7 @@ def _figures(variable: _Variable, sample: Weighted, count: float) -> Iterator[Fi
     mean = sample.mean(sampled)
     squares = sample.mean((sampled - mean.value) ** 2)
     sd = math.sqrt(squares.value)
+    sd_of_squares = math.sqrt(sample.mean(((sampled - mean.value) ** 2 - squares.value) ** 2).value)
     # A few wild draws must not make an interval's ends pass whatever they are.
     width = np.ptp(np.quantile(own, [0.025, 0.975])) if len(own) else 0
     usual_sd = np.fmin.reduce([sd, own.std(), _WILD * width or math.inf])
@@ -205,9 +206,12 @@ def _figures(variable: _Variable, sample: Weighted, count: float) -> Iterator[Fi
     for statistic in (key for key in _NAMES if key in printed):
         fit, step = number(printed[statistic]), 0.0
         if statistic == "mean":
-            found = Estimate(mean.value, math.hypot(mean.error, own.std() * math.sqrt(variance)))
+            own_error = np.fmax(own.std(), sd) * math.sqrt(variance)
+            found = Estimate(mean.value, math.hypot(mean.error, own_error))
         elif statistic == "sd":
-            own_error = np.std((own - own.mean()) ** 2) * math.sqrt(variance)
+            own_error = np.fmax(np.std((own - own.mean()) ** 2), sd_of_squares) * math.sqrt(
+                variance
+            )
             found = Estimate(sd, math.hypot(squares.error, own_error) / (sd + own.std() or 1))
         else:
             found = _quantile(sample, sampled, _LEVELS[statistic], fit, count)
@@ -238,7 +242,7 @@ def _quantile(sample: Weighted, values: Array, level: float, fit: float, count: 
     return Estimate(value, math.inf if unseen else reach / LIMIT)
 
 
-def _misses_of_levels(variable: _Variable) -> Iterator[float]:
+def _misses_of_levels(variable: Variable) -> Iterator[float]:
     """Sampling alone could hardly tell a 90 % interval from one of 95 %. The fit's draws can."""
     own = variable.own[np.isfinite(variable.own)]
     for statistic in (key for key in _LEVELS if key in variable.printed and len(own)):

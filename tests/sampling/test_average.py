@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -29,9 +30,10 @@ from ppl_models.model.space import ModelSpace
 from ppl_models.model.system import System
 from ppl_models.model.table import ModelTable
 from ppl_models.posterior import findings
-from ppl_models.sampling import places
+from ppl_models.sampling import answer_figures, places
 from ppl_models.sampling.checks import worst
 from ppl_models.sampling.stated_prior import function_prior, log_hypothesis_priors
+from ppl_models.sampling.weighted import Weighted
 
 from examples import QUICK, QUICK_FLAGS, nucleus, parabola, sphere
 
@@ -314,6 +316,22 @@ def test_a_noisy_second_run_raises_an_alarm_only_if_it_finds_more(change, verdic
     assert worst([*verdicts(result)]) == verdict
     unconfirmed = "the sampled places of peaks, in 100 % of the posterior" in result.unchecked
     assert unconfirmed == (verdict == "agrees")
+
+
+def test_a_value_too_rare_for_the_fits_draws_raises_no_alarm():
+    """Each draw of the fit is 0. Of the check's, a hundred are 1, with hardly any weight."""
+    rare = np.arange(3000) < 100
+    sample = Weighted(SimpleNamespace(row=np.arange(3000)), np.where(rare, -12.0, 0))
+    printed = {"mean": 0, "sd": 0, "lower": 0, "upper": 0}
+
+    def verdicts_on(sample):
+        variable = answer_figures.Variable("v", printed, np.zeros(4000), 1.0 * rare)
+        return {
+            each.row(True)["verdict"] for each in answer_figures.compared(variable, sample, 4000)
+        }
+
+    assert verdicts_on(sample) == {"agrees"}
+    assert "DISAGREES" in verdicts_on(replace(sample, log_weights=np.zeros(3000)))
 
 
 def test_a_mean_that_overflows_raises_no_alarm():
