@@ -247,11 +247,9 @@ def main(seed: str = "0", part: str = "") -> None:
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
         rows = pd.DataFrame(pool.map(trial, chosen, [int(seed)] * len(chosen)))
     rows.to_csv(output_path("mutations.csv"), index=False)
-    rows["layer"] = rows["function"].str.extract(r"^(\w+)")
-    table = pd.crosstab(rows["layer"], rows["outcome"], margins=True, margins_name="all")
-    table = table.reindex(columns=[CAUGHT, MISSED, DISCLAIMED, HARMLESS], fill_value=0)
-    shares = table[CAUGHT] / (table[CAUGHT] + table[MISSED])
-    publish("mutations", table.assign(share=shares.map(percent)).reset_index())
+    counts = {name: int(np.sum(rows["outcome"] == name)) for name in (CAUGHT, MISSED, DISCLAIMED)}
+    share = percent(counts[CAUGHT] / max(counts[CAUGHT] + counts[MISSED], 1))
+    publish("mutations", pd.DataFrame([{"functions": len(rows), **counts, "share caught": share}]))
 
 
 if __name__ == "__main__":
