@@ -188,7 +188,8 @@ def _spread(values: Array) -> float:
 def compared(variable: Variable, sample: Weighted, count: float) -> Iterator[Figure]:
     """`count` is the effective number of the fit's draws."""
     name, printed, own, sampled, least_sd = variable
-    if max(np.isfinite(own).mean(), sample.weights @ np.isfinite(sampled)) < _LEAST_DEFINED:
+    defined = np.maximum(np.isfinite(own).mean(), sample.weights @ np.isfinite(sampled))
+    if defined < _LEAST_DEFINED:
         if np.isfinite(own).any():
             yield Figure(name, math.nan, math.nan, math.inf, 0, matters=False)
         return
