@@ -255,6 +255,7 @@ def test_smc_is_held_to_the_score_that_was_ranked(fault, monkeypatch):
     with monkeypatch.context() as patched:
         spoil(patched, *patch)
         result = fit()
+    monkeypatch.undo()  # three chains would allow 22 standard errors
     (check,) = result.check()
     assert check.smc_verdict == "DISAGREES" and "SMC DISAGREES" in result.warnings[0]
 
