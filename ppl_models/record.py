@@ -19,7 +19,7 @@ from .fields.registry import options_of
 from .inference.average import Posterior
 from .inference.evidences import Candidate, Evidences
 from .model.data import Data
-from .model.field import BuiltIn, Outcome, View, quantities_of
+from .model.field import BuiltIn, HasClassic, Outcome, View, quantities_of
 from .model.kernel import MatrixKernel
 from .model.smearing import describe_resolution
 from .posterior import findings
@@ -31,13 +31,15 @@ from .posterior.coefficients import (
     polynomial,
 )
 from .posterior.conditioning import log_constraint_density
-from .posterior.diagnostics import diagnose
+from .posterior.diagnostics import NO_SIGNAL, diagnose
 from .posterior.fourier_bessel import FourierBessel, fourier_bessel
 from .posterior.noise import describe_noise, local_sd
 from .posterior.noise_warnings import noise_notes
-from .posterior.peak_table import Part, peak_parts, peak_row
+from .posterior.peak_cuts import Layout, find_layout
+from .posterior.peak_table import peak_row, peaks_of
 from .posterior.predictive import predictive_checks
-from .posterior.regression import saturation_warnings, scaling_notes
+from .posterior.regression import scaling_notes
+from .posterior.released_peaks import released_peaks
 from .posterior.residuals import corrected, good_rows, standardised_residuals
 from .posterior.sensitivity import sensitivity
 from .posterior.single_model import SingleModel
@@ -74,6 +76,7 @@ class Record:
     fitted_values: Array
     noise_scale: float
     fit_warnings: list[str]
+    missing: dict[str, str]  # why, for each quantity that does not exist
     # What follows is filled on demand, and saved, so that a colleague sees the same numbers.
     software: dict[str, str] = field(default_factory=dict)
     studies: dict[str, Rows] = field(default_factory=dict)
@@ -91,8 +94,8 @@ class Record:
         r = problem.axis.place(np.linspace(0, 1, solution_points(posterior)), end)
         r = problem.field.r if isinstance(problem.field, MatrixKernel) else r
         solution = draws.band(problem.data.x if isinstance(problem.field, Designs) else r)
-        warnings = [*diagnose(posterior, signal), *saturation_warnings(evidences)]
-        return cls(posterior, solution, signal.fitted, posterior.noise_scale, warnings)
+        diagnosis = diagnose(posterior, signal)
+        return cls(posterior, solution, signal.fitted, posterior.noise_scale, *diagnosis)
 
     @property
     def data(self) -> Data:
@@ -108,6 +111,10 @@ class Record:
         settings, evidences = self.posterior.settings, self.evidences
         single = len(evidences) == len(evidences.candidates)
         return settings.paper and single and settings.method == "exact"
+
+    @property
+    def has_signal(self) -> bool:
+        return not any(warning.startswith(NO_SIGNAL) for warning in self.fit_warnings[:1])
 
     @property
     def log_evidence(self) -> float | None:
@@ -154,8 +161,10 @@ class Record:
         units |= {component.name: component.unit for component in problem.components}
         units |= {parameter.name: parameter.unit for parameter in problem.parameters.each}
         units = {name: named.get(unit, unit) for name, unit in units.items()}
-        draws = self.posterior.quantities
-        return {name: Summary.of(draws[name], unit=units.get(name, "")) for name in draws}
+        return {
+            name: Summary.of(draws, unit=units.get(name, ""), missing=self.missing.get(name, ""))
+            for name, draws in self.posterior.quantities.items()
+        }
 
     @property
     def hypotheses(self) -> dict[str, float]:
@@ -171,17 +180,30 @@ class Record:
 
     @cached_property
     def peaks(self) -> Rows:
-        return [peak_row(self.posterior.draws.curves, part) for part in self._peak_parts]
+        """With those that are less probable than not."""
+        if not self._has_peaks:
+            return []
+        f, layout = self.posterior.draws.curves, self._peak_layout
+        found = peaks_of(f, layout) if layout else released_peaks(f, self.solution)
+        return [peak_row(number, peak) for number, peak in enumerate(found, 1)]
+
+    @property
+    def _has_peaks(self) -> bool:
+        return self.posterior.problem.axis.log and self.has_signal
 
     @cached_property
-    def _peak_parts(self) -> list[Part]:
-        problem, draws, band = self.posterior.problem, self.posterior.draws, self.solution
-        if not problem.axis.log:
+    def _peak_layout(self) -> Layout | None:
+        if self._has_peaks and not self.evidences.table.is_from_earlier_release:
+            return find_layout(self.posterior.draws.curves)
+        return None
+
+    @cached_property
+    def classic(self) -> Rows:
+        """The field's own usual estimates."""
+        field = self.posterior.problem.field
+        if not (isinstance(field, HasClassic) and self.has_signal):
             return []
-        if isinstance(problem.field, MatrixKernel):  # whose r may be few, and in any order
-            u = np.linspace(0, 1, _SOLUTION_POINTS)
-            band = draws.band(problem.axis.place(u, draws.cutoff.max()))
-        return peak_parts(draws.curves, band)
+        return [estimate._asdict() for estimate in field.classic(self.outcome)]
 
     @cached_property
     def residuals(self) -> tuple[Array, Array]:
@@ -216,7 +238,7 @@ class Record:
         posterior, draws = self.posterior, self.posterior.draws
         data = corrected(posterior, draws.mean_signal(), rows := good_rows(posterior))
         errors = data.marginal_sd if data.has_errors else self.noise_sd[rows]
-        return Outcome(data, errors, draws.curves, self.quantities, draws.mean_function)
+        return Outcome(data, rows, errors, draws.curves, self.quantities, draws.mean_function)
 
     @property
     def outliers(self) -> Rows:
@@ -240,7 +262,9 @@ class Record:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.alarms, *self.gaps, *self.fit_warnings]
+        if not self.has_signal:
+            return [*self.fit_warnings, *self.alarms, *self.gaps]
+        return [*self.alarms, *self.fit_warnings, *self.gaps]
 
     @property
     def gaps(self) -> list[str]:
@@ -337,7 +361,7 @@ class Record:
             doing("checking the average")
             # A result that was loaded without the user's own code cannot try new cut-offs.
             with suppress(Unsaved):
-                self.studies |= check_average(self.posterior, printed(), self._peak_parts)
+                self.studies |= check_average(self.posterior, printed(), self._peak_layout)
 
     def leading(self, count: int | str) -> list[Candidate]:
         """The best candidate and the next most probable, `count` in all, or "all"."""

@@ -11,6 +11,7 @@ from ..fields.designs import field_of
 from ..fields.registry import resolve_field
 from ..inference.linearising import solve
 from ..inference.pilot import one_cutoff
+from ..inference.signing import one_set_of_signs
 from ..model.choices.counts import without_errors
 from ..model.components import Component
 from ..model.curves import Basis, Curves
@@ -22,6 +23,7 @@ from ..model.nonlinear import NonLinear
 from ..model.parameter import looks_like_priors
 from ..model.problem import Problem, locate_axis
 from ..model.settings import Settings
+from ..model.sufficiency import require_enough_points
 from ..model.transform import Transform
 from ..reading.objects import as_data
 from ..record import Record
@@ -122,8 +124,11 @@ def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record
     field = field.given(data, settings.families) if isinstance(field, MatrixKernel) else field
     if IMAGINARY in data.conditions:
         unused = f"The {field.name} kernel fits only the real part; the imaginary one is not used."
-        data = replace(data.real_part(), warnings=(*data.warnings, unused))
+        data = replace(data.without(IMAGINARY), warnings=(*data.warnings, unused))
+    require_enough_points(data, field, settings)
     problem = Problem(data, field, settings)
+    if problem.signs.scans and not settings.averages:
+        problem = Problem(data := one_set_of_signs(problem, settings), field, settings)
     if settings.paper and settings.cutoff is None and problem.axis.cutoffs:
         settings = replace(settings, cutoff=one_cutoff(problem, settings))
         radius = f"{settings.cutoff:g} {problem.field.units(data)[1]}".strip()

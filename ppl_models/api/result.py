@@ -15,7 +15,9 @@ from ..model.curves import Functional, evaluate
 from ..model.data import Data, as_numbers, one_or_each, require_same_length
 from ..model.field import is_curve
 from ..posterior.coefficients import Coefficients, best_polynomial, coefficients, polynomial
+from ..posterior.existence import why_missing
 from ..posterior.extrapolation import require_tame
+from ..posterior.findings import PROBABLE
 from ..posterior.fourier_bessel import FourierBessel
 from ..posterior.predictive import predict_data
 from ..posterior.regression import design_at_rows, predict_rows
@@ -134,8 +136,18 @@ class Result:
 
     @property
     def peaks(self) -> Rows:
-        """Of a spectrum: `position`, `area` and `width`, each with `_sd`, `_lower` and `_upper`."""
-        return self._record.peaks
+        """Of a spectrum: `position`, `area`, `share`, `width` and more (keys: docs/priors.md)."""
+        return [row for row in self._record.peaks if row["probability"] >= PROBABLE]
+
+    @property
+    def possible_peaks(self) -> Rows:
+        """The same, for those that are more probably absent or part of a neighbour."""
+        return [row for row in self._record.peaks if row["probability"] < PROBABLE]
+
+    @property
+    def classic(self) -> Rows:
+        """By Guinier's law or by cumulants: `quantity`, `value`, `sd`, `unit` and `method`."""
+        return self._record.classic
 
     @property
     def outliers(self) -> Rows:
@@ -238,10 +250,12 @@ class Result:
     def functional(self, function: Functional, level: float = LEVEL) -> Summary:
         """Any number computed from the function, such as `lambda f: f.integral(lambda r: r)`."""
         draws = evaluate(function, self._draws.curves, "the functional")
-        if share := np.isnan(draws).mean():
+        if missing := why_missing(function, self._draws, draws, self._record.has_signal):
+            warnings.warn(f"the functional does not exist: {missing}", stacklevel=2)
+        elif share := np.isnan(draws).mean():
             message = f"the functional is undefined in {share:.1%} of the draws, which are left out"
             warnings.warn(message, stacklevel=2)
-        return Summary.of(draws, level)
+        return Summary.of(draws, level, missing=missing)
 
     def pymc_model(
         self, candidate: Candidate | None = None, *, likelihood: bool = True
@@ -386,7 +400,7 @@ def figures_of(result: Result) -> dict[str, Any]:
     """The part of the JSON object that is checked. It is read as a user would read it."""
     names = "log_evidence", "best", "candidates", "family_probabilities", "solution", "quantities"
     more = "hypotheses", "features", "findings", "peaks", "outliers", "noise_scale", "noise"
-    members = {name: getattr(result, name) for name in (*names, *more)}
+    members = {name: getattr(result, name) for name in (*names, *more, "possible_peaks")}
     return as_figures(members | {"order_probabilities": result.order_probabilities()})
 
 

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 _FIRST_COLUMNS = ["name", "status", "reason", "n_points"]
+_OF_A_QUANTITY = "sd", "lower", "upper", "unit", "median", "caveat"
 _KILLED = {
     "status": "failed",
     "reason": "WorkerLost: the process that fitted it died, from a crash or for lack of memory",
@@ -186,12 +187,15 @@ def _outcome(data: Data | str, options: dict[str, Any]) -> Row:
         last["bad_points"] = numbered("row", bad) if bad else ""
     if probable := [row["text"] for row in result.findings if row["probability"] > PROBABLE]:
         last["findings"] = "; ".join(probable)
+    for each in result.classic:
+        name = f"classic_{each['quantity']}"
+        last |= {name: each["value"], f"{name}_sd": each["sd"]}
     last |= {"warnings": " ".join(result.warnings), "notes": " ".join(result.notes)}
     row: Row = {"status": "ok", "reason": "", "n_points": len(data)}
     for quantity, summary in result.quantities.items():
         name = apart(quantity, (*_FIRST_COLUMNS, *last, "version"))
         row[name] = summary.mean
-        row |= {f"{name}_{key}": getattr(summary, key) for key in ("sd", "lower", "upper", "unit")}
+        row |= {f"{name}_{key}": getattr(summary, key) for key in _OF_A_QUANTITY}
     return dict(plain(row | last))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..api.fitting import fit_record
 from ..batch.running import run_batch
 from ..fields.electrons import demo as example
+from ..fields.electrons.conversion import ONLY_SPIN_0
 from ..record import Record
 from ..report import tables
 from ..report.page import pictures, report_page
@@ -27,6 +28,9 @@ def fit(arguments: Namespace) -> int:
     options = fit_options(arguments)
     check_output_options(arguments, arguments.kernel, options)
     data, kernel, more = read_input(arguments)
+    # Such a fit takes long, and the user may not want it after this.
+    for warning in [warning for warning in data.warnings if ONLY_SPIN_0 in warning][:1]:
+        print(warning_lines([warning]), file=sys.stderr, flush=True)
     with workers(arguments, kernel, options) as jobs:
         return present(fit_record(data, kernel, options | more), arguments, jobs)
 

@@ -1,7 +1,7 @@
 """What draws are reduced to: a number with its interval, or a function with its band."""
 
 from collections.abc import Container
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from ..core.arrays import Array
 from ..support.errors import InputError, require_finite
 
 LEVEL = 0.95
+# An SD rests on a few wild draws if it falls by a tenth once this share at each end is brought in.
+_OUTERMOST, _KEPT_SD = 0.005, 0.9
+WILD = "its SD rests on a few wild draws; quote the median and the interval"
 
 
 def apart(name: str, ours: Container[str]) -> str:
@@ -24,7 +27,10 @@ def tail_levels(level: float) -> list[float]:
 
 @dataclass(frozen=True)
 class Summary:
-    """Posterior mean, SD and central interval. Draws are NaN where the quantity is undefined."""
+    """Posterior mean, SD, central interval and median. Draws are NaN where it is undefined.
+
+    `caveat` says why the mean and the SD are not to be quoted, or why all figures are NaN.
+    """
 
     mean: float
     sd: float
@@ -32,18 +38,26 @@ class Summary:
     upper: float
     unit: str = ""
     draws: Array = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
+    _: KW_ONLY
+    median: float = np.nan
+    caveat: str = ""
 
     @classmethod
-    def of(cls, draws: Array, level: float = LEVEL, unit: str = "") -> "Summary":
+    def of(cls, draws: Array, level: float = LEVEL, unit: str = "", missing: str = "") -> "Summary":
+        """`missing` is the reason, if the quantity does not exist."""
         defined, levels = draws[np.isfinite(draws)], tail_levels(level)
-        if not len(defined):
-            return cls(np.nan, np.nan, np.nan, np.nan, unit, draws)
-        lower, upper = np.quantile(defined, levels)
+        if missing or not len(defined):
+            reason = missing or "it is undefined in all draws"
+            return cls(np.nan, np.nan, np.nan, np.nan, unit, draws, caveat=reason)
+        lower, upper, median = np.quantile(defined, [*levels, 0.5]).tolist()
         if defined.min() == defined.max():
-            return cls(float(lower), 0.0, float(lower), float(upper), unit, draws)
-        return cls(
-            float(defined.mean()), float(defined.std()), float(lower), float(upper), unit, draws
-        )
+            return cls(median, 0.0, lower, upper, unit, draws, median=median)
+        tamed = defined.clip(*np.quantile(defined, [_OUTERMOST, 1 - _OUTERMOST]))
+        with np.errstate(all="ignore"):  # wild draws may overflow
+            mean, sd = float(defined.mean()), float(defined.std())
+            is_steady = _KEPT_SD * sd <= tamed.std() < np.inf
+        caveat = "" if is_steady else WILD
+        return cls(mean, sd, lower, upper, unit, draws, median=median, caveat=caveat)
 
 
 @dataclass(frozen=True, eq=False)

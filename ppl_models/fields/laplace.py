@@ -9,15 +9,19 @@ import numpy as np
 from ..core.arrays import Array
 from ..model.axis import Axis
 from ..model.curves import Curves
-from ..model.data import Data
+from ..model.data import IMAGINARY, UNSIGNED, Data
 from ..model.families import SPECTRAL_FAMILIES
 from ..model.field import BuiltIn
 from ..model.kernel import log_mean, total
 from ..model.settings import AUTO, Settings
+from ..model.symptoms import Cause, Symptom
 from ..support.errors import InputError
+from .dls.field import is_named_g1
 from .phasing import ends, leads, phased
 
 _UNSEEN_SHARE = 0.15
+# The prior probability that a recovery without a negative value is one of magnitudes.
+_MAGNITUDES = 1 / 8
 _CORRELATION = r"(?<![a-z])(g[\W_]*[2₂²]|acf)|correlat"
 
 
@@ -31,6 +35,7 @@ class Laplace(BuiltIn):
     defaults = {"families": SPECTRAL_FAMILIES, "positive": True, "background": AUTO}
     negative_x = False
     phases = True
+    sought = "decay"
 
     def axis(self, x: Array) -> Axis:
         # Faster components have died before the first point; slower ones look like a constant.
@@ -53,7 +58,7 @@ class Laplace(BuiltIn):
     def cautions(self, data: Data) -> Iterable[str]:
         x_name, y_name = (name.lower() for name in data.names)
         correlated = re.search(_CORRELATION, y_name) or re.match(r"lag(\b|_|time)", x_name)
-        if correlated and not re.search(r"(?<![a-z])g\W*[1₁¹]", y_name):
+        if correlated and not is_named_g1(y_name):
             yield (
                 "The data look like an intensity correlation. If they are g₂ − 1, which is β g₁², "
                 "these times are half the true ones: use --kernel dls."
@@ -63,10 +68,12 @@ class Laplace(BuiltIn):
         first, last = data.x[data.x > 0].min(), data.x.max()
         outside, whole = f.integral(lambda r: (r < first) | (r > last)).mean(), f.integral().mean()
         if whole > 0 and outside >= _UNSEEN_SHARE * whole:
-            yield (
+            yield Symptom.of(
+                Cause.RANGE,
                 f"{min(outside / whole, 1):.0%} of the spectrum lies beyond the times measured "
                 f"({first:.3g} to {last:.3g}), so total and log_mean rest on the prior there. "
-                "Measure over more times; or, if you know where the spectrum lies, give --interval."
+                "Measure over more times; or, if you know where the spectrum lies, give that as "
+                "--interval.",
             )
 
 
@@ -76,24 +83,25 @@ class Recovery(Laplace):
 
     name = "recovery"
     defaults = Laplace.defaults | {"background": True}
+    sought = "recovery"
 
     def response(self, x: Array, r: Array) -> Array:
         return -np.expm1(-np.maximum(x, 0) / r)
 
     def prepared(self, data: Data, settings: Settings) -> Data:
+        may_be_unsigned = IMAGINARY not in data.conditions and settings.noise != "counts"
         data = phased(data)
-        y, notes = data.y.copy(), list(data.notes)
+        y, notes, chances = data.y.copy(), list(data.notes), np.zeros(len(data))
         for lead, rows in zip(leads(data), data.set_rows, strict=True):
-            (start, end), low = ends(y[rows]), y[rows].min()
-            if low >= 0 and min(start, end) - low > max(end / 3, 2 * _clear_change(y[rows])):
-                raise InputError(
-                    f"{lead}the curve falls to about zero and rises again, as magnitudes do; give "
-                    "the real and imaginary parts, or make the points before the minimum negative"
-                )
-            if settings.positive and start - end > _clear_change(y[rows]):
+            (start, end), low, clear = ends(y[rows]), y[rows].min(), _clear_change(y[rows])
+            chances[rows] = _MAGNITUDES * (may_be_unsigned and low >= 0)
+            # Magnitudes that rise again are a recovery, even if they end lower than they start.
+            rises_again = chances[rows].any() and y[rows[-1]] - low > clear
+            if settings.positive and start - end > clear and not rises_again:
                 y[rows] *= -1
                 notes.append(f"{lead}The curve falls, so its sign was reversed.")
-        return replace(data, y=y, notes=tuple(notes))
+        unsigned = {UNSIGNED: chances} if chances.any() else {}
+        return replace(data, y=y, notes=tuple(notes), conditions={**data.conditions, **unsigned})
 
     def cautions(self, data: Data) -> Iterable[str]:
         return ()

@@ -48,5 +48,5 @@ def phased(data: Data) -> Data:
                 f"{left.std() / turned.real.std():.0%} stays in the imaginary part. That distorts "
                 "the times; tune to resonance, or correct the drift before the fit."
             )
-    said = replace(data.real_part(), notes=tuple(notes), warnings=tuple(warnings))
+    said = replace(data.without(IMAGINARY), notes=tuple(notes), warnings=tuple(warnings))
     return replace(said, y=y, names=(data.names[0], ""))

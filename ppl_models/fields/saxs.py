@@ -7,22 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.summaries import Summary
 from ..model.curves import Curves
 from ..model.data import Data
 from ..model.families import j0
-from ..model.field import Outcome, View
+from ..model.field import Classic, HasClassic, Outcome, View
 from ..model.settings import AUTO
+from ..model.symptoms import Cause, Symptom
 from ..reading.names import TWO_THETA, words
 from ..support.errors import InputError
-from ..support.wording import with_error
+from ..support.wording import with_error, with_interval
 from .fourier import Fourier
 from .gnom import gnom_file
 from .guinier import REACH, guinier
 
 # ⟨r⁴⟩/⟨r²⟩² of p(r) is 1.5 for a sphere, 2.4 for a thin rod and 2.5 for a random coil.
 _LONGEST_TAIL = 2.5
-# The q · size beyond which a particle has all but ceased to scatter.
-_FADED = 3 * np.pi
 # Of Guinier's approximation itself, for the most elongated bodies.
 _GUINIER_BIAS = 0.08
 # The q Rg up to which the plots go, and the fewest points in them.
@@ -31,7 +31,7 @@ _ANGLE_UNIT = re.compile(r"°|deg(rees?)?|[mµμu]?rad|arc ?(sec|min)", re.IGNOR
 
 
 @dataclass
-class Saxs(Fourier):
+class Saxs(Fourier, HasClassic):
     """I(q) = 4π ∫ p(r) j₀(qr) dr."""
 
     name = "saxs"
@@ -44,10 +44,12 @@ class Saxs(Fourier):
     defaults = {"families": "pinned-spline", "positive": True, "background": AUTO}
     pilot = ("sine", "power-2")
     usual_unit, usual_reach = "1/Å", (0.005, 1.0)
-    cause_of_negative = (
-        "The usual cause is a low-q downturn from repulsion between the particles, which lowers rg "
-        "and goes with dilution; or else contrasts of both signs in the particle."
+    cause_of_negative = Symptom.of(
+        Cause.FIRST_POINTS,
+        "That may come from repulsion between the particles, which lowers rg and goes with "
+        "dilution; from a poor subtraction of the buffer; or from contrasts of both signs.",
     )
+    sought = "scattering"
     files = {"guinier.png": "plot", "kratky.png": "plot", "solution.out": "GNOM file"}
 
     def response(self, x: Array, r: Array) -> Array:
@@ -78,8 +80,8 @@ class Saxs(Fourier):
     def views(self, outcome: Outcome) -> Iterator[View]:
         """Both need a real Rg."""
         data, found = outcome.data, outcome.quantities
-        rg, i0, unit = found["rg"].mean, found["i0"].mean, self.units(data)[1]
-        if np.isnan(found["rg"].draws).mean() > 0.5 or i0 <= 0:
+        rg, i0, unit = found["rg"].median, found["i0"].median, self.units(data)[1]
+        if not (rg > 0 and i0 > 0):
             return
         q, classic = np.array([0, REACH / rg]), guinier(data)
         label = f"Guinier's law with this Rg, up to q Rg = {REACH}"
@@ -94,7 +96,14 @@ class Saxs(Fourier):
         yield View("kratky", title, labels, _KRATKY_SHOWN / rg, *forms, False, peak)
 
     def exports(self, outcome: Outcome) -> dict[str, bytes]:
+        if np.isnan(outcome.quantities["dmax"].median):
+            return {}
         return {"solution.out": gnom_file(outcome, self.units(outcome.data)[1])}
+
+    def classic(self, outcome: Outcome) -> Iterator[Classic]:
+        if found := guinier(outcome.data):
+            method = f"Guinier's law up to q = {found.last_q:.3g}"
+            yield Classic("rg", found.rg, found.sd, self.units(outcome.data)[1], method)
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         yield from super().advice(data, f)
@@ -104,42 +113,42 @@ class Saxs(Fourier):
                 np.array([f.integral(np.square), f.integral(lambda r: r**4)]) / f.integral()
             )
         # The cut-off is only an upper bound on the size, so its low side counts.
-        size = float(np.quantile(f.cutoff, 0.16))
-        squares = second / 2
-        low, high = np.quantile(squares, [0.025, 0.975])
-        if high < 0:
-            yield (
-                f"Rg² is negative, {with_error(squares.mean(), squares.std())} {unit}²: I(q) rises "
+        size, square = float(np.quantile(f.cutoff, 0.16)), Summary.of(second / 2)
+        if square.upper < 0:
+            yield Symptom.of(
+                Cause.FIRST_POINTS,
+                f"Rg² is negative, {with_error(square.mean, square.sd)} {unit}²: I(q) rises "
                 "at first. That comes from contrasts of both signs in the particle, or from "
-                "strong repulsion. There is no real Rg; quote Rg²."
+                "strong repulsion. There is no real Rg; quote Rg².",
             )
-            return
-        upturn = np.median(fourth / second**2) > _LONGEST_TAIL
-        if upturn:
-            yield (
+        elif np.median(fourth / second**2) > _LONGEST_TAIL:
+            yield Symptom.of(
+                Cause.FIRST_POINTS,
                 "There is a low-q upturn: p(r) has a longer tail than a rod or a coil has. That "
                 "usually comes from aggregates, which rg, i0 and dmax then include. For the "
-                f"particle alone, purify the sample, or fit with --x-range {_FADED / size:.2g}:"
+                "particle alone, purify the sample.",
             )
-        if size > np.pi / first:
-            yield (
+        elif size > np.pi / first:
+            yield Symptom.of(
+                Cause.RANGE,
                 f"The size, {size:.3g} {unit} or more, is beyond the π/q_min = {np.pi / first:.3g} "
-                f"{unit} that these data resolve, so rg and dmax may be too small. Measure down to "
-                f"q = {np.pi / size / 1.5:.2g} or below."
+                f"{unit} that these data resolve, so rg and dmax may be too small. They need data "
+                f"down to q = {np.pi / size / 1.5:.2g} or below.",
             )
-        if not upturn and low > 0:
-            yield from _against_guinier(data, np.sqrt(squares[squares > 0]), unit)
+        elif square.lower > 0:
+            yield from _against_guinier(data, Summary.of(np.sqrt(second[second > 0] / 2)), unit)
 
 
-def _against_guinier(data: Data, rg: Array, unit: str) -> Iterator[str]:
-    found = guinier(data)
-    if (
-        found
-        and abs(found.rg - rg.mean()) > 3 * np.hypot(found.sd, rg.std()) + _GUINIER_BIAS * rg.mean()
-    ):
-        yield (
+def _against_guinier(data: Data, rg: Summary, unit: str) -> Iterator[str]:
+    if not (found := guinier(data)):
+        return
+    reach = 3 * np.hypot(found.sd, (rg.upper - rg.lower) / 4) + _GUINIER_BIAS * rg.median
+    if abs(found.rg - rg.median) > reach:
+        yield Symptom.of(
+            Cause.FIRST_POINTS,
             f"A Guinier fit up to q = {found.last_q:.3g} gives Rg = "
-            f"{with_error(found.rg, found.sd)} {unit}, against {with_error(rg.mean(), rg.std())}. "
-            "The lowest q disagree with the rest, as with aggregates or repulsion. Repeat with a "
-            "more dilute sample; until then, take the difference as the error."
+            f"{with_error(found.rg, found.sd)} {unit}, against "
+            f"{with_interval(rg.median, rg.lower, rg.upper)}. The lowest q disagree with the rest, "
+            "as with aggregates or repulsion. Repeat with a more dilute sample; until then, take "
+            "the difference as the error.",
         )

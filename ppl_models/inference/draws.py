@@ -180,13 +180,13 @@ class Draws:
         return found
 
     def signal(self, rows: Array) -> Array:
-        """Noise-free data (draws, rows) at the measured points."""
+        """Noise-free data (draws, rows) at the measured points, with the signs that those have."""
         values = np.empty((len(self), len(rows)))
         for system, members in self.by_system():
             function, rest = self._forward(system.transform, members, rows)
             if system.scaling:
                 function = system.scaled(function, self.normalisations[members], rows)
-            values[members] = function + rest
+            values[members] = (function + rest) * system.signs[rows]
         return values
 
     def mean_signal(self) -> Signal:
@@ -198,9 +198,8 @@ class Draws:
             if system.scaling:
                 factors = system.normalisations(function, rest, 0 * factors)
                 scaled = system.scaled(function, factors, rows)
-            parts.append(
-                [len(members) / len(self) * a[0] for a in (scaled + rest, function, factors)]
-            )
+            fitted = (scaled + rest) * system.signs
+            parts.append([len(members) / len(self) * a[0] for a in (fitted, function, factors)])
         return Signal(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
 
     def mean_function(self, x: Array) -> Array:

@@ -108,4 +108,4 @@ def _signal(stack: Stack, member: int, x: Array) -> Signal:
     function = ((design @ x - rest) / system.gain + system.transform.offset)[None]
     factors = system.normalisations(function, rest, np.zeros((1, system.scaled_sets)))
     fitted = system.scaled(function, factors, np.arange(len(rest)))[0] + rest
-    return Signal(fitted, function[0], factors[0])
+    return Signal(fitted * system.signs, function[0], factors[0])

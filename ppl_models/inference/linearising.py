@@ -23,6 +23,7 @@ from .evaluated import Evaluated
 from .fit import fit
 from .pilot import pilot
 from .reweighting import USABLE, Reweighting
+from .signing import with_best_signs
 
 _MOST_ROUNDS, _ROUGH_ROUNDS, _FURTHER_ROUNDS = 20, 8, 2
 # What the tangent may miss of the posterior mean's true data, as a length in their errors.
@@ -40,7 +41,7 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
     else:
         posterior, rounds, move = fit(few := pilot(problem, settings), settings), 1, None
         if not problem.is_counted:
-            return posterior
+            return with_best_signs(posterior)
     converged, best = not move or move.missed <= _MISSED, (latest := Reweighting(posterior))
     # A stand-in favours its own neighbourhood, so the true posterior's mean may be a better place.
     for _ in range(_FURTHER_ROUNDS):
@@ -93,25 +94,29 @@ def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
             "be trusted. Check the data and what was stated about them; a kernel of your own may "
             "need a better start."
         )
+        return
     counts = posterior.problem.is_counted
     if counts and found.effective_share < USABLE / (DRAW_BATCHES if found.reweighted else 1):
         answer = "rest on few draws" if found.reweighted else "are those of a Gaussian stand-in"
+        options = ["--positive yes"] * (not posterior.settings.positive)
+        options += ["--background no"] * bool(posterior.problem.backgrounds)
+        further = f", or keep the means above zero with {' and '.join(options)}" * bool(options)
         yield (
             f"Under Poisson's likelihood only {found.effective_share:.1%} of the draws stay "
-            f"effective, so the intervals {answer}, and the probabilities are rough. Merge bins, "
-            "or keep the means above zero with --positive yes and --background no."
+            f"effective, so the intervals {answer}, and the probabilities are rough. Merge "
+            f"bins{further}."
         )
     elif not counts and found.effective_share < USABLE:
         yield (
             "The linearisation does not hold across the posterior: under the true measurement only "
             f"{found.effective_share:.0%} of the draws stay effective, too few to reweight. The "
-            "intervals are those of the linearised problem, and may mislead. Add data, or narrow "
-            "the candidates with --cutoff, --interval or --positive."
+            "intervals are those of the linearised problem, and may mislead. Add data, or say what "
+            "you know of where the function lies and of its sign."
         )
-    if found.converged and found.grid_error > _COARSE:
+    if found.grid_error > _COARSE:
         yield (
             "The measurement is computed on too few nodes: a quarter fewer change the data by "
-            f"{found.grid_error:.2g} errors. Raise nodes, or narrow the interval."
+            f"{found.grid_error:.2g} errors. Give the kernel more nodes, or a shorter interval."
         )
 
 

@@ -93,8 +93,9 @@ def _few_models(problem: Problem, settings: Settings, cutoff: Cutoff) -> Setting
         return Settings.of(
             {"families": [family, *stepped[:1]], "decays": decay, "outskirts": broad}, {}
         )
-    # A function of either sign could stand in for the parameters of a user's kernel.
-    positive = any(each.usual is None for each in problem.parameters.each) and settings.positive
+    # A function of either sign could stand in for signs, or for the parameters of a user's kernel.
+    unknown = problem.signs.scans or any(each.usual is None for each in problem.parameters.each)
+    positive = unknown and settings.positive
     every = (FAMILIES["smooth"] if isinstance(f, Features) else f for f in settings.families)
     if fixed := [family for family in dict.fromkeys(every) if not isinstance(family, Sampled)]:
         orders = {"min_order": settings.min_order, "max_order": settings.max_order}

@@ -12,6 +12,7 @@ from ..support import limits
 from ..support.errors import InputError, require_finite
 
 IMAGINARY = "imaginary"  # the condition that holds that part of complex data
+UNSIGNED = "unsigned"  # the condition that holds the probability that y is only a magnitude
 SINCE = "time since "  # and its origin: the name of an x that was read from dates or times
 
 
@@ -148,8 +149,8 @@ class Data:
         shuffle = np.random.default_rng(0).permutation(len(self))
         return np.lexsort((shuffle, self.x, self.set_index))
 
-    def real_part(self) -> "Data":
-        rest = {name: values for name, values in self.conditions.items() if name != IMAGINARY}
+    def without(self, condition: str) -> "Data":
+        rest = {name: values for name, values in self.conditions.items() if name != condition}
         return replace(self, conditions=rest)
 
     def names_by_set(self, name: str) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,6 +97,7 @@ class Outcome:
     """What a field's own plots and files are made from."""
 
     data: Data  # corrected for the flaws that the fit found, and without its bad points
+    rows: Array  # of those, among all the data
     errors: Array  # the stated ones, or else the noise found
     f: Curves
     quantities: Mapping[str, Summary]
@@ -117,12 +118,31 @@ class View:
     guide: tuple[str, Array, Array] | None  # a labelled line, or a single point
 
 
+class Classic(NamedTuple):
+    """An estimate by a field's usual method, to stand beside ours."""
+
+    quantity: str
+    value: float
+    sd: float
+    unit: str
+    method: str
+
+
+class HasClassic:
+    def classic(self, outcome: Outcome) -> Iterable[Classic]:
+        raise NotImplementedError
+
+
 class BuiltIn(Field):
     """One of ours: saved by its name and options, and trusted to change steadily with x."""
 
     # Why data might contradict a positive function, with the remedy.
     cause_of_negative = ""
+    # What data without a signal lack.
+    sought = "function"
     outskirts: Outskirts | None = None
+    # Whether the areas of peaks mean something only as shares of the whole.
+    has_relative_areas = False
     # Where the size of the data is known beforehand: the relative SD of a scale that is off.
     scale_error: float | None = None
     # Whether its own `design` is smooth in x, but for a few kinks, on the scale of the cut-off.

@@ -1,13 +1,14 @@
 """Several data sets as one `Data`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..support.errors import InputError
-from .data import SINCE, Data
+from .data import SINCE, UNSIGNED, Data
 
 
 def pooled(sets: Sequence[Data]) -> Data:
@@ -17,6 +18,8 @@ def pooled(sets: Sequence[Data]) -> Data:
     names = [data.source or f"set {i + 1}" for i, data in enumerate(sets)]
     if len(set(names)) < len(names):
         names = [f"{name} (set {i + 1})" for i, name in enumerate(names)]
+    if any(UNSIGNED in data.conditions for data in sets):
+        sets = [replace(data, conditions={UNSIGNED: 0.0, **data.conditions}) for data in sets]
     named = list(zip(names, sets, strict=True))
     _require_compatible(named)
 

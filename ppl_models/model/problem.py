@@ -20,11 +20,12 @@ from .choices.outliers import Outliers
 from .choices.overstatement import Overstatement
 from .choices.parameters import Parameters
 from .choices.scale import Scale
+from .choices.signs import Signs
 from .choices.sizes import Sizes
 from .components import BACKGROUND, Component
 from .constraints import Constraint, constraint_rows
 from .curves import Basis, on_grid
-from .data import Data, checked_interval
+from .data import UNSIGNED, Data, checked_interval
 from .families import FAMILIES
 from .field import BuiltIn, Field, is_curve, require_measurable, require_well_formed
 from .grid import Grid
@@ -65,11 +66,13 @@ class Problem:
         # Whether the size of the errors is known, so that φ is a mere factor on it.
         self.knows_errors = data.has_errors or self.is_counted
         self.noise_is_unknown = not (self.knows_errors or settings.priors.noise)
+        measured = np.abs(data.y) if UNSIGNED in data.conditions else data.y
         known = COUNTS_PRIOR if self.is_counted else STATED_ERRORS_PRIOR
-        self.usual_noise_prior = known if self.knows_errors else unknown_noise_prior(data.y)
+        self.usual_noise_prior = known if self.knows_errors else unknown_noise_prior(measured)
         self.outliers = Outliers(data, settings)
         self.background = Background(data, field, settings)
         constrained = bool(self.constraint_values.any())
+        self.signs = Signs(data, constrained or bool(settings.positive))
         noise_prior = settings.priors.noise or self.usual_noise_prior
         self.scale = Scale(data, field, settings, constrained, noise_prior)
         self.parameters = Parameters(data, field, settings)
@@ -106,7 +109,7 @@ class Problem:
         elif self.axis.cutoffs:
             scale = scale.bounded_by(self._greatest_signal)
         noise = self.counts, self.overstatement, self.correlation, self.sizes, self.outliers
-        return *noise, self.background, scale, self.parameters
+        return self.signs, *noise, self.background, scale, self.parameters
 
     @property
     def switches(self) -> tuple[Background | Scale | Correlation | Sizes | Counts, ...]:

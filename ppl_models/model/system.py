@@ -43,8 +43,9 @@ class System:
         self.shares = [*self.backgrounds, *(component.share for component in own)]
         # The first is the noise given the normalisations; the second has them integrated out.
         self.point_noise = self.noise = measurement.noise
-        # The data; or, for counts, the centres of the Gaussians that stand for them.
+        # The data with its signs; or, for counts, the centres of the Gaussians that stand for them.
         self.y = self.measured = measurement.y
+        self.signs = problem.signs.factors(hypothesis.values[problem.signs.name])
         self.gain = np.ones(len(data))
         if scaling := self.scaling:
             sets = data.set_index

@@ -17,6 +17,8 @@ from ..model.table import ModelTable
 # Rows that are less likely than this to be bad are not named.
 NAMED = 0.05
 PROBABLE = 0.5
+# Less probable findings and peaks are not listed.
+LISTED = 0.2
 # Of the function's peak.
 LEAST_STEP = 0.05
 
@@ -25,7 +27,8 @@ def hypotheses(evidences: Evidences) -> dict[str, float]:
     """The probability of each that was averaged over or imposed."""
     problem, systems = evidences.table.problem, evidences.table.systems
     names = {problem.outliers.name: problem.outliers.name} if problem.outliers.allowed else {}
-    names |= {choice.name: choice.name for choice in problem.switches if choice.probability}
+    weighed = *problem.switches, problem.signs
+    names |= {choice.name: choice.name for choice in weighed if choice.probability}
     names |= {
         p.name: problem.parameters.name for p in problem.parameters.each if p.usual is not None
     }
@@ -98,7 +101,7 @@ def data_sets(posterior: Posterior, fitted: Array) -> list[dict[str, Any]]:
     noise = system.point_noise.unshared
     if isinstance(noise.correlation, Serial):  # whitening would measure its strength, not the fit
         noise = noise.with_correlation(None)
-    squares = noise.whitened(system.measured - fitted) ** 2
+    squares = noise.whitened(system.measured - system.signs * fitted) ** 2
     if not data.has_errors:
         squares /= posterior.noise_scale**2
     names = [name for name, _ in data.sets] or [data.source]

@@ -6,30 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.summaries import Summary
 from ..inference.average import Posterior
 from ..model.field import BuiltIn
-from ..model.hypothesis import Signal
-from ..support.wording import numbered, with_error
+from ..model.symptoms import Cause, Symptom
+from ..support.wording import numbered, with_interval
 from . import findings
 from .noise import local_sd
 
 # In SDs: of a factor from its stated value, and of a set's χ² from its mean.
 _STRAINED = 3.3
 _ROUGH_FACTOR = 0.15
-
-
-def flaw_warnings(posterior: Posterior, signal: Signal) -> Iterator[str]:
-    chances = findings.hypotheses(posterior.evidences)
-    if chances.get("outliers", 0) > findings.PROBABLE:
-        yield from _bad_points(posterior, signal.fitted)
-    yield from _unstated(posterior, chances)
-    yield from _data_sets(posterior, signal.fitted)
-    if not posterior.complete:
-        yield (
-            "The search did not settle, so the probabilities and intervals are rough. State what "
-            "you know: --outliers, --background, --normalisation, or narrower priors for any "
-            "parameters of the kernel."
-        )
 
 
 def _where(posterior: Posterior, rows: Array) -> str:
@@ -44,7 +31,15 @@ def _where(posterior: Posterior, rows: Array) -> str:
     return f"{numbered('row', (rows + 1).tolist())} ({', '.join(parts)})"
 
 
-def _bad_points(posterior: Posterior, fitted: Array) -> Iterator[str]:
+def too_many_bad_points(posterior: Posterior) -> Iterator[str]:
+    if len(posterior.evidences.leading_system.bad_rows) > max(len(posterior.problem.data) / 5, 4):
+        yield "No candidate fits, unless over a fifth of the points are bad."
+
+
+def bad_points(posterior: Posterior, fitted: Array, with_causes: bool) -> Iterator[str]:
+    """`with_causes` adds what the field knows of bad points at an end."""
+    if findings.hypotheses(posterior.evidences).get("outliers", 0) <= findings.PROBABLE:
+        return
     problem, chances = posterior.problem, findings.bad_probabilities(posterior.evidences)
     data, field = problem.data, problem.field
     bad = chances >= min(findings.PROBABLE, chances.max())
@@ -58,7 +53,7 @@ def _bad_points(posterior: Posterior, fitted: Array) -> Iterator[str]:
         run = np.sort(side[np.cumprod(bad[side]) > 0])
         above = np.sum(data.y[run] - fitted[run]) > 0
         cause = field.cause_of_run(end % 2 == 0, above) if isinstance(field, BuiltIn) else ""
-        runs += [(run, cause)] if len(run) else []
+        runs += [(run, cause * with_causes)] if len(run) else []
         bad[run] = False
     singles = [(np.sort(rows[bad[rows]]), "") for rows in data.set_rows if bad[rows].any()]
     sd = data.marginal_sd if data.has_errors else local_sd(posterior, fitted)
@@ -72,76 +67,93 @@ def _bad_points(posterior: Posterior, fitted: Array) -> Iterator[str]:
             f"{subject} {np.abs(errors).max():.3g} errors {place} the fit. "
             f"{cause}{' ' * bool(cause)}If you trust every point, compare with --outliers no."
         )
-    if len(posterior.evidences.leading_system.bad_rows) > max(len(data) / 5, 4):
-        yield (
-            "Over a fifth of the points count as bad, so more probably the model is at fault. "
-            "Check the kernel, the columns and the errors."
+
+
+def flaws_allowed_for(posterior: Posterior, fitted: Array) -> Iterator[str]:
+    yield from _strained_factors(posterior, fitted)
+    yield from _unstated(posterior)
+
+
+def _unstated(posterior: Posterior) -> Iterator[str]:
+    """Flaws that the user did not state, and whose size is clear."""
+    problem, data = posterior.problem, posterior.problem.data
+    chances = findings.hypotheses(posterior.evidences)
+
+    def sizes(flaw: str, prior: float, names: list[str], usual: float) -> str:
+        """Given that the flaw is there. Empty unless one of them is clearly not as usual."""
+        if prior == 1 or chances.get(flaw, 0) <= findings.PROBABLE:
+            return ""
+        each = (posterior.quantities[name] for name in names)
+        found = [Summary.of(draws[draws != usual]) for draws in each]
+        sets = [f" for {name}" for name, _ in data.sets] if len(names) > 1 else [""]
+        return ", ".join(
+            with_interval(size.median, size.lower, size.upper) + whose
+            for size, whose in zip(found, sets, strict=True)
+            if usual < size.lower or usual > size.upper
         )
 
-
-def _unstated(posterior: Posterior, chances: dict[str, float]) -> Iterator[str]:
-    """Flaws that the user did not state."""
-    problem, data = posterior.problem, posterior.problem.data
-
-    def sizes(*names: str) -> str:
-        found = (posterior.quantities[name] for name in names)
-        return ", ".join(with_error(draws.mean(), draws.std()) for draws in found)
-
-    if problem.background.probability < 1 and chances.get("background", 0) > findings.PROBABLE:
+    names = data.names_by_set("background")
+    if found := sizes("background", problem.background.probability, names, 0):
         yield (
-            f"The data hold a constant background, with probability {chances['background']:.2f}: "
-            f"{sizes(*data.names_by_set('background'))}. The answer allows for it. If there can be "
-            "none, it stands in for structure that the candidates miss; compare with "
-            "--background no."
+            f"With probability {chances['background']:.2f} the data hold a constant background, "
+            f"which is then {found}. The answer allows for it. If there can be none, it stands in "
+            "for structure that the candidates miss; compare with --background no."
         )
-    if problem.scale.probability < 1 and chances.get("normalisation", 0) > findings.PROBABLE:
-        chance, factors = chances["normalisation"], data.names_by_set("normalisation")
-        if problem.scale.sds[0]:
+    names = data.names_by_set("normalisation")
+    if found := sizes("normalisation", problem.scale.probability, names, 1):
+        what, then = "the data's scale is off", "The answer allows for it."
+        if not problem.scale.sds[0]:
+            what = "the data sets disagree in scale"
+            then = f"The answer is on the scale of {data.sets[0][0]}."
+        yield Symptom.of(
+            Cause.SCALE,
+            f"With probability {chances['normalisation']:.2f} {what}, and then by a factor of "
+            f"{found}. {then} If you know the error of the scale, give it as --normalisation.",
+        )
+    for each in (each for each in problem.parameters.each if each.usual is not None):
+        if found := sizes(each.name, each.probability, [each.name], each.usual or 0):
             yield (
-                f"The data's scale is off, with probability {chance:.2f}, by {sizes(*factors)} "
-                "times. The answer allows for it. If its error is known, give that as "
-                "--normalisation."
-            )
-        else:
-            yield (
-                f"The data sets disagree in scale, with probability {chance:.2f}. The answer is on "
-                f"the scale of {data.sets[0][0]}; against it, the rest have factors of "
-                f"{sizes(*factors[1:])}. If the errors of their scales are known, give those as "
-                "--normalisation."
-            )
-    for parameter in problem.parameters.each:
-        if parameter.probability < 1 and chances[name := parameter.name] > findings.PROBABLE:
-            yield (
-                f"The {name} is probably not at {parameter.usual:g} but at {sizes(name)} "
-                f"(probability {chances[name]:.2f}), and the answer allows for that. If you "
-                f"know it, give it as --{name}."
+                f"With probability {chances[each.name]:.2f} the {each.name} is not at "
+                f"{each.usual:g}, and then it is at {found}. The answer allows for that. If you "
+                f"know it, give it as --{each.name}."
             )
 
 
-def _data_sets(posterior: Posterior, fitted: Array) -> Iterator[str]:
-    problem, data = posterior.problem, posterior.problem.data
-    for entry, stated in zip(findings.data_sets(posterior, fitted), problem.scale.sds, strict=True):
+def _strained_factors(posterior: Posterior, fitted: Array) -> Iterator[str]:
+    scale = posterior.problem.scale
+    for entry, stated in zip(findings.data_sets(posterior, fitted), scale.sds, strict=True):
         name, factor, sd = entry["name"] or "the data", entry["factor"], entry["factor_sd"]
+        # A scale that was only weighed would be named again among the unstated flaws.
+        kind, cause = ("stated", None) if scale.probability == 1 else ("usual", Cause.SCALE)
         if 0 < stated < abs(factor - 1) / _STRAINED:
-            kind = "stated" if problem.scale.probability == 1 else "usual"
-            yield (
+            yield Symptom.of(
+                cause,
                 f"The scale of {name} disagrees with its {kind} error: it needs a factor of "
                 f"{factor:.3g}, which is {abs(factor - 1) / stated:.1f} times that error from 1. "
-                "Check its units, or make its --normalisation free."
+                "Check its units, or fit with --normalisation free.",
             )
-        if sd > _ROUGH_FACTOR * abs(factor):
-            remedy = "State its --normalisation" if math.isinf(stated) else "Calibrate it"
-            yield (
+        elif sd > _ROUGH_FACTOR * abs(factor):
+            remedy = "Give its error as --normalisation" if math.isinf(stated) else "Calibrate it"
+            yield Symptom.of(
+                cause,
                 f"The factor of {name} is known only to {sd / abs(factor):.0%}, so it rests on the "
                 f"prior and the intervals are rough. {remedy}, or add data of known scale that "
-                "overlap it."
+                "overlap it.",
             )
+
+
+def disagreeing_sets(posterior: Posterior, fitted: Array) -> Iterator[str]:
+    problem, strained = posterior.problem, []
+    for entry in findings.data_sets(posterior, fitted) if problem.data.sets else ():
         # The cube root of χ² is nearly Gaussian (Wilson and Hilferty).
         variance = 2 / (9 * entry["n_points"])
-        limit = max((1 - variance + _STRAINED * math.sqrt(variance)) ** 3, 1.2)
-        if data.sets and entry["misfit"] > limit:
-            yield (
-                f"The data sets disagree: {name} has χ² = {entry['misfit']:.3g} for each point. "
-                "Fit it alone: if it then fits, it differs from the others in shape, or in scale "
-                "by more than is stated; if not, its errors are too small."
-            )
+        if entry["misfit"] > max((1 - variance + _STRAINED * math.sqrt(variance)) ** 3, 1.2):
+            strained.append(f"{entry['name']} has χ² = {entry['misfit']:.3g}")
+    if strained:
+        noisy = "its errors are too small" if problem.data.has_errors else "it is only noisier"
+        yield Symptom.of(
+            Cause.NOISE,
+            f"The data sets disagree: {' and '.join(strained)} for each point. Fit such a set "
+            "alone: if it then fits, it differs from the others in shape or scale; if not, "
+            f"{noisy}.",
+        )

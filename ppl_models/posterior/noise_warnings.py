@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -12,11 +13,11 @@ from ..inference.average import Posterior
 from ..model.choices.counts import is_count
 from ..model.correlations import neighbour_correlation
 from ..model.problem import Problem
+from ..model.symptoms import Cause, Symptom
 from .findings import PROBABLE
 from .noise import found_correlations
 from .residuals import good_rows
 
-_CHECK = "Check the kernel, the columns and the units, or add families."
 # Errors of √y pull a fit down by one count, which is a per cent of this many.
 _FEW_COUNTS = 100
 _FEWEST_ROWS = 10
@@ -24,29 +25,68 @@ _FEWEST_ROWS = 10
 _LIKE_COUNTS = 6.0
 
 
-def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
-    problem, data = posterior.problem, posterior.problem.data
-    if problem.is_counted:
-        yield from _dispersion(posterior, fitted)
-        return
+class _Residuals(NamedTuple):
+    """Of the good points, in their errors."""
+
+    size: float  # the root mean square
+    share: float  # of the data's own mean square
+    correlation: float  # of neighbours; 0 unless it is clear
+
+
+def _residuals(posterior: Posterior, fitted: Array) -> _Residuals | None:
+    """None for exact data, where the pattern of rounding errors means nothing."""
+    data = posterior.problem.data
     rows = data.in_order[np.isin(data.in_order, good_rows(posterior))]
-    strengths, averages = found_correlations(posterior.draws), posterior.settings.averages
     noise = posterior.evidences.leading_system.point_noise.unshared
     # Errors that the fit found to be correlated may be a misfit, so those are not whitened.
-    noise = noise.with_correlation(None) if strengths else noise
+    noise = noise.with_correlation(None) if found_correlations(posterior.draws) else noise
     residuals, whole = (noise.whitened(each)[rows] for each in (data.y - fitted, data.y))
-    misfit = math.sqrt(float(np.mean(residuals**2)))
-    if not data.has_errors and misfit < SMALLEST_RELATIVE_NOISE * np.abs(data.y).max():
-        return  # the data are exact, and the pattern of rounding errors means nothing
+    size = math.sqrt(float(np.mean(residuals**2)))
+    if not data.has_errors and size < SMALLEST_RELATIVE_NOISE * np.abs(data.y).max():
+        return None
     correlation = float(neighbour_correlation(residuals))
-    correlated = correlation > 0.1 and correlation * math.sqrt(len(data)) > 2.8
-    if data.has_errors:
-        yield from _stated_errors(posterior, misfit, correlated)
-    elif strengths:
+    is_clear = correlation > 0.1 and correlation * math.sqrt(len(data)) > 2.8
+    return _Residuals(size, size**2 / max(np.mean(whole**2), 1e-300), correlation * is_clear)
+
+
+def misfits(posterior: Posterior, fitted: Array) -> Iterator[str]:
+    """The signs that no candidate fits, without a remedy."""
+    problem = posterior.problem
+    if problem.is_counted:
+        yield from _dispersion(posterior, fitted)
+    elif not (found := _residuals(posterior, fitted)):
+        return
+    elif problem.data.has_errors:
+        gross = found.size > (1.5 if found.correlation else 3)
+        if gross and _range_of_the_scale(posterior, found.size)[0] > 1:
+            yield (
+                f"No candidate fits the data within the stated errors (χ² = {found.size**2:.3g} "
+                f"for each point). The intervals take those to be {found.size:.2g} times too "
+                "small; if they are not, the model is at fault."
+            )
+    elif strengths := found_correlations(posterior.draws):
         if np.mean([*map(problem.correlation.is_strongest, strengths)]) > PROBABLE:
-            yield f"No candidate fits: the residuals are as smooth as a function. {_CHECK}"
-    elif correlated and (correlation > 0.7 or misfit**2 > np.mean(whole**2) / 2):
-        yield f"No candidate fits: much of the data's structure is left in the residuals. {_CHECK}"
+            yield "No candidate fits: the residuals are as smooth as a function."
+    elif found.correlation > 0.7 or (found.correlation and found.share > 0.5):
+        yield "No candidate fits: much of the data's structure is left in the residuals."
+
+
+def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
+    problem = posterior.problem
+    if problem.is_counted or not (found := _residuals(posterior, fitted)):
+        return
+    if _has_root_errors(problem):
+        yield Symptom.of(
+            Cause.NOISE,
+            "The data look like counts with errors of √y. Those favour the low counts, and bias "
+            "the fit by about one count in each bin. Fit with --noise counts.",
+        )
+    for text in (*_correlated(posterior, found), *_stated_errors(posterior, found.size)):
+        yield Symptom.of(Cause.NOISE, text)
+
+
+def _correlated(posterior: Posterior, found: _Residuals) -> Iterator[str]:
+    problem, strengths = posterior.problem, found_correlations(posterior.draws)
     if strengths and problem.correlation.probability < 1:
         mean = np.mean([each.of_neighbours for each in strengths])
         yield (
@@ -54,17 +94,13 @@ def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
             "for that. If yours cannot be, the correlation stands in for structure that the "
             "candidates miss; compare with --noise independent."
         )
-    elif correlated and not problem.correlation.probability:
+    elif found.correlation and not problem.correlation.probability:
+        can_weigh = not problem.data.has_correlations and posterior.settings.averages
         yield (
-            f"The residuals are correlated (neighbours: {correlation:.2f}). The model misses "
+            f"The residuals are correlated (neighbours: {found.correlation:.2f}). The model misses "
             "structure or the errors are not as assumed, so the intervals may be too narrow."
             + " --noise correlated allows for that."
-            * (not data.has_correlations and averages)
-        )
-    if _has_root_errors(problem):
-        yield (
-            "The data look like counts with errors of √y. Those favour the low counts, and bias "
-            "the fit by about one count in each bin. Fit with --noise counts."
+            * can_weigh
         )
 
 
@@ -77,18 +113,20 @@ def noise_notes(problem: Problem, fitted: Array) -> list[str]:
     return ['The data look like counts. If they are, give --noise counts (noise="counts").']
 
 
-def _stated_errors(posterior: Posterior, misfit: float, correlated: bool) -> Iterator[str]:
+def _range_of_the_scale(posterior: Posterior, misfit: float) -> tuple[float, float]:
+    low, high = np.quantile(posterior.draws.phi**-0.5, [0.005, 0.995]).tolist()
+    if low < high:
+        return low, high
+    # With one value of φ, only χ² itself can speak.
     count = len(posterior.problem.data)
-    low, high = np.quantile(posterior.draws.phi**-0.5, [0.005, 0.995])
-    if low == high:  # one value of φ: only χ² itself can speak
-        low = misfit / (1 + 2.6 / math.sqrt(2 * count))
-        high = misfit * (1 + 5 / math.sqrt(count))
+    return misfit / (1 + 2.6 / math.sqrt(2 * count)), misfit * (1 + 5 / math.sqrt(count))
+
+
+def _stated_errors(posterior: Posterior, misfit: float) -> Iterator[str]:
+    if not posterior.problem.data.has_errors:
+        return
+    low, high = _range_of_the_scale(posterior, misfit)
     if low > 1 and misfit > 1.1:
-        if misfit > 3 or (correlated and misfit > 1.5):
-            yield (
-                f"No candidate fits the data within the stated errors (χ² = {misfit**2:.3g} for "
-                f"each point). {_CHECK}"
-            )
         yield (
             f"The stated errors look too small: the residuals are {misfit:.2f} times as large. "
             "The intervals follow the fitted noise scale."
@@ -96,9 +134,8 @@ def _stated_errors(posterior: Posterior, misfit: float, correlated: bool) -> Ite
     elif high < 1 and misfit < 0.8:
         yield (
             f"The stated errors look too large: the residuals are {misfit:.2g} times as large. "
-            "The intervals follow the fitted noise scale; fit without errors (--columns X,Y) to "
-            "let the data alone set it. If the data were smoothed, the function may have taken up "
-            "their errors."
+            "The intervals follow the fitted noise scale. If the data were smoothed, the function "
+            "may have taken up their errors."
         )
 
 
@@ -118,5 +155,5 @@ def _dispersion(posterior: Posterior, fitted: Array) -> Iterator[str]:
         yield (
             f"The counts scatter more than Poisson's law allows (χ² = {ratio:.3g} for each point), "
             "so the intervals are too narrow. If they are scaled or have further noise, leave out "
-            f"--noise counts; otherwise no candidate fits. {_CHECK}"
+            "--noise counts; otherwise no candidate fits."
         )

@@ -13,11 +13,9 @@ from ..inference.evidences import Evidences
 from ..model.families import FAMILIES, Smooth
 from ..model.features import KINDS, Kind
 from ..support.wording import with_error
-from .findings import PROBABLE
+from .findings import LISTED, PROBABLE
 
 Row = dict[str, Any]
-# Less probable findings are not listed.
-_LISTED = 0.2
 # The share of the draws whose shortest range marks a mode, and a feature's reach in its own SDs.
 _CORE, _REACH = 0.02, 3.0
 # A feature counts where one of its coefficients is so many SDs from zero, given its model.
@@ -40,7 +38,7 @@ def structure(posterior: Posterior) -> list[Row]:
             continue
         rows.append({"kind": kind, "text": text, "probability": probability})
         rows[-1] |= dict.fromkeys(_NUMBERS)
-    return [row for row in rows if row["probability"] >= _LISTED]
+    return [row for row in rows if row["probability"] >= LISTED]
 
 
 def forms(evidences: Evidences) -> Iterator[tuple[str, str, Array]]:
@@ -66,7 +64,7 @@ def _located(draws: Draws) -> Iterator[Row]:
     axis, cutoff = draws.table.problem.axis, float(draws.cutoff[0])
     for kind, found in _drawn_features(draws):
         rows: list[Row] = []
-        while len(found) >= _LISTED * len(draws):
+        while len(found) >= LISTED * len(draws):
             chosen = _around_the_mode(found, kind, round(_CORE * len(draws)))
             position = Summary.of(kind.position(found[chosen, 1], axis, cutoff))
             size = Summary.of(found[chosen, 3] / axis.length(cutoff) ** kind.derivative)

@@ -14,7 +14,7 @@ from .unchecked import unchecked
 
 def as_figures(members: dict[str, Any]) -> dict[str, Any]:
     """The members of a `Result`, by name, as the JSON object has them."""
-    band, keys = members["solution"], ("mean", "sd", "lower", "upper", "unit")
+    band, keys = members["solution"], ("mean", "sd", "lower", "upper", "unit", "median", "caveat")
     found = members | {
         "best": asdict(members["best"]),
         "candidates": [*map(asdict, members["candidates"])],
@@ -41,6 +41,7 @@ def further_keys(record: Record) -> dict[str, Any]:
         "log_evidence_given_constraints": (record.given_constraints or [record.log_evidence])[0],
         "searched": {name: [values.min(), values.max()] for name, values in tried.items()},
         "data_sets": record.data_sets,
+        "classic": record.classic,
         "smc": [*map(_check_row, record.checks)],
         "average_check": record.average_check,
         "checked_share": record.checked_share,

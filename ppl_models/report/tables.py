@@ -4,14 +4,16 @@ import math
 import re
 from dataclasses import dataclass
 
-from ..core.summaries import Summary
+from ..core.summaries import WILD, Summary
 from ..fields.design_priors import PRIORS
 from ..model.choices.correlation import INSTRUMENT
+from ..model.field import BuiltIn
 from ..posterior.coefficients import best_polynomial, low_degree_probability
 from ..posterior.findings import NAMED, PROBABLE
 from ..record import Record
-from ..support.wording import measured, with_error, with_unit
+from ..support.wording import measured, rounded, with_error, with_interval, with_unit
 
+_OF_A_QUANTITY = "quantity", "median", "95 % interval", "mean", "SD", "unit"
 _FEATURES = {
     "tail": "an exponential tail goes on beyond the cut-off",
     "broad": "a faint part spreads over the range measured",
@@ -62,7 +64,8 @@ def _noise(record: Record) -> str:
     if noise["kind"] == "counts":
         return "Noise: Poisson counts."
     unit = "times the stated errors" if stated else "(SD, in the unit of y; no errors were stated)"
-    text = f"Noise scale: {record.noise_scale:.4g} {unit}."
+    (scale,) = rounded([record.noise_scale], noise["scale_lower"], noise["scale_upper"])
+    text = f"Noise scale: {scale} {unit}."
     if "varying" in noise["kind"]:
         text += f" The SD runs from {noise['smallest_sd']:.2g} to {noise['largest_sd']:.2g}"
         text += (
@@ -121,9 +124,11 @@ def search(record: Record) -> list[str]:
 
 def quantities(record: Record) -> TextTable:
     def row(name: str, s: Summary) -> dict[str, str]:
-        mean, sd, lower, upper = (measured(v, s.sd) for v in (s.mean, s.sd, s.lower, s.upper))
-        ends = f"{lower} to {upper}"
-        return {"quantity": name, "mean": mean, "SD": sd, "95 % interval": ends, "unit": s.unit}
+        median, lower, upper, mean = rounded((s.median, s.lower, s.upper, s.mean), s.lower, s.upper)
+        ends = "does not exist" if math.isnan(s.median) else f"{lower} to {upper}"
+        moments = ("–", "–") if s.caveat else (mean, measured(s.sd, s.sd))
+        cells = name, median, ends, *moments, s.unit
+        return dict(zip(_OF_A_QUANTITY, cells, strict=True))
 
     # Those of a hypothesis say nothing if the answer hardly rests on it, or if they are fixed.
     found, chances = record.quantities, record.hypotheses
@@ -133,7 +138,9 @@ def quantities(record: Record) -> TextTable:
         for name, summary in found.items()
         if name in asked or (summary.sd and chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED)
     }
-    return TextTable("Answer", [row(*entry) for entry in shown.items()])
+    wild = ", ".join(name for name, summary in shown.items() if summary.caveat == WILD)
+    caption = f"No mean or SD for {wild}: a few wild draws would make the SD change with the seed."
+    return TextTable("Answer", [row(*entry) for entry in shown.items()], caption * bool(wild))
 
 
 def findings(record: Record) -> TextTable:
@@ -196,6 +203,7 @@ def hypotheses(record: Record) -> TextTable:
         "normalisation": "the data's scale is not exact",
         "correlated": "neighbouring errors are alike",
         "varying": "the errors differ in size",
+        "signs": "some points have other signs than those shown",
         "counts": "the data are Poisson counts",
     }
     priors = {choice.name: choice.probability for choice in problem.switches}
@@ -220,21 +228,35 @@ def _likeliest_row(record: Record) -> str:
     return f", most probably row {found['row']}" if found else ""
 
 
-def peaks(record: Record) -> TextTable:
-    def cells(peak: dict[str, float], name: str, heading: str) -> dict[str, str]:
-        keys, sd = (name, f"{name}_lower", f"{name}_upper"), peak[f"{name}_sd"]
-        mean, lower, upper = (measured(peak[key], sd) for key in keys)
-        return {heading: f"{mean} ({lower} to {upper})"}
-
-    label, unit = record.posterior.problem.field.labels[2], record.units["r"]
-    headings = {"position": with_unit("position", unit), "area": "area"}
-    headings["width"] = f"SD of ln {label}"
+def classic(record: Record) -> TextTable:
     rows = [
-        {"peak": str(i)}
-        | {k: v for entry in headings.items() for k, v in cells(peak, *entry).items()}
-        for i, peak in enumerate(record.peaks, 1)
+        {"quantity": row["quantity"], "value": with_error(row["value"], row["sd"])}
+        | {key: row[key] for key in ("unit", "method")}
+        for row in record.classic
     ]
-    caption = "Means and 95 % intervals. A sharp line has SD 0, but is drawn as a narrow peak."
+    return TextTable("Classic estimates, to compare", rows)
+
+
+def peaks(record: Record) -> TextTable:
+    def cell(peak: dict[str, float], name: str) -> str:
+        return with_interval(*(peak[f"{name}_{key}"] for key in ("median", "lower", "upper")))
+
+    field = record.posterior.problem.field
+    size = "share" if isinstance(field, BuiltIn) and field.has_relative_areas else "area"
+    headings = {"position": with_unit("position", record.units["r"]), size: size}
+    headings["width"] = f"SD of ln {field.labels[2]}"
+    rows = [
+        {"peak": str(peak["number"])}
+        | {heading: cell(peak, name) for name, heading in headings.items()}
+        | ({"probability": _rough_chance(peak["probability"])} if len(record.peaks) > 1 else {})
+        for peak in record.peaks
+    ]
+    caption = "Medians and 95 % intervals. A sharp line has SD 0, but is drawn as a narrow peak."
+    if len(rows) > 1:
+        caption += (
+            " The probability is that of a peak split from its neighbours; otherwise its area is "
+            "theirs."
+        )
     return TextTable("Peaks", rows, caption)
 
 

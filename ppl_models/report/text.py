@@ -64,12 +64,12 @@ def joined(*parts: str) -> str:
 def answer(record: Record, warnings: list[str]) -> str:
     """The numbers, the warnings, and what both rest on."""
     rests_on = layout(tables.hypotheses(record)) or tables.hypotheses(record).title
+    numbers = tables.quantities, tables.classic, tables.findings, tables.peaks, tables.coefficients
+    before, after = ([], warnings) if record.has_signal else (warnings, [])
     return joined(
-        *(
-            layout(table(record))
-            for table in (tables.quantities, tables.findings, tables.peaks, tables.coefficients)
-        ),
-        warning_lines(warnings),
+        warning_lines(before),
+        *(layout(table(record)) for table in numbers),
+        warning_lines(after),
         "\n".join([rests_on, *(paragraph(line, "  ") for line in tables.grounds(record))]),
         layout(tables.data_sets(record)),
     )

@@ -72,7 +72,10 @@ def _further(record: Record) -> Iterator[str]:
     if not all(check.covers_positivity for check in record.checks):
         yield "the sampler of positive functions, which both routes use"
     if record.peaks:
-        yield "where the spectrum is cut into peaks"
+        earlier = record.evidences.table.is_from_earlier_release
+        yield "the table of peaks" if earlier else "where the spectrum is cut into peaks"
+    if record.classic:
+        yield "the classic estimates"
     if record.linearisation:
         yield "the figures of the linearisation"
     yield "the kind of noise and its parameters, but for its scale"

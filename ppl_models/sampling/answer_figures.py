@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, spread_indices, systematic_sample, take
+from ..core.arrays import Array, groups, spread_indices, systematic_sample, take
 from ..core.quadrature import composite_rule
 from ..inference.average import Posterior
 from ..inference.draws import Draws
@@ -14,7 +15,8 @@ from ..inference.reweighting import under_true_measurement
 from ..model.curves import Curves, Lines, basis_edges, has_step
 from ..model.field import functionals_of
 from ..posterior.findings import LEAST_STEP
-from ..posterior.peak_table import Part
+from ..posterior.peak_cuts import Layout, cuts
+from ..posterior.peak_table import SHARP_SHARE, Peak
 from ..tuning import SETTLED_SHIFT
 from .figure import LIMIT, Figure
 from .ranking_figures import Printed, number
@@ -47,7 +49,7 @@ class Variable(NamedTuple):
 
 
 def answer_figures(
-    posterior: Posterior, printed: Printed, parts: Sequence[Part], sample: Weighted
+    posterior: Posterior, printed: Printed, layout: Layout | None, sample: Weighted
 ) -> Iterator[Figure]:
     sample, shifts = _under_the_true_measurement(posterior, sample)
     own, draws, noise = posterior.draws, sample.draws, printed["noise"]
@@ -58,10 +60,13 @@ def answer_figures(
         *(
             Variable(name, printed["quantities"][name], posterior.quantities[name], values)
             for name, values in _quantities(draws, shifts).items()
-            if name in posterior.quantities
+            if name in posterior.quantities and printed["quantities"][name]["lower"] is not None
         ),
         *_band(printed["solution"], own.curves, draws.curves),
-        *_peaks(printed["peaks"], parts, own.curves, draws.curves),
+        *_peaks(
+            peak_rows(printed) if layout else [],
+            *(of_peaks(layout, d.curves) for d in (own, draws)),
+        ),
         Variable("noise scale", scale, own.phi**-0.5, draws.phi**-0.5),
     ]
     count = float(len(own))
@@ -131,41 +136,55 @@ def _values(f: Curves, r: Array) -> Array:
     return values
 
 
+def peak_rows(printed: Printed) -> list[Printed]:
+    """The probable and the possible ones, in order of place."""
+    return sorted((*printed["peaks"], *printed["possible_peaks"]), key=itemgetter("number"))
+
+
 def _peaks(
-    rows: Sequence[Printed], parts: Sequence[Part], own: Curves, sampled: Curves
+    rows: Sequence[Printed], own: Sequence[Peak], sampled: Sequence[Peak]
 ) -> Iterator[Variable]:
-    for i, (row, part) in enumerate(zip(rows, parts, strict=True), 1):
-        fitted = of_a_peak(part, own)
-        for name, values in of_a_peak(part, sampled).items():
-            printed = {key: row[f"{name}_{key}"] for key in ("sd", "lower", "upper")}
-            yield Variable(
-                f"{name} of peak {i}", printed | {"mean": row[name]}, fitted[name], values
-            )
+    for i, (row, fitted, found) in enumerate(zip(rows, own, sampled, strict=True), 1):
+        for name, values in found.items():
+            printed = {key: row[f"{name}_{key}"] for key in ("sd", *_LEVELS)} | {"mean": row[name]}
+            yield Variable(f"{name} of peak {i}", printed, fitted[name], values)
+        present = (1.0 * np.isfinite(each["position"]) for each in (fitted, found))
+        yield Variable(f"p(peak {i})", {"mean": row["probability"]}, *present)
 
 
-def of_a_peak(part: Part, f: Curves) -> dict[str, Array]:
-    """Only where it starts and ends is taken from the fit."""
-    axis, moments, powers = f.axis, np.zeros((len(f), 3)), np.arange(3)
-
-    def weights(u: Array, cutoff: Array | float) -> Array:
-        r = axis.place(u, cutoff)
-        inside = (part.start < r) & (r <= part.end)
-        return (inside * axis.length(cutoff))[..., None] * np.log(r)[..., None] ** powers
-
+def of_peaks(layout: Layout | None, f: Curves) -> list[Peak]:
+    """Only where each starts and ends is found as in the fit."""
+    if not layout:
+        return []
+    axis, powers, (starts, ends) = f.axis, np.arange(3), cuts(f, layout)
+    moments, strongest = np.zeros((*starts.shape, 3)), np.zeros(starts.shape)
     for term in f.terms:
+        start, end = starts[:, term.members], ends[:, term.members]
         if isinstance(term, Lines):
-            each = weights(term.places, term.cutoffs[:, None])
-            moments[term.members] += np.sum(each * term.areas[:, :, None], axis=1)
+            r = axis.place(term.places, term.cutoffs[:, None])
+            inside = (layout.edges[start, None] < r) & (r <= layout.edges[end, None])
+            areas = inside * term.areas * axis.length(term.cutoffs)[:, None]
+            moments[:, term.members] += np.sum(areas[..., None] * np.log(r)[..., None] ** powers, 2)
+            strongest[:, term.members] = np.abs(areas).max(axis=2)
             continue
-        for cutoff, members, coefficients in term.by_cutoff():
-            ends = axis.fraction(np.array([part.start, part.end]), cutoff).clip(0, 1)
-            u, steps = composite_rule(np.union1d(basis_edges(term.basis), ends))
-            moments[members] += coefficients @ (term.basis(u).T * steps @ weights(u, cutoff))
-    area, first, second = moments.T
-    mean = np.where(area > part.least_area, first / area, np.nan)
-    variance = second / area - mean**2
-    width = np.sqrt(variance.clip(0).round(12))
-    return {"position": np.exp(mean).clip(*part.limits), "area": area, "width": width}
+        for cutoff, within in groups(term.cutoffs):
+            edges = axis.fraction(layout.edges, cutoff).clip(0, 1)
+            u, steps = composite_rule(np.union1d(basis_edges(term.basis), edges))
+            weights = (steps * axis.length(cutoff))[:, None] * np.log(axis.place(u, cutoff))[
+                :, None
+            ] ** powers
+            below = np.array([term.basis(u).T * each @ (u[:, None] < edges) for each in weights.T])
+            spans = below[:, :, end[:, within]] - below[:, :, start[:, within]]
+            moments[:, term.members[within]] += np.einsum(
+                "mkpd,dk->pdm", spans, term.coefficients[within]
+            )
+    area, first, second = np.moveaxis(moments, 2, 0)
+    mean = np.where(starts < ends, first / area, np.nan)
+    width = np.sqrt((second / area - mean**2).clip(0).round(12))
+    width *= strongest <= SHARP_SHARE * np.abs(area)
+    figures = np.exp(mean).clip(*layout.edges[[0, -1]]), area, width, abs(area) / abs(area).sum(0)
+    names = "position", "area", "width", "share"
+    return [dict(zip(names, each, strict=True)) for each in zip(*figures, strict=True)]
 
 
 def _ends_in_a_step(draws: Draws) -> Array:

@@ -15,7 +15,7 @@ from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.evidences import Evidences
 from ..inference.stacks import stacks
-from ..posterior.peak_table import Part
+from ..posterior.peak_cuts import Layout
 from .answer_figures import answer_figures
 from .consistency import consistency_figures
 from .figure import ROUGH, Figure, evidence_name, with_new_places
@@ -34,9 +34,9 @@ _REEVALUATED, _SHORT = 300, 2.0
 
 
 def check_average(
-    posterior: Posterior, printed: Printed, parts: Sequence[Part]
+    posterior: Posterior, printed: Printed, layout: Layout | None
 ) -> dict[str, list[dict[str, Any]]]:
-    """Two tables. `printed` is the result's JSON object, and `parts` say what counts as a peak.
+    """Two tables. `printed` is the result's JSON object, and `layout` says what counts as a peak.
 
     "average" has a row for each figure, with its estimate and the verdict. "new places" has the
     candidate and the probability of each model whose peaks or features were placed anew.
@@ -50,8 +50,8 @@ def check_average(
         if np.isfinite(figures[0].estimate):
             figures += list(evidences_with_new_places(evidences, replaced, figures))
             figures += Probabilities(evidences, printed, sample).figures()
-            figures += answer_figures(posterior, printed, parts, sample)
-            figures += means_with_new_places(posterior, printed, parts, replaced)
+            figures += answer_figures(posterior, printed, layout, sample)
+            figures += means_with_new_places(posterior, printed, layout, replaced)
         figures += consistency_figures(posterior.draws)
         figures.append(Figure("largest shortfall of a score", 0, _shortfall(evidences), 0, _SHORT))
     # The first error is that of ln p(y), and tells whether the weights are of any use.

@@ -32,7 +32,7 @@ def _misses_of_misfits(draws: Draws) -> Array:
     signal, misses = draws.signal(np.arange(len(draws.table.problem.data))), np.empty(len(draws))
     for system, at in draws.by_system():
         whiten, phi = system.point_noise.whiten, draws.phi[at]
-        lengths = np.linalg.norm(whiten((system.measured - signal[at]).T), axis=0)
+        lengths = np.linalg.norm(whiten((system.measured - system.signs * signal[at]).T), axis=0)
         lengths -= _ROUNDING * np.linalg.norm(whiten(system.measured[:, None]))
         # That misfit had the normalisations integrated out. Drawing each adds a χ².
         allowed = np.sqrt(draws.squared_error[at] + _CHI_SQUARE * system.scaled_sets / phi)

@@ -143,7 +143,7 @@ def _log_likelihood(sample: Sample, signal: Array) -> Any:
         return _in_chains({"y": (("datum",), values)}, sample.chains)
     for system, members in sample.draws.by_system():
         noise, phi = system.point_noise, sample.draws.phi[members, None]
-        residuals = noise.standardised((problem.data.y - signal[members]).T).T
+        residuals = noise.standardised((system.signs * (problem.data.y - signal[members])).T).T
         values[members] = (np.log(phi) - LOG_2PI - phi * residuals**2) / 2
         values[members] -= np.log(noise.conditional_sd)
     return _in_chains({"y": (("datum",), values)}, sample.chains)

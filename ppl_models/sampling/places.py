@@ -7,7 +7,6 @@ plain joint density, like all else in the check.
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +21,11 @@ from ..inference.feature_proposal import Proposal
 from ..inference.feature_samples import scanned_proposals
 from ..inference.peak_shapes import Guide
 from ..inference.stacks import stacks
-from ..model.curves import Curves
 from ..model.families import Peaks
 from ..model.field import functionals_of
-from ..posterior.peak_table import Part
+from ..posterior.peak_cuts import Layout
 from ..support.errors import Unsaved
-from .answer_figures import of_a_peak
+from .answer_figures import of_peaks, peak_rows
 from .figure import Figure, evidence_name, with_new_places
 from .joint import sample_joint
 from .ranking_figures import Printed, number
@@ -145,29 +143,28 @@ def evidences_with_new_places(
 
 
 def means_with_new_places(
-    posterior: Posterior, printed: Printed, parts: Sequence[Part], replaced: Sequence[Replaced]
+    posterior: Posterior, printed: Printed, layout: Layout | None, replaced: Sequence[Replaced]
 ) -> Iterator[Figure]:
     """Of the function's quantities, and of the position of each peak."""
     if not replaced:
         return
     own, functionals = posterior.draws, functionals_of(posterior.problem.field)
-    given = printed["quantities"].items()
-    means = {name: (each["mean"], functionals[name]) for name, each in given if name in functionals}
-    for i, (row, part) in enumerate(zip(printed["peaks"], parts, strict=True), 1):
-        means[f"position of peak {i}"] = row["position"], partial(_position, part)
     # The other models keep the fit's draws.
     others = ~np.isin(own.entry, np.concatenate([model.entries for model in replaced]))
     curves = [own.curves, *(model.sample.draws.curves for model in replaced)]
     weights = [others / len(own), *(model.probability * model.sample.weights for model in replaced)]
-    for name, (fit, functional) in means.items():
-        each = [np.asarray(functional(f), float) for f in curves]
+    means = {
+        name: (found["mean"], [np.asarray(functionals[name](f), float) for f in curves])
+        for name, found in printed["quantities"].items()
+        if name in functionals and found["lower"] is not None
+    }
+    peaks = [of_peaks(layout, f) for f in curves]
+    for i, row in enumerate(peak_rows(printed) if layout else []):
+        means[f"position of peak {i + 1}"] = row["position"], [p[i]["position"] for p in peaks]
+    for name, (fit, each) in means.items():
         values, defined = np.concatenate(each), np.isfinite(np.concatenate(each))
         if (kept := np.concatenate(weights)[defined]).any():
             mean = np.average(values[defined], weights=kept)
             variance = np.average((values[defined] - mean) ** 2, weights=kept) + np.nanvar(each[0])
             error, rounding = math.sqrt(variance / _EFFECTIVE_SHAPES), 1e-9 * abs(mean)
             yield Figure(with_new_places(name), number(fit), mean, error, rounding)
-
-
-def _position(part: Part, f: Curves) -> Array:
-    return of_a_peak(part, f)["position"]

@@ -14,6 +14,7 @@ from scipy.special import expit, gammaln
 
 from ..core.arrays import Array, groups
 from ..model.choices.correlation import Strength
+from ..model.data import UNSIGNED
 from ..model.families import FEATURE_RATE, own_order_prior
 from ..model.hypothesis import Hypothesis
 from ..model.problem import Problem
@@ -85,6 +86,11 @@ def _of_switches(problem: Problem, hypothesis: Hypothesis) -> float:
     if problem.overstatement.scans:
         factor = values["overstatement"]
         prior *= 0.02 * factor ** (-1 / 3) / (1 - 2**-6) if factor else 0.98
+    if problem.signs.probability:
+        y = problem.data.y.copy()
+        y[list(values["signs"])] *= -1
+        unsigned = y[problem.data.conditions[UNSIGNED] > 0]
+        prior *= problem.signs.probability if unsigned.min() < 0 < unsigned.max() else 1
     return prior
 
 

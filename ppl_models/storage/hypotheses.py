@@ -54,6 +54,7 @@ def pack_systems(systems: tuple[System, ...], into: Groups) -> list[dict[str, An
             "outliers": [
                 {"rows": g, "factor": sizes[g].factor} for g in sorted(values["outliers"])
             ],
+            "signs": sorted(values["signs"]),
             "background": system.backgrounds,
             "scaling": system.scaling and names[system.scaling],
             "parameters": point and values_of(point, POINT),
@@ -89,7 +90,7 @@ def unpack_systems(
             value, group = (entry.get(name, {}).get(key) for key in ("value", "group"))
             values[name] = Strength(*value) if isinstance(value, list) else value
             estimates[name] = group and noise_estimate(name, group)
-        values["outliers"] = frozenset(sizes)
+        values["outliers"], values["signs"] = frozenset(sizes), frozenset(entry["signs"])
         return Hypothesis(values, estimates, entry["log_prior"], entry["log_weight"])
 
     return tuple(System(problem, hypothesis(entry)) for entry in entries)

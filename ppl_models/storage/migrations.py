@@ -32,10 +32,12 @@ def _from_1(metadata: dict[str, Any], groups: Saved) -> None:
 def _from_2(metadata: dict[str, Any], groups: Saved) -> None:
     """It had one parameter at most, and every model's grid spanned its range of cut-offs."""
     metadata["settings"]["noise"] = "independent"
+    metadata["missing"] = {}
     for entry in metadata["hypotheses"]:
         entry["outliers"] = [
             {"rows": rows, "factor": factor} for rows, factor, _ in entry.pop("flaws")
         ]
+        entry["signs"] = []
         value, half = entry.pop("value"), entry.pop("cell") / 2
         entry["parameters"] = entry["log_weight"] = None
         if value is not None:

@@ -64,6 +64,7 @@ def pack(record: Record) -> tuple[dict[str, Any], Groups]:
         "step_shift": posterior.step_shift,
         "noise_scale": record.noise_scale,
         "warnings": record.fit_warnings,
+        "missing": record.missing,
         "versions": record.versions,
         "tables": record.studies,
         "checks": checks,
@@ -94,7 +95,7 @@ def unpack(
         Posterior(evidences, draws, quantities, metadata["step_shift"], linearisation=linearised),
         Band(**from_arrays(groups["solution"], schema.SOLUTION)),
         groups["data"]["fitted"],
-        *(metadata[name] for name in ("noise_scale", "warnings", "versions", "tables")),
+        *(metadata[name] for name in ("noise_scale", "warnings", "missing", "versions", "tables")),
     )
     if series := metadata["fourier_bessel"]:
         arrays = from_arrays(groups["fourier_bessel"], schema.FOURIER_BESSEL)

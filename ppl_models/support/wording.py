@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 _SPELT_OUT = 1e7  # below this, trailing zeros read better than an exponent
+_SDS_IN_AN_INTERVAL = 3.92
 
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
@@ -24,11 +25,25 @@ def first_few(names: Iterable[str]) -> str:
 
 def measured(value: float, error: float) -> str:
     """`value` to the second digit of its error."""
-    if not (math.isfinite(value) and error > 0 and value):
+    if not (math.isfinite(value) and 0 < error < math.inf):
         return "–" if math.isnan(value) else f"{value:.6g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    text = f"{value:#.{min(max(digits, 2), 15)}g}".rstrip(".").replace(".e", "e")
+    last = math.floor(math.log10(error)) - 1
+    if not (value := round(value, -last)):
+        return "0"
+    digits = math.floor(math.log10(abs(value))) - last + 1
+    text = f"{value:#.{min(digits, 15)}g}".rstrip(".").replace(".e", "e")
     return f"{float(text):.0f}" if "e+" in text and abs(value) < _SPELT_OUT else text
+
+
+def rounded(values: Iterable[float], lower: float, upper: float) -> list[str]:
+    """Figures of a quantity with this 95 % interval, to about their Monte Carlo error."""
+    spread = (upper - lower) / _SDS_IN_AN_INTERVAL
+    # One that keeps its sign may span decades.
+    return [measured(v, min(spread, abs(v)) if lower * upper > 0 else spread) for v in values]
+
+
+def with_interval(value: float, lower: float, upper: float) -> str:
+    return "{} ({} to {})".format(*rounded((value, lower, upper), lower, upper))
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -1,24 +1,29 @@
 """Dynamic light scattering: sizes, or decay times, from the intensity's correlation."""
 
+import copy
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.summaries import Summary
 from ...model.axis import Axis
 from ...model.curves import Curves
 from ...model.data import Data
 from ...model.families import SPECTRAL_FAMILIES
-from ...model.field import BuiltIn, Quantities, require_measurable
+from ...model.field import BuiltIn, Classic, HasClassic, Outcome, Quantities, require_measurable
 from ...model.grid import Grid
 from ...model.kernel import log_mean
 from ...model.noise import Noise
 from ...model.nonlinear import NonLinear
 from ...model.settings import Settings
+from ...model.symptoms import Cause, Symptom
 from ...support.errors import InputError, require_finite
+from ...support.wording import with_interval
+from .cumulants import END, cumulants
 from .lines import levels, rough_lines
 from .noise import correlator_noise
 
@@ -37,6 +42,18 @@ _SIZES = (0.3, 1e4)
 _UNSEEN_SHARE, _UNDECAYED = 0.15, 0.05
 # Decay rates this many times the geometric mean one are far from it.
 _FAR = 8.0
+# Gaussian light has an intercept of at most 1, and a run's own normalisation adds a few per cent.
+_HIGHEST_INTERCEPT = 1.05
+_G1 = "field_correlation"  # the condition that marks such data
+
+
+def is_named_g1(name: str) -> bool:
+    """The correlation of the field, and not its square."""
+    name = name.lower()
+    is_squared = re.search(r"²|(\^|\*\*)\s*[{(]?2|squared|(?<![a-z])g[\W_]*[2₂]", name)
+    return bool(re.search(r"(?<![a-z])g[\W_]*[1₁¹](?!\d)", name)) and not (
+        is_squared and not re.search("sqrt|√", name)
+    )
 
 
 def _harmonic_mean(f: Curves) -> Array:
@@ -52,7 +69,7 @@ def _polydispersity(f: Curves) -> Array:
     for octave in np.unique(octaves[np.isfinite(octaves)]):
         mean, square = (f.integral(partial(_capped, least=2**octave, power=p)) for p in (1, 2))
         found = np.where(octaves == octave, f.integral() * square / mean**2 - 1, found)
-    return np.maximum(found, 0)  # rounding can take a line's below
+    return np.maximum(found, 0).round(12)  # a line's is zero but for rounding
 
 
 def _capped(r: Array, least: float, power: int) -> Array:
@@ -63,7 +80,7 @@ _OF_ANY_AXIS: Quantities = {"pdi": _polydispersity, "beta": lambda f: f.integral
 
 
 @dataclass
-class Dls(BuiltIn, NonLinear):
+class Dls(BuiltIn, NonLinear, HasClassic):
     """g₂ − 1 = (∫ exp(−t/T) f d ln T)², with T = 6πη Rh / (kT q²) where the optics are known."""
 
     angle: float | None = None
@@ -82,6 +99,8 @@ class Dls(BuiltIn, NonLinear):
         "outliers": True,
     }
     negative_x = False
+    sought, has_relative_areas = "decay", True
+    power = 2  # of g₁ in the data
 
     def __post_init__(self) -> None:
         for name, value in self._stated().items():
@@ -94,7 +113,11 @@ class Dls(BuiltIn, NonLinear):
     def given(self, data: Data) -> BuiltIn:
         known = {name: data.conditions[name] for name in _PLAUSIBLE if name in data.conditions}
         known |= {name: np.full(len(data), value) for name, value in self._stated().items()}
-        return self if set(known) <= {"angle"} else _Sizes(self._stated(), known, data.unit)
+        field = self if set(known) <= {"angle"} else _Sizes(self._stated(), known, data.unit)
+        if _G1 in data.conditions:
+            field = copy.copy(field)
+            field.power, field.labels = 1, ("lag", "g₁", *field.labels[2:])
+        return field
 
     def reached(self, x: Array, rows: Array | slice = slice(None)) -> Array:
         """The r whose g₁ has fallen to 1/e at each lag."""
@@ -115,25 +138,31 @@ class Dls(BuiltIn, NonLinear):
         return np.exp(-self.reached(x, rows)[:, None] / grid.r)
 
     def forward(self, x: Array, rows: Array, grid: Grid, weights: Array, **_: float) -> Array:
-        return np.asarray((weights @ self._kernel(x, rows, grid).T) ** 2)
+        return np.asarray((weights @ self._kernel(x, rows, grid).T) ** self.power)
 
     def tangent(
         self, x: Array, rows: Array, grid: Grid, weights: Array, **_: float
     ) -> tuple[Array, Array]:
         kernel = self._kernel(x, rows, grid)
-        return (kernel @ weights) ** 2, 2 * (kernel @ weights)[:, None] * kernel
+        field, power = kernel @ weights, self.power
+        return field**power, power * field[:, None] ** (power - 1) * kernel
 
     def start(self, data: Data, grid: Grid, factor_sds: Array) -> Array:
         rows = data.set_rows[0]
         kernel, sd = self._kernel(data.x[rows], rows, grid), data.marginal_sd[rows, None]
-        return rough_lines(data.y[rows], kernel, lambda columns: columns / sd)
+        return rough_lines(data.y[rows], kernel, lambda columns: columns / sd, self.power)
 
     def prepared(self, data: Data, settings: Settings) -> Data:
         require_measurable(self.given(data), data.x)
-        return data
+        if not is_named_g1(data.names[1]):
+            return data
+        note = (
+            f"y is named {data.names[1]!r}, so it is fitted as √β g₁. If it is g₂ − 1, rename it."
+        )
+        return replace(data, conditions={**data.conditions, _G1: 1.0}, notes=(*data.notes, note))
 
     def own_noise(self, data: Data) -> tuple[float, Noise] | None:
-        return correlator_noise(data)
+        return correlator_noise(data) if self.power == 2 else None
 
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         return "The shortest lags often suffer from afterpulsing or dead time." * at_start
@@ -143,21 +172,39 @@ class Dls(BuiltIn, NonLinear):
             early, late = levels(data.y[rows])
             # A table may hold g₂ itself.
             if min(abs(late), abs(late - 1)) > _UNDECAYED * (early - late):
-                yield (
+                yield Symptom.of(
+                    Cause.RANGE,
                     f"The curve ends at {late:.2g}, not at 0. A baseline and slow decays can then "
-                    "stand in for each other, and the answer may be far off. Measure longer lags; "
-                    "or fit with --background no, if the true baseline is 0, and a wide --interval."
+                    "stand in for each other, and the answer may be far off. Measure longer lags.",
                 )
-                break
+
+    def classic(self, outcome: Outcome) -> Iterator[Classic]:
+        data, name = outcome.data, next(iter(self.quantities))
+        found = cumulants(self.reached(data.x, outcome.rows), data.y, outcome.errors, self.power)
+        if found:
+            unit, method = self.units(data)[1], f"cumulants, until g₂ − 1 is {END:g} β"
+            yield Classic(name, found.time, found.time_sd, unit, method)
+            if name == "rh":
+                diameter = "z_average", 2 * found.time, 2 * found.time_sd
+                yield Classic(*diameter, unit, "cumulants, as a diameter")
+            yield Classic("pdi", found.pdi, found.pdi_sd, "", "cumulants")
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         whole, name = f.integral().mean(), next(iter(self.quantities))
+        if (beta := Summary.of(f.integral() ** 2)).lower > _HIGHEST_INTERCEPT:
+            yield (
+                f"The intercept is {with_interval(beta.median, beta.lower, beta.upper)}, and that "
+                "of g₂ − 1 is at most 1. If the curve is only scaled, its decay times hold. "
+                "Otherwise dust or too few particles make the intensity flicker, and they do not; "
+                "filter the sample, or raise its concentration."
+            )
         last = min(self.reached(data.x, slice(1)).max(), f.axis.end / 2)
         if (unseen := f.integral(lambda r: r > last).mean() / whole) >= _UNSEEN_SHARE:
-            yield (
+            yield Symptom.of(
+                Cause.RANGE,
                 f"{min(unseen, 1):.0%} of the intensity decays too slowly for the lags or the "
-                f"interval, so {name} and pdi rest on the prior there. Measure longer lags, "
-                "filter out dust, or widen --interval."
+                f"interval, so {name} and pdi rest on the prior there. Measure longer lags, or "
+                "filter out dust.",
             )
         edge = np.nanmedian(log_mean(f)) / _FAR
         rates = f.integral(lambda r: (r < edge) / r) / f.integral(np.reciprocal)

@@ -30,7 +30,7 @@ FLAGS = (
     Flag("--born", "convert cross sections to F, and do not solve the Dirac equation"),
     Flag(
         "--minima Q,...|none",
-        "where F changes sign (default: found); implies --born",
+        "where F changes sign (default: weighed); implies --born",
         _listed(parse_number),
     ),
     Flag(

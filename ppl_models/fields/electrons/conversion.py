@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...model.data import Data, as_numbers, checked_interval
+from ...model.data import UNSIGNED, Data, as_numbers, checked_interval
 from ...reading.curves import RESTARTS
 from ...reading.names import TWO_THETA, in_mev, stated_unit
 from ...reading.objects import as_data
@@ -24,6 +24,7 @@ Y_KINDS = ("signed", "magnitude", "squared", "cross-section")
 AREA_UNITS = {"fm2": 1.0, "b": 100.0, "mb": 0.1, "ub": 1e-4, "nb": 1e-7, "cm2": 1e26}
 # Times Mott's cross section. The Coulomb field of the heaviest nuclei doubles it at most.
 _MOST_FOCUSED = 4.0
+ONLY_SPIN_0 = "Only spin 0 is treated"
 _SQUARED = re.compile(r"(q|ev(/c)?)[)\]]?\s*(\^|\*\*)?[{(]?[2²]|q.?sq", re.IGNORECASE)
 
 
@@ -50,7 +51,8 @@ def form_factor_data(
         energy: Of the beam in MeV, one for all or one for each row. Angles need it.
         atomic_number, mass_number: Z and A of the target. Angles need them.
         area_unit: Of the cross sections, per steradian: fm2, b, mb, ub, nb or cm2.
-        minima: The q at which F changes sign; by default, the diffraction minima found.
+        minima: The q at which F changes sign; by default, the diffraction minima found, which
+            `fit` weighs against other signs.
         mask: Ranges of q to leave out; by default, the filled parts of those minima.
     """
     data = _at_energies(as_data(x, y, sigma), energy)
@@ -105,6 +107,7 @@ def form_factor_data(
         errors = None if errors is None else errors / (2 * np.where(keep, values, 1))
     faint = f"Masked {np.sum(~keep)} points whose F² is within two errors of zero"
     warnings = [] if keep.all() else [f"{faint}, at q = {_listed(q[~keep])}."]
+    warnings += _spin_warning(atomic_number, mass_number) if y_is == "cross-section" else []
     if y_is == "signed":
         if minima is not None:
             raise InputError("signed data need no minima; set --y-is magnitude to assign signs")
@@ -141,7 +144,7 @@ def form_factor_data(
         notes=(*data.notes, *notes),
         warnings=(*data.warnings, *warnings),
         masked=np.column_stack([q, values])[~keep],
-        conditions={},
+        conditions={UNSIGNED: 1.0} if y_is != "signed" and minima is None else {},
     )
 
 
@@ -211,17 +214,29 @@ def cross_section_data(
     sets = data.sets or _sets_by_energy(data.source, beam)
     if np.ptp(beam) and not sets:
         note += " The energies share one normalisation, as they do not come in runs of three rows."
+    warnings = _spin_warning(charge, mass)
     unused = "The resolution is not used; give the angular one as --acceptance."
     return replace(
         data,
         unit="degrees",
         names=("θ", f"dσ/dΩ ({area_unit.replace('2', '²')}/sr)"),
         notes=(*data.notes, note),
-        warnings=(*data.warnings, *[unused] * (data.resolution is not None)),
+        warnings=(*warnings, *data.warnings, *[unused] * (data.resolution is not None)),
         resolution=None,
         sets=sets,
         conditions={"energy": beam, "atomic_number": charge, "mass_number": mass, "area": area},
     )
+
+
+def _spin_warning(charge: Any, mass: Any) -> list[str]:
+    """Only nuclei with even numbers of both protons and neutrons are sure to have none."""
+    if not (charge % 2 or mass % 2):
+        return []
+    return [
+        f"{ONLY_SPIN_0}, and a nucleus with Z = {charge} and A = {mass} has a spin. Its magnetic "
+        "and quadrupole scattering are taken for charge, which can bias the density beyond its "
+        "intervals. Subtract those parts first."
+    ]
 
 
 def _at_energies(data: Data, energy: Any) -> Data:
@@ -305,9 +320,9 @@ def _signed(
     zeros = np.array([m.position for m in found]) if minima is None else np.zeros(0)
     if minima is not None and len(minima):
         zeros = np.sort(as_numbers(minima, "minima"))
-    changes = f"changes sign at q = {_listed(zeros)}"
-    where = changes if len(zeros) else "is taken to be positive throughout"
-    notes.append(f"F {where} (override with --minima).")
+    where = f"changes sign at q = {_listed(zeros)}" if len(zeros) else "keeps its sign"
+    guessed = f"The dips of |F| suggest that F {where}; the fit weighs that (--minima fixes it)."
+    notes.append(guessed if minima is None else f"F {where}, as stated.")
     filled = [(m.lower, m.upper) for m in found if np.any((zeros >= m.lower) & (zeros <= m.upper))]
     return magnitude * (-1.0) ** np.searchsorted(zeros, q), filled
 

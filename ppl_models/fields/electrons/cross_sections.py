@@ -56,10 +56,7 @@ class CrossSections(ChargeDensity, NonLinear):
         return "degrees", "fm", ""
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
-        remedy = (
-            "Check the energy, Z, A, --area-unit, "
-            "--normalisation and --acceptance, and that the target has spin 0."
-        )
+        remedy = "Check the energy, Z and A, and the unit and the scale of the cross sections."
         r = np.linspace(0, 2 * _CUTOFFS[1], 400) * (usual := usual_radius(self._mass_number))
         # What all that lies beyond each r adds to ⟨r²⟩.
         shells = f(r) * r**2
@@ -70,6 +67,7 @@ class CrossSections(ChargeDensity, NonLinear):
                 f"The density is probably negative beyond {r[beyond.argmin()]:.2g} fm, enough to "
                 f"change the radius, and no nucleus's is. {remedy}"
             )
+            return
         square = np.median(f.integral(lambda r: r**4) / f.integral(np.square))
         if self._mass_number >= 10 and abs(square / usual**2 - 1) > _ODD_SQUARE:
             yield f"The radius is far from the {usual:.2f} fm that is usual for this mass. {remedy}"

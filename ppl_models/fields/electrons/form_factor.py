@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...core.arrays import Array
-from ...model.data import Data
+from ...model.data import UNSIGNED, Data
 from ...model.families import j0
 from ...model.field import BuiltIn
 from ...model.settings import Settings
@@ -46,7 +46,8 @@ class FormFactor(ChargeDensity):
             )
 
     def cautions(self, data: Data) -> Iterable[str]:
-        if data.y.min() > 0 and data.has_errors and len(data) <= 10_000:
+        is_signed = UNSIGNED not in data.conditions
+        if is_signed and data.y.min() > 0 and data.has_errors and len(data) <= 10_000:
             for dip in find_minima(data.x, data.y, 2 * data.marginal_sd)[:1]:
                 yield (
                     f"F dips at q = {dip.position:.3g} without changing sign. If the data are |F| "
