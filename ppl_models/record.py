@@ -5,7 +5,7 @@ import platform
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -396,8 +396,8 @@ class Record:
     def study(self, name: str) -> Rows:
         """The rows of the "sensitivity" or the "predictive" study."""
         if name not in self.studies:
-            runs = {
-                "sensitivity": (sensitivity, "changing the priors"),
+            runs: dict[str, tuple[Callable[[Posterior], Rows], str]] = {
+                "sensitivity": (partial(sensitivity, missing=self.missing), "changing the priors"),
                 "predictive": (predictive_checks, "simulating data"),
             }
             run, activity = runs[name]

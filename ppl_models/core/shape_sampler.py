@@ -16,6 +16,9 @@ from .tempering import Schedule, Stage, effective_share, stages
 
 _CHAINS, _STEPS, _LAST_STEPS = 64, 24, 72
 _SCHEDULE = Schedule(end=0.0, kept=0.45, shortest=0.02, chain_length=_STEPS)
+# A run of more stages is repeated with chains that are longer by the square of the ratio, as far as
+# the work of so many usual stages allows.
+_USUAL_STAGES, _MOST_WORK = 11, 110
 _TRIED = 384  # particles, to judge the stages of a like run by
 # Seeds scatter by about twice what perfect mixing would give.
 _IMPERFECT = 2.0
@@ -34,6 +37,14 @@ class Tempered(Stage):
     @property
     def shapes(self) -> Array:
         return expit(self.logits)
+
+    @property
+    def count(self) -> int:
+        """Of the stages that led to it."""
+        count, stage = 0, self.earlier
+        while stage:
+            count, stage = count + 1, stage.earlier
+        return count
 
     @property
     def error(self) -> float:
@@ -63,8 +74,24 @@ def temper(
     It takes over the stages of `like`, a run for another target, as far as those suit this one.
     A run whose ln evidence is below `floor` ends with fewer draws. `effort` lengthens the chains.
     """
+    run = _continued(target, size, rng, _last_suitable(target, like), floor, effort)
+    # Each stage may lose a mode for good, and the weights show nothing of that.
+    needed = int(min((run.count / _USUAL_STAGES) ** 2, _MOST_WORK / max(run.count, 1)))
+    if like is None and size[0] > 1 and needed > effort:
+        longer = _continued(target, size, rng, None, floor, needed)
+        return replace(longer, variance=longer.variance + run.variance)
+    return run
+
+
+def _continued(
+    target: Target,
+    size: tuple[int, int],
+    rng: np.random.Generator,
+    run: Tempered | None,
+    floor: float,
+    effort: int,
+) -> Tempered:
     usual = effort * _STEPS
-    run = _last_suitable(target, like)
     if run is None:
         logits = _sorted(rng.logistic(size=(_CHAINS * usual, *size)))
         run = Tempered(target.start, 0.0, 0.0, logits, np.zeros(len(logits)), None)

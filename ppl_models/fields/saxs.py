@@ -16,7 +16,7 @@ from ..model.settings import AUTO
 from ..model.symptoms import Cause, Symptom
 from ..reading.names import TWO_THETA, words
 from ..support.errors import InputError
-from ..support.wording import with_error, with_interval
+from ..support.wording import spread, with_error, with_interval
 from .fourier import Fourier
 from .gnom import gnom_file
 from .guinier import REACH, guinier
@@ -142,7 +142,7 @@ class Saxs(Fourier, HasClassic):
 def _against_guinier(data: Data, rg: Summary, unit: str) -> Iterator[str]:
     if not (found := guinier(data)):
         return
-    reach = 3 * np.hypot(found.sd, (rg.upper - rg.lower) / 4) + _GUINIER_BIAS * rg.median
+    reach = 3 * np.hypot(found.sd, spread(rg.lower, rg.upper)) + _GUINIER_BIAS * rg.median
     if abs(found.rg - rg.median) > reach:
         yield Symptom.of(
             Cause.FIRST_POINTS,

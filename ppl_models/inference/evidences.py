@@ -98,10 +98,19 @@ class Evidences:
 
     @property
     def log_evidence_error(self) -> float:
+        return self._error_of_sum(self.probability)
+
+    def error_of(self, candidate: Candidate) -> float:
+        """The Monte Carlo error of its ln evidence."""
+        own = self._kinds[self.entry] == self._kinds[self.entry[self.row_of(candidate)]]
+        heights = np.maximum(self.log_prior + self.log_evidence, -1e300)
+        return self._error_of_sum(softmax(np.where(own, heights, -np.inf)))
+
+    def _error_of_sum(self, shares: Array) -> float:
         """With that of placing peaks, which all models of one candidate share."""
-        errors = self.probability * self.table.weight_error[self.entry]
-        shared = np.bincount(self._kinds[self.entry], errors)
-        return float(np.hypot(self.evaluation_error, np.linalg.norm(shared)))
+        shared = np.bincount(self._kinds[self.entry], shares * self.table.weight_error[self.entry])
+        own = np.linalg.norm(shares * np.nan_to_num(self.error))
+        return float(np.hypot(own, np.linalg.norm(shared)))
 
     @cached_property
     def _kinds(self) -> Array:

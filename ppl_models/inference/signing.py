@@ -24,7 +24,7 @@ def with_best_signs(posterior: Posterior) -> Posterior:
         shares[value] += share
     if not (best := max(shares, key=shares.__getitem__)):
         return posterior
-    data = _signed(problem, problem.signs.factors(best), "The evidence favours")
+    data = _signed(problem, problem.signs.factors(best), "the evidence")
     problem, systems = Problem(data, problem.field, posterior.settings), []
     for system, value in zip(evidences.table.systems, values, strict=True):
         named = {**system.hypothesis.values, Signs.name: value ^ best}
@@ -37,23 +37,20 @@ def with_best_signs(posterior: Posterior) -> Posterior:
 def one_set_of_signs(problem: Problem, settings: Settings) -> Data:
     """A pilot's best, for a fit that averages over nothing but its candidates."""
     best = pilot(problem, settings).evidences.leading_system.signs
-    data = _signed(problem, best, "A trial fit chose") if best.min() < 0 else problem.data
+    data = _signed(problem, best, "a trial fit") if best.min() < 0 else problem.data
     return data.without(UNSIGNED)
 
 
-def _signed(problem: Problem, factors: Array, subject: str) -> Data:
+def _signed(problem: Problem, factors: Array, chooser: str) -> Data:
     data, name = problem.data, problem.field.labels[0]
-    y, places = data.y * factors, []
+    y, places = data.y * factors, list[str]()
     for rows in (rows[y[rows] != 0] for rows in data.set_rows):
         x, changes = data.x[rows], np.flatnonzero(np.diff(y[rows] < 0))
         places += [f"between {name} = {x[i]:.4g} and {x[i + 1]:.4g}" for i in changes]
-    pattern = (
-        f"a change of sign {first_few(dict.fromkeys(places))}" if places else "no change of sign"
-    )
-    note = (
-        f"The data are taken as magnitudes. {subject} {pattern}, so {np.sum(factors < 0)} points "
-        "are shown with their sign reversed."
-    )
+    pattern = f"a change of sign {first_few(dict.fromkeys(places))}" if places else "one sign"
+    lead = "The data look like magnitudes"
+    lead = "The signs were only a first guess" if problem.signs.probability == 1 else lead
+    note = f"{lead}: {chooser} favours {pattern}, and they are shown so."
     masked = data.masked.copy()
     masked[:, 1] *= factors[np.abs(masked[:, :1] - data.x).argmin(axis=1)]
     return replace(data, y=y, masked=masked, notes=(*data.notes, note))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..support.errors import InputError
+from ..support.errors import InputError, listed
+from .constraints import Constraint
 from .data import Data
 from .field import BuiltIn, Field
 from .parameter import looks_like_priors
@@ -29,6 +30,9 @@ def require_enough_points(data: Data, field: Field, settings: Settings) -> None:
     unknowns = 1 + bool(axis.log or axis.cutoffs) + (settings.background is True)
     unknowns += len(settings.components)
     unknowns += len(field.parameters) if looks_like_priors(field.parameters) else 0
+    unknowns = max(
+        unknowns - len(settings.constraints) - len(listed(field.constraints, Constraint)), 1
+    )
     noise = not (data.has_errors or settings.noise == "counts" or settings.priors.noise)
     if distinct <= unknowns or len(data) <= unknowns + noise:
         given = f"{len(data)} point{'s' * (len(data) > 1)}"

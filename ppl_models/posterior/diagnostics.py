@@ -24,6 +24,8 @@ from .residuals import corrected, good_rows
 NO_SIGNAL = "There is no signal"
 # Effective samples that cannot show a spread.
 _FEW = 4
+# An error of the ln evidence of peaks at which their sampler may also have missed a mode.
+_ROUGH_SHAPES = 0.9
 
 
 class Diagnosis(NamedTuple):
@@ -96,6 +98,14 @@ def _rough_figures(posterior: Posterior) -> Iterator[str]:
         yield (
             f"The cut-off grid has not settled: its last halving moved a quantity by "
             f"{posterior.step_shift:.2g} of its SD. Compare several seeds."
+        )
+    evidences, table = posterior.evidences, posterior.evidences.table
+    error = evidences.probability @ (table.weight_error * table.has_peaks)[evidences.entry]
+    if error > _ROUGH_SHAPES:
+        yield (
+            f"The shapes of the peaks are hard to sample (± {error:.1f} in ln evidence), so the "
+            "figures can move with the seed by a good part of their intervals. Compare several "
+            "seeds, and quote the range that they span."
         )
     yield from _rough_positivity(posterior)
     yield from _features(posterior)

@@ -23,9 +23,10 @@ _PROBED_DRAWS = 8
 def has_signal(posterior: Posterior, fitted: Array) -> bool:
     """Whether the fit is clearly better than any backgrounds and nuisance columns alone."""
     problem, rows = posterior.problem, good_rows(posterior)
-    noise, y = posterior.evidences.leading_system.point_noise.unshared, problem.data.y
+    system = posterior.evidences.leading_system
+    noise, y = system.point_noise.unshared, system.measured
     others = problem.transform.columns[:, ~problem.through_kernel]
-    white = noise.whiten(np.column_stack([y, y - fitted, others]))[rows]
+    white = noise.whiten(np.column_stack([y, y - system.signs * fitted, others]))[rows]
     data, residuals, columns = white[:, 0], white[:, 1], white[:, 2:]
     columns = columns / np.linalg.norm(columns, axis=0).clip(1e-300)
     left = data - columns @ np.linalg.lstsq(columns, data)[0]

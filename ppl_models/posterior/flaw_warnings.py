@@ -144,7 +144,8 @@ def _strained_factors(posterior: Posterior, fitted: Array) -> Iterator[str]:
 
 def disagreeing_sets(posterior: Posterior, fitted: Array) -> Iterator[str]:
     problem, strained = posterior.problem, []
-    for entry in findings.data_sets(posterior, fitted) if problem.data.sets else ():
+    entries = findings.data_sets(posterior, fitted) if problem.data.sets else []
+    for entry in sorted(entries, key=lambda entry: -entry["misfit"]):
         # The cube root of χ² is nearly Gaussian (Wilson and Hilferty).
         variance = 2 / (9 * entry["n_points"])
         if entry["misfit"] > max((1 - variance + _STRAINED * math.sqrt(variance)) ** 3, 1.2):

@@ -1,22 +1,24 @@
 """How the ranking and the derived quantities move when the priors change."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.summaries import Summary, apart
+from ..core.summaries import WILD, Summary, apart
 from ..inference.average import Posterior, average
 from ..inference.evaluation import without_positivity
 from ..inference.evidences import Evidences
 from ..model.table import ModelTable
+from ..support.wording import spread
 
 STRETCH = 100.0
 # Of the fit's own samples. The shifts are shown to 0.1 SD.
 _EFFORT = 0.4
 
 
-def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
+def sensitivity(posterior: Posterior, missing: Container[str]) -> list[dict[str, Any]]:
     """The same models, under one changed prior at a time."""
     evidences, table, posterior = (
         posterior.evidences,
@@ -34,7 +36,7 @@ def sensitivity(posterior: Posterior) -> list[dict[str, Any]]:
             other = table.with_order_prior(name)
             same = np.allclose(other.log_prior, table.log_prior)
             changes[f"{name} p(k)"] = posterior if same else _reevaluated(evidences, other)
-    return [_row(name, changed, posterior) for name, changed in changes.items()]
+    return [_row(name, changed, posterior, missing) for name, changed in changes.items()]
 
 
 def _reevaluated(old: Evidences, table: ModelTable) -> Posterior:
@@ -54,7 +56,9 @@ def _reevaluated(old: Evidences, table: ModelTable) -> Posterior:
     return average(new, _EFFORT)
 
 
-def _row(name: str, changed: Posterior, original: Posterior) -> dict[str, Any]:
+def _row(
+    name: str, changed: Posterior, original: Posterior, missing: Container[str]
+) -> dict[str, Any]:
     evidences, chosen = changed.evidences, original.evidences.best
     before = {str(c): c.probability for c in original.evidences.candidates}
     moved = (abs(c.probability - before[str(c)]) for c in evidences.candidates)
@@ -67,8 +71,12 @@ def _row(name: str, changed: Posterior, original: Posterior) -> dict[str, Any]:
         "log_evidence": evidences.log_total if evidences.marginal else np.nan,
     }
     for quantity, draws in changed.quantities.items():
-        new, old = Summary.of(draws), Summary.of(original.quantities[quantity])
+        new = Summary.of(draws, missing="it does not exist" * (quantity in missing))
+        old = Summary.of(original.quantities[quantity])
         shift = (new.mean - old.mean) / old.sd if old.sd > 0 else 0.0
+        if WILD in (new.caveat, old.caveat) and (sd := spread(old.lower, old.upper)) > 0:
+            shift = (new.median - old.median) / sd
         key = apart(quantity, row)
         row |= {key: new.mean, f"{key}_sd": new.sd, f"{key}_shift": shift}
+        row[f"{key}_median"] = new.median
     return row

@@ -4,7 +4,7 @@ import math
 import textwrap
 from dataclasses import replace
 
-from ..inference.evidences import Candidate
+from ..inference.evidences import Candidate, Evidences
 from ..record import Record
 from ..sampling.figure import ROUGH, evidence_name, with_new_places
 from ..tuning import RANKED
@@ -25,7 +25,7 @@ def ranking(record: Record, count: int = RANKED) -> TextTable:
             "family": f"{c.family}{' *' * (c == evidences.best and several)}",
             "k": str(c.order),
             "p(k,l|y)": chance(c.probability),
-            "ln evidence" if evidences.marginal else "ln height": number(c.log_evidence, ".2f"),
+            "ln evidence" if evidences.marginal else "ln height": _with_its_error(evidences, c),
         }
         | ({"by importance sampling": _sampled(record, c)} if sampled else {})
         for c in _ranked(record, count)
@@ -33,6 +33,12 @@ def ranking(record: Record, count: int = RANKED) -> TextTable:
     title = f"Ranked candidates, of {len(evidences.candidates):,} (* is the best)"
     caption = _UNCONFIRMED * any("?" in row.get("by importance sampling", "") for row in rows)
     return TextTable(title if several else "The only candidate", rows, caption)
+
+
+def _with_its_error(evidences: Evidences, candidate: Candidate) -> str:
+    """If it was sampled, and the error shows in its digits."""
+    error = evidences.error_of(candidate) if math.isfinite(candidate.log_evidence) else 0
+    return number(candidate.log_evidence, ".2f") + f" ± {error:.2f}" * (error >= 0.01)
 
 
 def _sampled(record: Record, candidate: Candidate) -> str:

@@ -13,7 +13,7 @@ from ..posterior.findings import NAMED, PROBABLE
 from ..record import Record
 from ..support.wording import measured, rounded, with_error, with_interval, with_unit
 
-_OF_A_QUANTITY = "quantity", "median", "95 % interval", "mean", "SD", "unit"
+_MISSING = "–", "–", "does not exist"
 _FEATURES = {
     "tail": "an exponential tail goes on beyond the cut-off",
     "broad": "a faint part spreads over the range measured",
@@ -124,11 +124,12 @@ def search(record: Record) -> list[str]:
 
 def quantities(record: Record) -> TextTable:
     def row(name: str, s: Summary) -> dict[str, str]:
-        median, lower, upper, mean = rounded((s.median, s.lower, s.upper, s.mean), s.lower, s.upper)
-        ends = "does not exist" if math.isnan(s.median) else f"{lower} to {upper}"
-        moments = ("–", "–") if s.caveat else (mean, measured(s.sd, s.sd))
-        cells = name, median, ends, *moments, s.unit
-        return dict(zip(_OF_A_QUANTITY, cells, strict=True))
+        mean, median, lower, upper = rounded((s.mean, s.median, s.lower, s.upper), s.lower, s.upper)
+        cells = mean, measured(s.sd, s.sd), f"{lower} to {upper}"
+        if s.caveat:
+            cells = (f"median {median}", "–", cells[2]) if s.caveat == WILD else _MISSING
+        headings = "quantity", "mean or median" if wild else "mean", "SD", "95 % interval", "unit"
+        return dict(zip(headings, (name, *cells, s.unit), strict=True))
 
     # Those of a hypothesis say nothing if the answer hardly rests on it, or if they are fixed.
     found, chances = record.quantities, record.hypotheses
@@ -138,9 +139,9 @@ def quantities(record: Record) -> TextTable:
         for name, summary in found.items()
         if name in asked or (summary.sd and chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED)
     }
-    wild = ", ".join(name for name, summary in shown.items() if summary.caveat == WILD)
-    caption = f"No mean or SD for {wild}: a few wild draws would make the SD change with the seed."
-    return TextTable("Answer", [row(*entry) for entry in shown.items()], caption * bool(wild))
+    wild = any(summary.caveat == WILD for summary in shown.values())
+    caption = "A median stands where a few wild draws would make the SD change with the seed."
+    return TextTable("Answer", [row(*entry) for entry in shown.items()], caption * wild)
 
 
 def findings(record: Record) -> TextTable:
@@ -306,8 +307,16 @@ def sensitivity(record: Record) -> TextTable:
     names = [
         name
         for name in found[0]
-        if all(f"{name}_shift" in row for row in found) and name not in parts
+        if all(f"{name}_shift" in row for row in found) and name not in {*parts, *record.missing}
     ]
+    fitted = record.quantities
+
+    def cell(row: dict[str, float], name: str) -> str:
+        figures, own = with_error(row[name], row[f"{name}_sd"]), fitted.get(name)
+        if own and own.caveat and f"{name}_median" in row:
+            figures = "median {}".format(*rounded([row[f"{name}_median"]], own.lower, own.upper))
+        return f"{figures} ({row[f'{name}_shift']:+z.1f})"
+
     rows = [
         {"prior": row["prior"]}
         | (
@@ -316,14 +325,11 @@ def sensitivity(record: Record) -> TextTable:
             else {}
         )
         | ({"probability\nmoved": f"{row['probability_moved']:.2f}"} if chosen else {})
-        | {
-            name: f"{with_error(row[name], row[f'{name}_sd'])} ({row[f'{name}_shift']:+z.1f})"
-            for name in names
-        }
+        | {name: cell(row, name) for name in names}
         for row in found
         if chosen or "p(k)" not in row["prior"]
     ]
-    shifts = "One prior changes at a time. In brackets is the shift of the mean, in SDs of the fit."
+    shifts = "One prior changes at a time. In brackets is the shift, in SDs of the fit."
     errors = " Scaling φ by 100 says that the stated errors are ten times too large or too small."
     return TextTable("Prior sensitivity", rows, shifts + errors * record.data.has_errors)
 

@@ -148,8 +148,8 @@ def _peaks(
         for name, values in found.items():
             printed = {key: row[f"{name}_{key}"] for key in ("sd", *_LEVELS)} | {"mean": row[name]}
             yield Variable(f"{name} of peak {i}", printed, fitted[name], values)
-        present = (1.0 * np.isfinite(each["position"]) for each in (fitted, found))
-        yield Variable(f"p(peak {i})", {"mean": row["probability"]}, *present)
+        here, there = (1.0 * np.isfinite(each["position"]) for each in (fitted, found))
+        yield Variable(f"p(peak {i})", {"mean": row["probability"]}, here, there)
 
 
 def of_peaks(layout: Layout | None, f: Curves) -> list[Peak]:

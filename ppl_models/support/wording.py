@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 _SPELT_OUT = 1e7  # below this, trailing zeros read better than an exponent
-_SDS_IN_AN_INTERVAL = 3.92
 
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
@@ -35,11 +34,16 @@ def measured(value: float, error: float) -> str:
     return f"{float(text):.0f}" if "e+" in text and abs(value) < _SPELT_OUT else text
 
 
+def spread(lower: float, upper: float) -> float:
+    """The SD of a Gaussian with this 95 % interval."""
+    return (upper - lower) / 3.92
+
+
 def rounded(values: Iterable[float], lower: float, upper: float) -> list[str]:
     """Figures of a quantity with this 95 % interval, to about their Monte Carlo error."""
-    spread = (upper - lower) / _SDS_IN_AN_INTERVAL
+    sd = spread(lower, upper)
     # One that keeps its sign may span decades.
-    return [measured(v, min(spread, abs(v)) if lower * upper > 0 else spread) for v in values]
+    return [measured(value, min(sd, abs(value)) if lower * upper > 0 else sd) for value in values]
 
 
 def with_interval(value: float, lower: float, upper: float) -> str:

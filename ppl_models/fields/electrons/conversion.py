@@ -320,9 +320,9 @@ def _signed(
     zeros = np.array([m.position for m in found]) if minima is None else np.zeros(0)
     if minima is not None and len(minima):
         zeros = np.sort(as_numbers(minima, "minima"))
-    where = f"changes sign at q = {_listed(zeros)}" if len(zeros) else "keeps its sign"
-    guessed = f"The dips of |F| suggest that F {where}; the fit weighs that (--minima fixes it)."
-    notes.append(guessed if minima is None else f"F {where}, as stated.")
+    changes = f"changes sign at q = {_listed(zeros)}"
+    where = changes if len(zeros) else "is taken to be positive throughout"
+    notes.append(f"F {where} (override with --minima).")
     filled = [(m.lower, m.upper) for m in found if np.any((zeros >= m.lower) & (zeros <= m.upper))]
     return magnitude * (-1.0) ** np.searchsorted(zeros, q), filled
 

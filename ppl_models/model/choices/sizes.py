@@ -159,7 +159,9 @@ class Sizes(ScannedChoice):
     def _rounding(self) -> float:
         """The SD of rounding y. A stretch of equal values would otherwise have no error at all."""
         steps = np.diff(np.unique(self._data.y))
-        return float(steps.min() / np.sqrt(12)) if len(steps) else 1.0
+        # Exact data that fade to zero have ever finer steps, far below what the fit can resolve.
+        finest = np.finfo(float).eps * np.abs(self._data.y).max()
+        return float(max(steps.min(), finest) / np.sqrt(12)) if len(steps) else 1.0
 
     @cached_property
     def _ranks(self) -> Array:
