@@ -10,7 +10,7 @@ import numpy as np
 from ..api.fitting import fit_record
 from ..batch.running import run_batch
 from ..fields.electrons import demo as example
-from ..fields.electrons.conversion import ONLY_SPIN_0
+from ..fields.registry import ONLY_SPIN_0
 from ..record import Record
 from ..report import tables
 from ..report.page import pictures, report_page

@@ -55,7 +55,7 @@ class Laplace(BuiltIn):
             )
         return data
 
-    def cautions(self, data: Data) -> Iterable[str]:
+    def cautions(self, data: Data, settings: Settings) -> Iterable[str]:
         x_name, y_name = (name.lower() for name in data.names)
         correlated = re.search(_CORRELATION, y_name) or re.match(r"lag(\b|_|time)", x_name)
         if correlated and not is_named_g1(y_name):
@@ -72,8 +72,8 @@ class Laplace(BuiltIn):
                 Cause.RANGE,
                 f"{min(outside / whole, 1):.0%} of the spectrum lies beyond the times measured "
                 f"({first:.3g} to {last:.3g}), so total and log_mean rest on the prior there. "
-                "Measure over more times; or, if you know where the spectrum lies, give that as "
-                "--interval.",
+                "Measure over more times. Until then, bound the spectrum by --interval as closely "
+                "as you know it.",
             )
 
 
@@ -103,7 +103,7 @@ class Recovery(Laplace):
         unsigned = {UNSIGNED: chances} if chances.any() else {}
         return replace(data, y=y, notes=tuple(notes), conditions={**data.conditions, **unsigned})
 
-    def cautions(self, data: Data) -> Iterable[str]:
+    def cautions(self, data: Data, settings: Settings) -> Iterable[str]:
         return ()
 
 

@@ -10,6 +10,7 @@ from .abel import Abel
 from .curve import Curve
 from .designs import Designs
 from .dls.field import Dls
+from .electrons.conversion import ONLY_SPIN_0 as ONLY_SPIN_0
 from .electrons.conversion import converter
 from .electrons.density import ChargeDensity as ChargeDensity
 from .electrons.form_factor import FormFactor

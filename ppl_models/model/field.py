@@ -170,7 +170,7 @@ class BuiltIn(Field):
         """That of its instrument, fitted to the data, with its gain in ln likelihood."""
         return None
 
-    def cautions(self, data: Data) -> Iterable[str]:
+    def cautions(self, data: Data, settings: Settings) -> Iterable[str]:
         """Warnings about the data as they were given."""
         return ()
 

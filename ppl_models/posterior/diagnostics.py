@@ -67,7 +67,7 @@ def _warnings(
 
     # The data may not be what they were taken for, or the fit may have failed.
     yield from data.warnings
-    yield from field.cautions(data) if isinstance(field, BuiltIn) else ()
+    yield from field.cautions(data, posterior.settings) if isinstance(field, BuiltIn) else ()
     yield from linearisation_warnings(posterior)
     yield from disagreeing_sets(posterior, signal.fitted)
     if misfit:

@@ -167,15 +167,16 @@ class Dls(BuiltIn, NonLinear, HasClassic):
     def cause_of_run(self, at_start: bool, above: bool) -> str:
         return "The shortest lags often suffer from afterpulsing or dead time." * at_start
 
-    def cautions(self, data: Data) -> Iterable[str]:
-        for rows in data.set_rows:
+    def cautions(self, data: Data, settings: Settings) -> Iterable[str]:
+        for rows in data.set_rows if settings.background else ():
             early, late = levels(data.y[rows])
             # A table may hold g₂ itself.
             if min(abs(late), abs(late - 1)) > _UNDECAYED * (early - late):
                 yield Symptom.of(
                     Cause.RANGE,
                     f"The curve ends at {late:.2g}, not at 0. A baseline and slow decays can then "
-                    "stand in for each other, and the answer may be far off. Measure longer lags.",
+                    "stand in for each other, and the answer may be far off. Measure longer lags; "
+                    "or, if you know that the true baseline is 0, fit with --background no.",
                 )
 
     def classic(self, outcome: Outcome) -> Iterator[Classic]:
@@ -258,8 +259,8 @@ class _Sizes(Dls):
         )
         return data.unit or "", "nm", note
 
-    def cautions(self, data: Data) -> Iterable[str]:
-        yield from super().cautions(data)
+    def cautions(self, data: Data, settings: Settings) -> Iterable[str]:
+        yield from super().cautions(data, settings)
         if np.ptp(self._known[0]):
             yield (
                 "The angles are fitted with one distribution. That holds only for particles of one "

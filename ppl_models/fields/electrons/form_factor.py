@@ -45,7 +45,7 @@ class FormFactor(ChargeDensity):
                 "--y-is (form_factor_data in Python), or choose other --columns"
             )
 
-    def cautions(self, data: Data) -> Iterable[str]:
+    def cautions(self, data: Data, settings: Settings) -> Iterable[str]:
         is_signed = UNSIGNED not in data.conditions
         if is_signed and data.y.min() > 0 and data.has_errors and len(data) <= 10_000:
             for dip in find_minima(data.x, data.y, 2 * data.marginal_sd)[:1]:
