@@ -44,12 +44,13 @@ def _scattering(rng: Rng, intensity: Callable, first: float, last: float) -> Arg
 
 def _aggregated(rng: Rng) -> tuple[Arguments, float, Callable]:
     intensity, rg, _ = particles.any_body(rng)
-    share, ratio = between(rng, 0.03, 0.5), between(rng, 2, 6)
+    share, ratio = between(rng, 0.1, 0.6), between(rng, 2, 4)
 
     def mixture(q: np.ndarray) -> np.ndarray:
         return intensity(q) + share / (1 + (q * rg * ratio) ** 2 / 6) ** 2
 
-    return _scattering(rng, mixture, 0.1 / rg, 8 / rg), rg, intensity
+    # Otherwise most upturns are taken for bad points, which needs no remedy.
+    return _scattering(rng, mixture, 0.1 / rg, 8 / rg) | {"outliers": False}, rg, intensity
 
 
 def upturn_cut_off(rng: Rng) -> Trouble:
@@ -74,7 +75,7 @@ def large_particle(rng: Rng) -> Trouble:
     def follow(warning: str) -> Arguments:
         return _scattering(rng, intensity, *_numbers("down to q = #", warning), 10 / rg)
 
-    first = rng.uniform(1.3, 2) * np.pi / size
+    first = rng.uniform(2, 3) * np.pi / size
     return Trouble(_scattering(rng, intensity, first, 10 / rg), "rg", rg, follow)
 
 
@@ -197,21 +198,22 @@ def short_cutoff(rng: Rng) -> Trouble:
     return Trouble(arguments | {"cutoff": 0.7 * reach}, *case, lambda _: {"cutoff": None})
 
 
+def _gaussian_nucleus(rng: Rng, q: np.ndarray, factor: float, error: float) -> tuple[Any, ...]:
+    width = rng.uniform(1.5, 2.2)
+    form = factor * np.exp(-((width * q) ** 2) / 4)
+    arguments = _noisy(rng, q, form, error * (form + 0.02)) | {"kernel": "form-factor", "charge": 1}
+    return arguments, "rms_radius", width * np.sqrt(1.5)
+
+
 def free_sign(rng: Rng) -> Trouble:
-    t = np.geomspace(1, 1000, 30)
-    arguments = _noisy(rng, t, np.exp(-t / 30), between(rng, 0.1, 0.25))
-    arguments |= {"kernel": "laplace", "positive": False, "families": "peak-spline"}
-    return Trouble(arguments, "log_mean", 30, lambda _: {"positive": True})
+    case = _gaussian_nucleus(rng, np.linspace(rng.uniform(0.8, 1.2), 2.5, 12), 1, 0.15)
+    return Trouble(*case, lambda _: {"positive": True})
 
 
 def wrong_scale(rng: Rng) -> Trouble:
-    q, width = np.linspace(0.2, 2.5, 30), rng.uniform(1.5, 2.2)
-    form = rng.choice([0.8, 1.25]) * np.exp(-((width * q) ** 2) / 4)
-    arguments = _noisy(rng, q, form, 0.01 * form + 2e-4)
-    arguments |= {"kernel": "form-factor", "charge": 1, "normalisation": 0.01}
-    return Trouble(
-        arguments, "rms_radius", width * np.sqrt(1.5), lambda _: {"normalisation": "free"}
-    )
+    factor = 1 + rng.choice([-1, 1]) * rng.uniform(0.04, 0.07)
+    arguments, *case = _gaussian_nucleus(rng, np.linspace(0.1, 2.5, 30), factor, 0.002)
+    return Trouble(arguments | {"normalisation": 0.01}, *case, lambda _: {"normalisation": "free"})
 
 
 # Words of the warning, what is done about it, and the population.

@@ -127,7 +127,7 @@ def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record
         data = replace(data.without(IMAGINARY), warnings=(*data.warnings, unused))
     require_enough_points(data, field, settings)
     problem = Problem(data, field, settings)
-    if problem.signs.scans and not settings.averages:
+    if problem.signs.scans and not settings.weighs_flaws:
         problem = Problem(data := one_set_of_signs(problem, settings), field, settings)
     if settings.paper and settings.cutoff is None and problem.axis.cutoffs:
         settings = replace(settings, cutoff=one_cutoff(problem, settings))

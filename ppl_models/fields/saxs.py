@@ -107,7 +107,9 @@ class Saxs(Fourier, HasClassic):
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         yield from super().advice(data, f)
-        unit, first = self.units(data)[1], float(data.x[data.x > 0].min())
+        # Bad points have a warning of their own, and nobody should be told to measure them.
+        measured = np.append(data.x, data.masked[:, 0])
+        unit, first = self.units(data)[1], float(measured[measured > 0].min())
         with np.errstate(all="ignore"):
             second, fourth = (
                 np.array([f.integral(np.square), f.integral(lambda r: r**4)]) / f.integral()

@@ -16,7 +16,7 @@ from .existence import has_signal, missing_quantities
 from .findings import PROBABLE
 from .flaw_warnings import bad_points, disagreeing_sets, flaws_allowed_for, too_many_bad_points
 from .limit_warnings import limit_warnings
-from .noise_warnings import misfits, noise_warnings
+from .noise_warnings import misfits, noise_warnings, root_errors
 from .quantity_warnings import quantity_warnings
 from .regression import saturation_warnings
 from .residuals import corrected, good_rows
@@ -74,6 +74,7 @@ def _warnings(
         usual = "Check the kernel, the columns and the units, or add families."
         yield Symptom.of(Cause.NOISE, f"{misfit} {limits.pop(0) if limits else usual}")
     # The answer may be biased, or its intervals too narrow.
+    yield from root_errors(posterior.problem)
     yield from advice
     yield from limits
     yield from quantity_warnings(posterior, missing)

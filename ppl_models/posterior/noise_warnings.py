@@ -72,15 +72,8 @@ def misfits(posterior: Posterior, fitted: Array) -> Iterator[str]:
 
 
 def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
-    problem = posterior.problem
-    if problem.is_counted or not (found := _residuals(posterior, fitted)):
+    if posterior.problem.is_counted or not (found := _residuals(posterior, fitted)):
         return
-    if _has_root_errors(problem):
-        yield Symptom.of(
-            Cause.NOISE,
-            "The data look like counts with errors of √y. Those favour the low counts, and bias "
-            "the fit by about one count in each bin. Fit with --noise counts.",
-        )
     for text in (*_correlated(posterior, found), *_stated_errors(posterior, found.size)):
         yield Symptom.of(Cause.NOISE, text)
 
@@ -139,11 +132,16 @@ def _stated_errors(posterior: Posterior, misfit: float) -> Iterator[str]:
         )
 
 
-def _has_root_errors(problem: Problem) -> bool:
+def root_errors(problem: Problem) -> Iterator[str]:
     y, sigma = problem.data.y, problem.data.sigma
-    if sigma is None or not is_count(y).all() or np.median(y) >= _FEW_COUNTS:
-        return False
-    return len(y) >= _FEWEST_ROWS and bool(np.all(np.abs(sigma**2 - y) <= 1.01 + 0.01 * y))
+    if problem.is_counted or sigma is None or len(y) < _FEWEST_ROWS or not is_count(y).all():
+        return
+    if np.median(y) < _FEW_COUNTS and np.all(np.abs(sigma**2 - y) <= 1.01 + 0.01 * y):
+        yield Symptom.of(
+            Cause.NOISE,
+            "The data look like counts with errors of √y. Those favour the low counts, and bias "
+            "the fit by about one count in each bin. Fit with --noise counts.",
+        )
 
 
 def _dispersion(posterior: Posterior, fitted: Array) -> Iterator[str]:

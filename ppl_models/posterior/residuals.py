@@ -55,4 +55,5 @@ def corrected(posterior: Posterior, signal: Signal, rows: Array) -> Data:
     factors = signal.factors[data.set_index]
     y, sigma = ideal + (data.y - signal.fitted) / factors, data.marginal_sd / np.abs(factors)
     errors = sigma[rows] if data.has_errors else None
-    return Data(data.x[rows], y[rows], errors, unit=data.unit, names=data.names)
+    left_out = np.delete(np.column_stack([data.x, y]), rows, axis=0)
+    return Data(data.x[rows], y[rows], errors, unit=data.unit, names=data.names, masked=left_out)

@@ -28,10 +28,14 @@ from .choice import Given, Proposal, ScannedChoice
 _PRIOR = 0.25
 # The prior of the rate is uniform in its logarithm, between these ends for each form.
 _RATES = {False: (1.9, 0.03), True: (1.7, 0.1)}
+# The rows that span five lengths of the strongest correlation.
+_LONG_SET = 150
 # In mean steps. Points at one x would otherwise have the very same error.
 _LEAST_STEP = 0.02
 # A grid is even if no step is further from the mean step than this share of it.
 _EVEN = 0.25
+# In errors. A point further from its neighbours is so by the signal.
+_LARGEST_NOISE = 3.0
 INSTRUMENT = "instrument"
 # In ln: what the two amounts that were fitted to an instrument's noise cost.
 _FITTED_AMOUNTS = 6.0
@@ -128,8 +132,25 @@ class Correlation(ScannedChoice):
     def _noise(self, value: Value, estimate: Noise | None, stated: Noise) -> Noise:
         if isinstance(value, Strength):
             places = value.rate * self._distances[value.by_distance] + FAR * self._data.set_index
-            return stated.with_correlation(Serial(places, value.smooth))
+            return stated.with_correlation(Serial(places, value.smooth)).scaled(self._smoothing)
         return estimate or stated
+
+    @cached_property
+    def _smoothing(self) -> Array:
+        """Factors that take out of each stated error what its own point's noise may have put in.
+
+        Errors such as √y, or 5 % of y, would make y/σ smoother than any noise. A strong correlation
+        would then explain the whole signal, and better than the true function does.
+        """
+        factors = np.ones(len(self._data))
+        for rows in self._data.set_rows:
+            y, sd, inner = self._data.y[rows], self._data.marginal_sd[rows], rows[1:-1]
+            level = (y[:-2] + y[2:]) / 2
+            noise = np.clip((y[1:-1] - level) / sd[1:-1], -_LARGEST_NOISE, _LARGEST_NOISE)
+            signal = level / sd[1:-1]
+            relative, jumps = noise * signal / (signal**2 + 1), -np.diff(np.log(sd), 2) / 2
+            factors[inner] = np.exp(-np.clip(jumps, relative.clip(max=0), relative.clip(min=0)))
+        return factors
 
     @cached_property
     def _instrument(self) -> tuple[float, Noise] | None:
@@ -155,6 +176,10 @@ class Correlation(ScannedChoice):
         """The middles of cells, from the weakest correlation."""
         error = (2 if smooth else 3) / math.sqrt(len(self._data))  # of ln rate, near ρ = 0.7
         weakest, strongest = _RATES[smooth]
+        if self._data.has_errors:
+            # They often have the signal's shape, and would stand in for it if they moved as one.
+            shortfall = max(_LONG_SET / max(map(len, self._data.set_rows)), 1)
+            strongest = min(strongest * shortfall, weakest / 2)
         count = min(math.ceil(math.log(weakest / strongest) / (RATE_CELL * error)), MOST_RATES)
         return np.geomspace(weakest, strongest, 2 * count + 1)[1::2]
 
