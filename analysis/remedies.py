@@ -44,13 +44,12 @@ def _scattering(rng: Rng, intensity: Callable, first: float, last: float) -> Arg
 
 def _aggregated(rng: Rng) -> tuple[Arguments, float, Callable]:
     intensity, rg, _ = particles.any_body(rng)
-    share, ratio = between(rng, 0.1, 0.6), between(rng, 2, 4)
+    share, ratio = between(rng, 0.05, 0.6), between(rng, 1.5, 5)
 
     def mixture(q: np.ndarray) -> np.ndarray:
         return intensity(q) + share / (1 + (q * rg * ratio) ** 2 / 6) ** 2
 
-    # Otherwise most upturns are taken for bad points, which needs no remedy.
-    return _scattering(rng, mixture, 0.1 / rg, 8 / rg) | {"outliers": False}, rg, intensity
+    return _scattering(rng, mixture, 0.1 / rg, 8 / rg), rg, intensity
 
 
 def upturn_cut_off(rng: Rng) -> Trouble:
@@ -218,8 +217,8 @@ def wrong_scale(rng: Rng) -> Trouble:
 
 # Words of the warning, what is done about it, and the population.
 REMEDIES = (
-    ("low-q upturn: p", "purify", upturn_purified),
-    ("low-q upturn: p", "cut off q < 3π/Dmax (not advised)", upturn_cut_off),
+    ("low-q upturn", "purify", upturn_purified),
+    ("low-q upturn", "cut off q < 3π/Dmax (not advised)", upturn_cut_off),
     ("π/q_min", "measure down to the q given", large_particle),
     ("beyond the times measured", "measure longer", short_decay_measured),
     ("beyond the times measured", "state `--interval`", short_decay_bounded),

@@ -76,7 +76,7 @@ def _cutoffs(evidences: Evidences) -> Iterator[str]:
         yield (
             f"Probability piles up at the edge of the cut-offs tried ({' and '.join(ends)}), so "
             "that range affects the answer; widen it with --cutoff "
-            f"{low / (1 + below):.3g}:{high * (1 + above):.3g}, and again while this is said."
+            f"{low / (1 + below):.3g}:{high * (1 + above):.3g}."
         )
 
 
