@@ -36,14 +36,15 @@ class _Residuals(NamedTuple):
 def _residuals(posterior: Posterior, fitted: Array) -> _Residuals | None:
     """None for exact data, where the pattern of rounding errors means nothing."""
     data = posterior.problem.data
+    rounding = SMALLEST_RELATIVE_NOISE * np.abs(data.y).max()
+    if not data.has_errors and np.mean((data.y - fitted) ** 2) < rounding**2:
+        return None
     rows = data.in_order[np.isin(data.in_order, good_rows(posterior))]
     noise = posterior.evidences.leading_system.point_noise.unshared
     # Errors that the fit found to be correlated may be a misfit, so those are not whitened.
     noise = noise.with_correlation(None) if found_correlations(posterior.draws) else noise
     residuals, whole = (noise.whitened(each)[rows] for each in (data.y - fitted, data.y))
     size = math.sqrt(float(np.mean(residuals**2)))
-    if not data.has_errors and size < SMALLEST_RELATIVE_NOISE * np.abs(data.y).max():
-        return None
     correlation = float(neighbour_correlation(residuals))
     is_clear = correlation > 0.1 and correlation * math.sqrt(len(data)) > 2.8
     return _Residuals(size, size**2 / max(np.mean(whole**2), 1e-300), correlation * is_clear)

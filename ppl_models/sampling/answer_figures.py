@@ -28,6 +28,8 @@ _NAMES = {"mean": "{}", "median": "{}", "sd": "SD of {}"}
 _NAMES |= {end: f"{end} end of {{}}" for end in ("lower", "upper")}
 # What the fit's grids may miss in the arcsine of a level's root: about 0.01 at 0.025.
 _GRID_ANGLE = 0.03
+# In SDs: what the two routes to one draw's value may differ by. Many draws can share that value.
+_QUADRATURE = 1e-3
 # A value that exists in a smaller share of the draws may be missing from either sample.
 _LEAST_DEFINED = 0.02
 # An SD of so many widths of the interval comes from a few wild draws.
@@ -267,7 +269,7 @@ def _misses_of_levels(variable: Variable) -> Iterator[float]:
     own = variable.own[np.isfinite(variable.own)]
     for statistic in (key for key in _LEVELS if key in variable.printed and len(own)):
         end, level = number(variable.printed[statistic]), _LEVELS[statistic]
-        rounding = 1e-9 * (abs(end) + variable.least_sd)
+        rounding = 1e-9 * (abs(end) + variable.least_sd) + _QUADRATURE * _spread(own)
         below, above = np.sum(own < end - rounding), np.sum(own > end + rounding)
         excess = max(below - level * len(own), above - (1 - level) * len(own), 0)
         yield excess / len(variable.own)

@@ -47,7 +47,8 @@ def rounded(values: Iterable[float], lower: float, upper: float) -> list[str]:
 
 
 def with_interval(value: float, lower: float, upper: float) -> str:
-    return "{} ({} to {})".format(*rounded((value, lower, upper), lower, upper))
+    form = "{}" if lower == upper else "{} ({} to {})"
+    return form.format(*rounded((value, lower, upper), lower, upper))
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from ...core.arrays import Array
+from ...core.laws import SMALLEST_RELATIVE_NOISE
 from ...tuning import LONGEST_SCORING_STEP, MOST_SCORING_STEPS, SCORING_TOLERANCE, SIZES_GAIN
 from ..data import Data
 from ..field import BuiltIn, Field
@@ -160,7 +161,7 @@ class Sizes(ScannedChoice):
         """The SD of rounding y. A stretch of equal values would otherwise have no error at all."""
         steps = np.diff(np.unique(self._data.y))
         # Exact data that fade to zero have ever finer steps, far below what the fit can resolve.
-        finest = np.finfo(float).eps * np.abs(self._data.y).max()
+        finest = SMALLEST_RELATIVE_NOISE * np.abs(self._data.y).max()
         return float(max(steps.min(), finest) / np.sqrt(12)) if len(steps) else 1.0
 
     @cached_property
