@@ -55,8 +55,8 @@ def test_the_code_shown_runs(page, run, tmp_path, request):
             printed += outcome.out
     plt.close("all")
     for name, truth in TRUTHS.get(page.stem, {}).items():
-        mean, sd = map(float, re.search(rf"  {name} +(\S+) +(\S+)", printed).groups())
-        assert abs(mean - truth) < 4 * sd < 0.2 * truth
+        low, high = map(float, re.search(rf"  {name} .* (\S+) to (\S+)", printed).groups())
+        assert abs((low + high) / 2 - truth) < high - low < 0.2 * truth
     if page.stem == "README":
         shown = re.search("```text\n(.*?)```", PAGES[page], re.DOTALL)[1]
         (words, numbers), (real_words, real_numbers) = map(answer_of, (shown, printed))
@@ -70,13 +70,14 @@ def answer_of(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cell", ["zarc", "measured"])
+@pytest.mark.parametrize("cell", ["zarc", "fast arc", "measured"])
 def test_the_impedance_example_gets_circuits_right(cell, request):
     names = {}
     exec(RUNNABLE.search(PAGES[ROOT / "docs" / "impedance.md"])[1], names)
-    if cell == "zarc":
-        f, expected = np.geomspace(0.01, 1e5, 57), {"resistance": 10, "total": 50, "log_mean": 0.01}
-        z = 10 + 50 / (1 + (2j * np.pi * f * 0.01) ** 0.8)
+    if cell != "measured":
+        highest, time, power = (1e5, 0.01, 0.8) if cell == "zarc" else (1e4, 3e-5, 1)
+        f, expected = np.geomspace(0.01, highest, 57), {"resistance": 10, "total": 50}
+        z, expected["log_mean"] = 10 + 50 / (1 + (2j * np.pi * f * time) ** power), time
         real, imaginary = np.random.default_rng(0).normal([z.real, z.imag], 0.1)
     else:
         path = request.getfixturevalue("measured") / "impedance/dummy_cell.txt"

@@ -101,6 +101,18 @@ def test_the_command_line_solves_the_dirac_equation_unless_born_is_asked_for(run
         assert born["linearisation"] is None and "Born approximation" in born["warnings"][0]
 
 
+@pytest.mark.parametrize(("z", "a", "has_spin"), [(40, 90, False), (40, 91, True), (39, 90, True)])
+def test_a_nucleus_with_a_spin_is_named_before_the_fit(z, a, has_spin, run, tmp_path, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ppl_models.cli.commands.fit_record", stop)
+    path = write_table(tmp_path / "zr.csv", *measure(150, np.linspace(25, 100, 20)))
+    flags = *FLAGS, "--energy", 150, "--atomic-number", z, "--mass-number", a
+    for more in ([], ["--born"]):
+        assert ("Only spin 0" in run("fit", path, *flags, *more).err) == has_spin
+
+
 @pytest.mark.parametrize(("more", "note"), [({}, "Mott"), ({"born": False}, "Dirac")])
 def test_a_batch_in_python_keeps_the_conversion_that_it_was_released_with(more, note):
     options = {"x_is": "angle", "y_is": "cross-section", "energy": 100, **TARGET, **more}

@@ -5,9 +5,11 @@ from hypothesis import strategies as st
 
 import ppl_models as ppl
 from ppl_models.api.result import record_of
-from ppl_models.fields.dls.field import Dls
+from ppl_models.fields.dls.cumulants import cumulants
+from ppl_models.fields.dls.field import Dls, is_named_g1
 from ppl_models.fields.dls.noise import correlator_noise, speckle_covariance
 from ppl_models.fields.laplace import Laplace
+from ppl_models.model.settings import Settings
 
 from examples import holds, write_table
 
@@ -61,7 +63,7 @@ def test_laplace_gives_half_the_time_and_says_so(run, tmp_path):
     ],
 )
 def test_which_names_look_like_an_intensity_correlation(names, warned):
-    assert any(Laplace().cautions(ppl.Data(LAGS, curve(), names=names))) == warned
+    assert any(Laplace().cautions(ppl.Data(LAGS, curve(), names=names), Settings())) == warned
 
 
 @given(st.floats(0.1, 0.4), st.floats(-1, 1))
@@ -77,8 +79,55 @@ def test_the_quantities_of_a_log_normal_distribution(width, centre):
 
 
 def test_a_curve_that_has_not_decayed_is_warned_of():
-    assert any(Dls().cautions(ppl.Data(LAGS[:14], curve()[:14])))
-    assert not any(Dls().cautions(ppl.Data(LAGS, curve())))
+    short, free = ppl.Data(LAGS[:14], curve()[:14]), Settings(background=True)
+    assert any(Dls().cautions(short, free))
+    assert not any(Dls().cautions(short, Settings(background=False)))
+    assert not any(Dls().cautions(ppl.Data(LAGS, curve()), free))
+
+
+def test_which_names_are_those_of_g1():
+    assert all(map(is_named_g1, ["g1", "G_1(t)", "|g₁|", "g(1)", "g1 = sqrt(g2-1)"]))
+    assert not any(map(is_named_g1, ["g2-1", "g1^2", "|g₁|²", "g1 squared", "avg1", "g10", "y"]))
+
+
+def test_a_column_named_g1_is_fitted_as_that(tmp_path):
+    y = np.random.default_rng(0).normal(np.exp(-LAGS / DECAY_TIME), 1e-3)
+    data = ppl.Data(LAGS, y, names=("lag", "g1"))
+    result = ppl.fit(data, kernel="dls", unit="ms", **OPTICS, **FEW)
+    assert holds(result.quantities["rh"], 50, 0.02) and not result.warnings
+    classic = {row["quantity"]: row["value"] for row in result.classic}
+    assert classic == pytest.approx({"rh": 50, "z_average": 100, "pdi": 0}, rel=0.02, abs=0.04)
+    assert result.peaks[0]["share"] == 1 and " share " in str(result)
+    result.save(tmp_path / "result.nc")
+    assert ppl.load(tmp_path / "result.nc").to_dict() == result.to_dict()
+
+
+@given(st.floats(0.3, 3), st.floats(0, 0.2), st.sampled_from([1, 2]))
+def test_cumulants_give_the_mean_and_the_variance_of_the_rate(rate, pdi, power):
+    lags = np.geomspace(1e-3, 4, 60) / rate
+    y = 0.8 * np.exp(power * (-rate * lags + pdi * (rate * lags) ** 2 / 2))
+    found = cumulants(lags, y, np.ones(60), power)
+    assert (1 / found.time, found.pdi) == pytest.approx((rate, pdi), abs=1e-8)
+
+
+def test_the_errors_of_cumulants_are_their_scatter():
+    rng, lags = np.random.default_rng(0), np.geomspace(1e-2, 10, 60)
+    curves = rng.normal(0.8 * np.exp(-2 * lags), 2e-3, (400, 60))
+    time, time_sd, pdi, pdi_sd = np.transpose([cumulants(lags, y, lags * 0 + 1, 2) for y in curves])
+    # The SD of 400 draws is good to 3.5 %.
+    assert (time.std(), pdi.std()) == pytest.approx((time_sd.mean(), pdi_sd.mean()), rel=0.15)
+
+
+def test_an_intercept_above_one_is_warned_of():
+    result = ppl.fit(LAGS, 3.5 * curve(), kernel="dls", **FEW)
+    assert "The intercept is 2.8" in result.warnings[0] or "is 2.79" in result.warnings[0]
+
+
+@pytest.mark.slow
+def test_exact_data_hear_nothing_of_errors_that_were_not_stated():
+    result = ppl.fit(LAGS, curve(noise=0), kernel="dls", **FEW)
+    assert result.quantities["decay_time"].median == pytest.approx(DECAY_TIME, rel=1e-3)
+    assert not any("stated" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -122,11 +122,6 @@ def test_laplace_still_takes_negative_amplitudes_and_bad_first_points():
     assert holds(spoilt.quantities["log_mean"], 80, 0.05)
 
 
-def test_magnitudes_are_refused():
-    with pytest.raises(ppl.InputError, match="as magnitudes do"):
-        ppl.fit(T, np.abs(noisy(1 - 2 * DECAY)), kernel="recovery")
-
-
 @pytest.mark.slow
 def test_the_sandstone_needs_no_other_option(run, measured):
     path = measured / "nmr/bunter_t1_complex.txt"

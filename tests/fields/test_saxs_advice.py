@@ -32,15 +32,20 @@ def test_guiniers_fit_is_a_weighted_line_within_its_reach():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("share", "size"), [(0.5, 80), (0.15, 60)])
-def test_an_upturn_is_named_and_its_range_gives_the_particle(share, size):
+def test_an_upturn_gets_one_warning(share, size):
     q = np.linspace(0.005, 0.3, 300)
     intensity = sphere_intensity(q) + share * np.exp(-((size * q) ** 2) / 3)
-    result = fit(q, intensity, outliers=False)
-    assert result.quantities["rg"].lower > 1.2 * SPHERE_RG and warning(fit(q, intensity), "upturn")
-    kept = q > float(re.search(r"--x-range (\S+):", warning(result, "upturn"))[1])
-    followed = fit(q[kept], intensity[kept])
-    assert followed.quantities["rg"].mean == pytest.approx(SPHERE_RG, rel=0.02)
-    assert not warning(followed, "--x-range")
+    assert fit(q, intensity, outliers=False).quantities["rg"].lower > 1.2 * SPHERE_RG
+    text = " ".join(fit(q, intensity).warnings)
+    assert text.count("upturn") == 1 and not re.search("downturn|repulsion|--x-range|π/q_min", text)
+
+
+def test_guiniers_rg_stands_beside_ours():
+    result = ppl.fit(*sphere(), kernel="saxs", positive=False, cutoff=65, max_order=8, draws=200)
+    (classic,) = result.to_dict()["classic"]
+    # Guinier's law is 2 % high for a sphere.
+    assert abs(classic["value"] - 1.02 * SPHERE_RG) < 4 * classic["sd"] < 0.2 * SPHERE_RG
+    assert "Guinier's law up to q" in str(result)
 
 
 @pytest.mark.slow

@@ -3,6 +3,8 @@
 import json
 from dataclasses import replace
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,6 +37,14 @@ def test_a_background_is_weighed_unless_the_caller_decides(offset):
     assert found.quantities["background"].mean == pytest.approx(offset, abs=0.015)
     assert not holds(off.quantities["total"], np.pi, 0.05) and "background" not in off.quantities
     assert on.hypotheses["background"] == 1 and "constant background" not in " ".join(on.warnings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("offset", [0.004, 0.008, 0.012, 0.02, 0.05])
+def test_a_background_is_named_only_with_a_size_that_excludes_zero(offset):
+    result = ppl.fit(*gaussian(HALF, offset=offset), outliers=False, cutoff=4.25, **ABEL)
+    named = re.search(r"background, which is then \S+ \((\S+) to", " ".join(result.warnings))
+    assert float(named[1]) > 0 if named else offset < 0.05
 
 
 def test_the_odds_of_a_background_are_its_bayes_factor_times_its_prior():

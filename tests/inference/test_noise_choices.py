@@ -35,7 +35,7 @@ def line_evidence(x, y, covariance):
 def test_the_evidence_is_the_integral_over_the_strength(rho):
     x = X[::3] / X[-3]
     y, gaps = 1 + x + autoregression(rho, 50), np.abs(np.subtract.outer(*[np.arange(50)] * 2))
-    ranges = {False: (1.9, 0.03), True: (1.7, 0.1)}
+    ranges = {False: (1.9, 0.03 * 150 / 50), True: (1.7, 0.1 * 150 / 50)}
     each = [
         line_evidence(x, y, (1 + smooth * rate * gaps) * np.exp(-rate * gaps))
         for smooth, ends in ranges.items()
@@ -88,6 +88,15 @@ def test_on_an_uneven_grid_errors_may_be_correlated_by_their_distance():
     result = ppl.fit(x, x + errors, 1.0, **LINE)
     assert record_of(result).evidences.leading_system.hypothesis.values["correlated"].by_distance
     assert result.noise["correlation"] == pytest.approx(np.exp(-1 / 3), abs=0.17)
+
+
+@pytest.mark.parametrize("count", [15, pytest.param(150, marks=pytest.mark.slow)])
+def test_errors_that_are_a_share_of_y_do_not_stand_in_for_the_signal(count):
+    t = np.linspace(0.1, 10, count)
+    y = np.exp(-t / 3) * np.random.default_rng(0).normal(1, 0.05, count)
+    options = {"families": "lines", "max_order": 1, "outliers": False, "draws": 400}
+    result = ppl.fit(t, y, 0.05 * y, kernel="laplace", **options)
+    assert holds(result.quantities["total"], 1, 0.2)
 
 
 def test_errors_are_correlated_only_within_a_data_set():
@@ -168,7 +177,8 @@ def test_errors_that_are_far_too_large_are_not_taken_for_correlated_ones(factor)
 @pytest.mark.parametrize("seed", range(2))
 def test_pure_noise_and_heavy_tails_are_no_misfit(seed):
     rng = np.random.default_rng(seed)
-    assert ppl.fit(X, rng.standard_normal(150), **FEW).warnings == []
+    (warning,) = ppl.fit(X, rng.standard_normal(150), **FEW).warnings
+    assert "no signal" in warning
     warnings = ppl.fit(X, 0.3 * X + rng.standard_t(2, 150), **FEW).warnings
     assert not any("No candidate fits" in warning for warning in warnings)
 

@@ -97,7 +97,9 @@ def test_they_are_saved_with_a_users_family_and_constraint(kernel, tmp_path):
     result = ppl.fit(*nucleus(), kernel=kernel, outliers=False, background=False, **options)
     result.save(tmp_path / "r.nc")
     loaded = ppl.load(tmp_path / "r.nc")
-    assert loaded.features and loaded.to_dict() == result.to_dict()
+    # This one is worked out again, from the saved table of the family.
+    expected, key = result.to_dict(), "log_evidence_given_constraints"
+    assert loaded.features and loaded.to_dict() == expected | {key: pytest.approx(expected[key])}
     assert loaded.predict([0.5, 2.0]).mean == pytest.approx(result.predict([0.5, 2.0]).mean)
     assert loaded.exact_loo(loaded.best) == pytest.approx(result.exact_loo(result.best))
 

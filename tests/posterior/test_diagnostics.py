@@ -1,14 +1,17 @@
 """Each warning fires when it should; the first test is the control for them all."""
 
+import re
+
 import numpy as np
 import pytest
 
 import ppl_models as ppl
+from ppl_models.model.symptoms import Cause, Symptom, one_for_each_cause
 
 from examples import QUICK, nucleus, parabola, sphere
 
 X, Y, SIGMA = parabola(m=80)
-WIGGLY = {"y": Y + 0.25 * np.sin(12 * X), "max_order": 5}
+WIGGLY = {"y": Y + 0.12 * np.sin(12 * X), "max_order": 5}
 
 
 def warned(result, words):
@@ -37,7 +40,7 @@ def test_exact_data_draw_no_warning(y):
         ("No candidate fits", {"max_order": 2, "sigma": None}),
         ("errors are correlated", WIGGLY),
         ("residuals are correlated", WIGGLY | {"noise": "independent"}),
-        ("raise --max-order", {"max_order": 3}),
+        ("try --max-order", {"max_order": 3}),
         ("lower --min-order", {"min_order": 3, "decays": "flat"}),
     ],
 )
@@ -81,3 +84,26 @@ def test_a_spectrum_beyond_the_times_measured(time, unseen):
     y = np.random.default_rng(0).normal(np.exp(-t / time), 0.01)
     result = ppl.fit(t, y, 0.01, kernel="laplace", min_order=16, max_order=16, draws=400)
     assert warned(result, "beyond the times measured") == unseen
+
+
+def test_each_cause_keeps_only_its_first_warning():
+    first, second = (Symptom.of(Cause.NOISE, text) for text in "ab")
+    found = one_for_each_cause(["c", first, "d", second, "c", Symptom.of(Cause.SCALE, "e")])
+    assert found == ["c", "a", "d", "e"]
+
+
+def test_a_misfit_is_one_warning_with_the_remedy_that_fits_it():
+    (warning,) = ppl.fit(X, Y, SIGMA, kernel="curve", max_order=2, outliers=False).warnings
+    assert warning.startswith("No candidate fits") and "--max-order 4" in warning
+
+
+@pytest.mark.parametrize("time", [2.4, 400])
+def test_a_spectrum_that_piles_up_at_an_end_is_given_an_interval_that_holds_it(time):
+    t = np.geomspace(0.2, 3000, 30)
+    y = np.random.default_rng(0).normal(np.exp(-t / time), 0.03)
+    kernel = ppl.Kernel(lambda t, r: np.exp(-t / r), (3, 330), log_axis=True, positive=True)
+    options = {"kernel": kernel, "families": "lines", "max_order": 1, "draws": 200}
+    options |= {"noise": "independent", "outliers": False}
+    (warning,) = ppl.fit(t, y, 0.03, **options).warnings
+    ends = re.search(r"piles up at the end.*--interval=([\d.e+]+):([\d.e+]+)\.", warning).groups()
+    assert ppl.fit(t, y, 0.03, interval=[*map(float, ends)], **options).warnings == []

@@ -359,7 +359,9 @@ def test_every_key_of_the_json_is_checked_or_said_not_to_be():
     result = ppl.fit(*nucleus(), **NUCLEUS | {"outliers": True, "cutoff": 8.0})
     result.check()
     no_results = "n_points kernel units notes warnings settings smc average_check checked_share"
-    of_other_fits = "peaks findings coefficients linearisation features outliers"
+    of_other_fits = (
+        "peaks possible_peaks classic findings coefficients linearisation features outliers"
+    )
     checked = {"log_evidence": "ln p(y)", "candidates": f"ln evidence of {result.best}"}
     checked |= {"best": "largest lead over one that is ranked higher", "solution": "f(0)"}
     checked |= {"family_probabilities": "p(family oscillator)", "hypotheses": "p(outliers)"}
