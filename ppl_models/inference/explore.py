@@ -38,7 +38,7 @@ def explore(evaluated: Evaluated) -> None:
         trials, promising = moves.from_window()
         if trials:
             evaluated.add(trials)
-        elif _add_values(evaluated) or _scan(evaluated, moves, scanned):
+        elif _add_values(evaluated) or _scan(evaluated, moves, scanned) or _plainer(evaluated):
             continue
         elif promising:
             evaluated.add(promising, refine=False)
@@ -82,6 +82,23 @@ def _crossings(evaluated: Evaluated, place: int) -> list[tuple[int, Any]]:
         if (*best[:place], top, *best[place + 1 :]) not in numbers
         for value in (top, *choice.neighbours(top, {}))
     ]
+
+
+def _plainer(evaluated: Evaluated) -> bool:
+    """The best model, with plain noise. True if that hypothesis is new.
+
+    Another noise can lead the way to signs or flaws, and then fit too poorly for a scan to see that
+    it has become needless.
+    """
+    space, values = evaluated.space, evaluated.hypotheses.values
+    best = evaluated.leaders()[0]
+    for plain in evaluated.plain_leaders():
+        pairs = zip(space.measurement, space.split(best)[1], values[plain], strict=True)
+        mixed = tuple(other if choice.takes_in_flaws else own for choice, own, other in pairs)
+        if mixed not in evaluated.hypotheses.numbers:
+            evaluated.add({space.split(best)[0] + mixed: None})
+            return True
+    return False
 
 
 def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> bool:

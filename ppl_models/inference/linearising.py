@@ -18,6 +18,7 @@ from ..model.settings import Settings
 from ..model.system import System
 from ..tuning import DRAW_BATCHES
 from .average import Linearisation, Posterior
+from .detection import shows_no_signal, without_details
 from .draws import Draws, draw_rows
 from .evaluated import Evaluated
 from .fit import fit
@@ -39,7 +40,7 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
     if isinstance(problem.transform, Tangent):
         few, posterior, rounds, move = _iterated(problem, settings)
     else:
-        posterior, rounds, move = fit(few := pilot(problem, settings), settings), 1, None
+        (few, posterior), rounds, move = _linear(problem, settings), 1, None
         if not problem.is_counted:
             return with_best_signs(posterior)
     converged, best = not move or move.missed <= _MISSED, (latest := Reweighting(posterior))
@@ -59,6 +60,17 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
     grid_error = move.length(move.tangent.grid_error) if move else 0.0
     report = Linearisation(rounds, converged, *tested, grid_error)
     return replace(best.posterior(), linearisation=report)
+
+
+def _linear(problem: Problem, settings: Settings) -> tuple[Evaluated, Posterior]:
+    """The pilot and the fit. Outskirts and parameters are weighed only if there is a signal."""
+    few = pilot(problem, settings)
+    if problem.outskirts and shows_no_signal(few.evidences):
+        plain, narrowed = without_details(problem, settings)
+        posterior = fit(trial := pilot(plain, narrowed), narrowed)
+        if shows_no_signal(posterior.evidences):
+            return trial, posterior
+    return few, fit(few, settings)
 
 
 def _iterated(problem: Problem, settings: Settings) -> tuple[Evaluated, Posterior, int, "_Move"]:

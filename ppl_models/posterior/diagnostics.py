@@ -85,7 +85,8 @@ def _warnings(
     explained = Cause.FIRST_POINTS in map(cause_of, advice + limits)
     yield from bad_points(posterior, signal.fitted, with_causes=not explained)
     yield from flaws_allowed_for(posterior, signal.fitted)
-    yield from noise_warnings(posterior, signal.fitted)
+    if not limits:  # which would leave their own mark on the residuals
+        yield from noise_warnings(posterior, signal.fitted)
 
 
 def _rough_figures(posterior: Posterior) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array, take
 from ..core.summaries import Summary
 from ..inference.average import Posterior
+from ..inference.detection import stands_out
 from ..inference.draws import Draws
 from ..model.curves import Curves, Functional, Weight, evaluate
 from ..model.field import functionals_of
@@ -15,23 +16,12 @@ from .residuals import good_rows
 
 _NO_SIGNAL = "the data show no signal"
 _POLE = "it divides by an integral of the function, such as its total, that may be zero"
-# The fall in χ² that a function must bring: that of four SDs in one coefficient.
-_LEAST_GAIN = 16.0
 _PROBED_DRAWS = 8
 
 
 def has_signal(posterior: Posterior, fitted: Array) -> bool:
-    """Whether the fit is clearly better than any backgrounds and nuisance columns alone."""
-    problem, rows = posterior.problem, good_rows(posterior)
-    system = posterior.evidences.leading_system
-    noise, y = system.point_noise.unshared, system.measured
-    others = problem.transform.columns[:, ~problem.through_kernel]
-    white = noise.whiten(np.column_stack([y, y - system.signs * fitted, others]))[rows]
-    data, residuals, columns = white[:, 0], white[:, 1], white[:, 2:]
-    columns = columns / np.linalg.norm(columns, axis=0).clip(1e-300)
-    left = data - columns @ np.linalg.lstsq(columns, data)[0]
-    gain = (left @ left - residuals @ residuals) / posterior.noise_scale**2
-    return bool(gain > _LEAST_GAIN)
+    system, rows = posterior.evidences.leading_system, good_rows(posterior)
+    return stands_out(system, fitted, rows, posterior.noise_scale)
 
 
 def missing_quantities(posterior: Posterior, signal: bool) -> dict[str, str]:

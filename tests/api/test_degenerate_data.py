@@ -45,8 +45,9 @@ def test_each_gets_an_answer_or_a_refusal(kernel, case):
     spacing, values, count, has_errors = case
     y = YS[values](x := XS[spacing](count), np.random.default_rng(count))
     sigma = 0.1 * np.abs(y).max() if has_errors else None
-    # Such data rule out no model, so each further choice multiplies the time.
-    options = {"max_order": 2, "draws": 100} | ({"centre": 0} if kernel == "abel" else {})
+    # So few data rule out no model, and Abel's further choices would multiply the time.
+    options = {"max_order": 2, "draws": 100}
+    options |= {"centre": 0, "outskirts": False} if kernel == "abel" else {}
     try:
         result = ppl.fit(x, y, sigma, kernel=KERNELS[kernel], **options)
     except ppl.InputError:

@@ -13,7 +13,7 @@ from ppl_models.posterior.peak_table import peak_row, peaks_of
 
 # In ln T: two narrow peaks, a broad one in the place of both, and one that is far from all.
 PLACES, WIDTHS = np.array([3.0, 5.0, 4.0, 8.5]), np.array([0.3, 0.3, 0.9, 0.2])
-BELLS = ppl.Family("bells", lambda j, u: stats.norm.pdf(10 * u, PLACES[j - 1], WIDTHS[j - 1]))
+BELLS = ppl.Family("bells", lambda u, k: stats.norm.pdf(10 * u[:, None], PLACES[:k], WIDTHS[:k]))
 
 
 def table(areas):

@@ -11,7 +11,8 @@ from ppl_models.core.summaries import WILD, Summary
 from examples import sphere, write_table
 
 T = np.geomspace(0.5, 500, 40)
-SIGNED = {"kernel": "laplace", "positive": False, "families": "b-spline", "max_order": 6}
+SIGNED = {"kernel": "laplace", "positive": False, "families": "peak-spline", "decays": "2-2"}
+SIGNED |= {"min_order": 14, "max_order": 14}
 SIGNED |= {"background": False, "outliers": False, "noise": "independent", "draws": 1000}
 
 
@@ -69,12 +70,15 @@ def test_a_report_is_written_without_it(run, tmp_path):
     ("kernel", "size"),
     [("dls", "decay_time"), ("laplace", "log_mean"), ("saxs", "rg"), ("abel", "rms_radius")],
 )
-def test_noise_alone_is_said_first_and_gets_no_size(kernel, size):
+def test_noise_alone_is_said_first_and_gets_no_size(kernel, size, tmp_path):
     x = T if kernel in ("dls", "laplace") else sphere()[0]
     result = ppl.fit(x, np.random.default_rng(0).normal(0, 0.01, len(x)), kernel=kernel, draws=400)
     assert result.warnings[0].startswith("There is no signal") and not result.peaks
     assert "no signal" in str(result).splitlines()[0] and not result.classic
     assert np.isnan(result.quantities[size].median) and "signal" in result.quantities[size].caveat
+    assert "centre" not in result.hypotheses and "broad" not in result.features
+    result.save(tmp_path / "result.nc")
+    assert ppl.load(tmp_path / "result.nc").to_dict() == result.to_dict()
 
 
 @pytest.mark.parametrize(("strength", "has_signal"), [(0, False), (9, True)])
