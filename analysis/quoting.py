@@ -123,7 +123,9 @@ def says_no_signal(kernel: str, strength: float, number: int, seed: int) -> bool
         strength / np.linalg.norm(signal - signal.mean()) * (-1 if kernel == "recovery" else 1)
     )
     sigma = 0.01 if number % 2 else None
-    result = ppl.fit(x, 0.01 * rng.normal(signal), sigma, kernel=kernel)
+    # With these weighed, a faint profile takes minutes.
+    options: dict[str, Any] = {"centre": 0, "outskirts": False} if kernel == "abel" else {}
+    result = ppl.fit(x, 0.01 * rng.normal(signal), sigma, kernel=kernel, **options)
     return any(warning.startswith("There is no signal") for warning in result.warnings[:1])
 
 

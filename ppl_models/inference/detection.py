@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, systematic_sample
+from ..model.correlations import neighbour_correlation
 from ..model.problem import Problem
 from ..model.settings import Settings
 from ..model.system import System
@@ -31,9 +32,12 @@ def stands_out(system: System, fitted: Array, rows: Array, noise_scale: float) -
 
 def shows_no_signal(evidences: Evidences) -> bool:
     """By a few draws. The best model alone may owe its place to fitting the noise."""
-    if not np.isfinite(evidences.log_posterior).any():
+    data, rng = evidences.table.problem.data, np.random.default_rng(0)
+    y, rows = data.y[data.in_order], np.arange(len(data))
+    # Models that can fit nothing leave a function of zero too.
+    has_structure = neighbour_correlation(y - y.mean()) * np.sqrt(len(y)) > 3
+    if has_structure or not np.isfinite(evidences.log_posterior).any():
         return False
-    rng, rows = np.random.default_rng(0), np.arange(len(evidences.table.problem.data))
     draws = draw_rows(evidences, systematic_sample(evidences.probability, _DRAWS, rng), rng)
     system, noise_scale = evidences.leading_system, float(np.median(draws.phi) ** -0.5)
     return not stands_out(system, draws.mean_signal().fitted, rows, noise_scale)

@@ -254,10 +254,7 @@ def peaks(record: Record) -> TextTable:
     ]
     caption = "Medians and 95 % intervals. A sharp line has SD 0, but is drawn as a narrow peak."
     if len(rows) > 1:
-        caption += (
-            " The probability is that of a peak split from its neighbours; otherwise its area is "
-            "theirs."
-        )
+        caption = "Medians, 95 % intervals, and the probability that each is a peak of its own."
     return TextTable("Peaks", rows, caption)
 
 

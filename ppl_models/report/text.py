@@ -81,8 +81,9 @@ def short_ranking(record: Record, used: int) -> str:
         return paragraph(f"All models belong to one candidate, {record.evidences.best}.")
     for count in range(_SHORT_RANKING, 0, -1):
         if used + (shown := layout(ranking.ranking(record, count))).count("\n") + 3 <= _LINES:
-            break
-    return shown
+            return shown
+    best = record.evidences.best
+    return paragraph(f"The best candidate is {best}, with probability {best.probability:.2g}.")
 
 
 def paper_tables(record: Record) -> str:

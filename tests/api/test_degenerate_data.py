@@ -14,6 +14,9 @@ KERNELS = {name: name for name in FIELDS} | {
     "own": ppl.Kernel(lambda x, r: np.exp(-((x - r) ** 2)), (0, 3)),
     "own spectrum": ppl.Kernel(lambda x, r: 1 / (1 + x * r), (0.1, 10), log_axis=True),
 }
+# So few data rule out no model, so each further choice multiplies the time.
+FEWER_MODELS = {"abel": {"centre": 0, "outskirts": False}}
+FEWER_MODELS["dls"] = {"families": "lines", "max_order": 1, "outliers": False}
 XS = {
     "even": lambda n: np.linspace(0.1, 2, n),
     "from zero": lambda n: np.linspace(0, 2, n),
@@ -45,9 +48,7 @@ def test_each_gets_an_answer_or_a_refusal(kernel, case):
     spacing, values, count, has_errors = case
     y = YS[values](x := XS[spacing](count), np.random.default_rng(count))
     sigma = 0.1 * np.abs(y).max() if has_errors else None
-    # So few data rule out no model, and Abel's further choices would multiply the time.
-    options = {"max_order": 2, "draws": 100}
-    options |= {"centre": 0, "outskirts": False} if kernel == "abel" else {}
+    options = {"max_order": 2, "draws": 100} | FEWER_MODELS.get(kernel, {})
     try:
         result = ppl.fit(x, y, sigma, kernel=KERNELS[kernel], **options)
     except ppl.InputError:

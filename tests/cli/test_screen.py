@@ -38,7 +38,7 @@ def test_the_ranking_gives_way_to_a_long_answer(run, tmp_path):
     path = write_table(tmp_path / "a.csv", x, np.random.default_rng(0).normal(np.cos(9 * x), 1e-7))
     flags = "--kernel curve --decays flat --min-order 14 --max-order 18 --smc 0 --draws 100"
     text = run("fit", path, *flags.split()).out
-    assert "x^16" in text and text.split("Ranked")[1].count("legendre") < 5
+    assert "x^16" in text and "Ranked" not in text and "The best candidate is legendre k=17" in text
 
 
 def test_a_wide_table_goes_on_below_itself():

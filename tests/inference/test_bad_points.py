@@ -203,7 +203,7 @@ def test_a_run_that_only_positivity_shows_gets_its_size_from_the_full_fit():
     """Against the sum over lengths and sizes, each fitted with its own covariance."""
     t, y = decay_with_a_drifting_start(1)
     options = {"kernel": "laplace", "families": "lines", "max_order": 2, "background": False}
-    found = ppl.fit(t, y, 0.008, **options).log_evidence
+    found = ppl.fit(t, y, 0.008, **options).to_dict()
     choice = Outliers(ppl.Data(t, y, 0.008), Settings.of({}, {}))
     terms = [
         ppl.fit(t, y, covariance=with_a_run(n, factor), outliers=False, **options).log_evidence
@@ -213,4 +213,5 @@ def test_a_run_that_only_positivity_shows_gets_its_size_from_the_full_fit():
         for factor in (4, 5.7, 8, 11.3, 16)
     ]
     # One κ stands for all, and other points may be bad too.
-    assert found == pytest.approx(logsumexp(terms), abs=1)
+    slack = 1 + 2 * found["log_evidence_error"]
+    assert found["log_evidence"] == pytest.approx(logsumexp(terms), abs=slack)

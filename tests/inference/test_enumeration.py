@@ -143,7 +143,7 @@ def enumerated(result, cutoffs, points=((None, 1.0),)):
     systems, parts = [], []
     for (background, first), (scale, second), (point, third) in product(*switches, points):
         values = dict.fromkeys(choice.name for choice in problem.choices)
-        values |= {"outliers": (), "background": background, "normalisation": scale}
+        values |= {"signs": (), "outliers": (), "background": background, "normalisation": scale}
         estimates = {"normalisation": scaling, "parameters": point}
         log_prior = functions.log_prior + np.log(first * second * third)
         parts.append(replace(functions, system=functions.system + len(parts), log_prior=log_prior))

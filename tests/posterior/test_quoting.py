@@ -11,7 +11,7 @@ from ppl_models.core.summaries import WILD, Summary
 from examples import sphere, write_table
 
 T = np.geomspace(0.5, 500, 40)
-SIGNED = {"kernel": "laplace", "positive": False, "families": "peak-spline", "decays": "2-2"}
+SIGNED = {"kernel": "laplace", "positive": False, "families": "peak-spline", "decays": "taper-1-1"}
 SIGNED |= {"min_order": 14, "max_order": 14}
 SIGNED |= {"background": False, "outliers": False, "noise": "independent", "draws": 1000}
 
