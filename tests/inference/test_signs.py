@@ -72,6 +72,15 @@ def test_the_magnitudes_of_an_inversion_recovery_give_what_its_signs_would(t):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("count", "time"), [(12, 10), (19, 20)])
+def test_an_early_null_is_not_taken_for_bad_points(count, time):
+    t = np.geomspace(1, 3000, count)
+    y = np.random.default_rng(0).normal(1 - 1.8 * np.exp(-t / time), 0.01)
+    result, clear = ppl.fit(t, np.abs(y), 0.01, kernel="recovery"), np.abs(y) > 0.1
+    assert result.data.y[clear] == pytest.approx(y[clear]) and result.hypotheses["outliers"] < 0.9
+
+
+@pytest.mark.slow
 def test_a_saturation_recovery_keeps_its_signs():
     y = np.random.default_rng(0).normal(1.1 - np.exp(-T / 80), 0.003)
     result = ppl.fit(T, y, 0.003, **ONE_LINE)

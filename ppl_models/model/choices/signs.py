@@ -27,7 +27,8 @@ class Signs(ScannedChoice):
         """`has_sign` says that a function and its negative are not equally probable."""
         chances = data.conditions.get(UNSIGNED, np.zeros(len(data)))
         self._data, self.scans, self.probability = data, bool(chances.any()), float(chances.max())
-        runs = [rows for rows in data.set_rows if chances[rows].all()]
+        self._sets = [rows for rows in data.set_rows if chances[rows].all()]
+        runs = list(self._sets)
         if len(runs) > 1:  # they measure one function, and so may change sign together
             every = np.concatenate(runs)
             runs.append(every[np.argsort(data.x[every], kind="stable")])
@@ -41,7 +42,20 @@ class Signs(ScannedChoice):
         return math.log(self.probability) if changes else 0.0
 
     def starts(self, given: Given) -> Sequence[Reversed]:
-        return [frozenset()]
+        """Without a first guess, also a change of sign on either side of each set's smallest.
+
+        A fit to the wrong signs may be too poor for a scan to find the right ones.
+        """
+        turned = np.zeros((3, len(self._data)), bool)
+        for rows in self._sets if self.probability < 1 else ():
+            smallest = int(np.abs(self._data.y[rows]).argmin())
+            turned[1, rows[:smallest]] = turned[2, rows[: smallest + 1]] = True
+        return [*dict.fromkeys(frozenset(np.flatnonzero(t).tolist()) for t in self._usual(turned))]
+
+    def _usual(self, turned: Array) -> Array:
+        """Patterns (patterns, rows) that leave zeros and the anchor alone."""
+        turned = turned if self._anchor is None else turned ^ turned[:, [self._anchor]]
+        return np.asarray(turned & (self._data.y != 0))
 
     def stratum(self, value: Reversed) -> bool:
         return False
@@ -59,9 +73,7 @@ class Signs(ScannedChoice):
     def proposals(self, value: Reversed, estimate: None, fits: Sequence[Fit]) -> Iterable[Proposal]:
         """Given λ, the misfit is quadratic in the data, and only the rate of φ's law changes."""
         y, rows = fits[0].measured, np.arange(len(self._data))
-        turned = np.unique(np.vstack([*self._moves(y)]) & (y != 0), axis=0)
-        if self._anchor is not None:
-            turned = np.unique((turned ^ turned[:, [self._anchor]]) & (y != 0), axis=0)
+        turned = np.unique(self._usual(np.vstack([*self._moves(y)])), axis=0)
         turned = turned[turned.any(axis=1)]
         changes = -2 * (y * turned).T
         own, predicted = np.vecdot(changes.T, fits[0].noise.solve(changes).T), []
