@@ -221,7 +221,7 @@ REMEDIES = (
     ("low-q upturn", "cut off q < 3π/Dmax (not advised)", upturn_cut_off),
     ("π/q_min", "measure down to the q given", large_particle),
     ("beyond the times measured", "measure longer", short_decay_measured),
-    ("beyond the times measured", "state `--interval`", short_decay_bounded),
+    ("beyond the times measured", "state `--interval` (not advised)", short_decay_bounded),
     ("piles up at the end", "the `--interval` given", narrow_interval),
     ("The curve ends at", "measure longer", undecayed_measured),
     ("The curve ends at", "`--background no`", undecayed_stated),

@@ -72,7 +72,7 @@ class Laplace(BuiltIn):
                 Cause.RANGE,
                 f"{min(outside / whole, 1):.0%} of the spectrum lies beyond the times measured "
                 f"({first:.3g} to {last:.3g}), so total and log_mean rest on the prior there. "
-                "Measure over more times, or bound it by --interval.",
+                "Measure over more times.",
             )
 
 

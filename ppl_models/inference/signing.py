@@ -48,9 +48,9 @@ def _signed(problem: Problem, factors: Array, chooser: str) -> Data:
         x, changes = data.x[rows], np.flatnonzero(np.diff(y[rows] < 0))
         places += [f"between {name} = {x[i]:.4g} and {x[i + 1]:.4g}" for i in changes]
     pattern = f"a change of sign {first_few(dict.fromkeys(places))}" if places else "one sign"
-    lead = "The data look like magnitudes"
-    lead = "The signs were only a first guess" if problem.signs.probability == 1 else lead
-    note = f"{lead}: {chooser} favours {pattern}, and they are shown so."
+    guessed = problem.signs.probability == 1
+    lead = "Against the first guess," if guessed else "The values look like magnitudes:"
+    note = f"{lead} {chooser} favours {pattern}, and the data are shown so."
     masked = data.masked.copy()
     masked[:, 1] *= factors[np.abs(masked[:, :1] - data.x).argmin(axis=1)]
     return replace(data, y=y, masked=masked, notes=(*data.notes, note))
