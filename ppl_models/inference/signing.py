@@ -49,7 +49,7 @@ def _signed(problem: Problem, factors: Array, chooser: str) -> Data:
         places += [f"between {name} = {x[i]:.4g} and {x[i + 1]:.4g}" for i in changes]
     pattern = f"a change of sign {first_few(dict.fromkeys(places))}" if places else "one sign"
     guessed = problem.signs.probability == 1
-    lead = "Against the first guess," if guessed else "The values look like magnitudes:"
+    lead = "Those signs were a first guess:" if guessed else "The values look like magnitudes:"
     note = f"{lead} {chooser} favours {pattern}, and the data are shown so."
     masked = data.masked.copy()
     masked[:, 1] *= factors[np.abs(masked[:, :1] - data.x).argmin(axis=1)]

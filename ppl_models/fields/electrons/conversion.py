@@ -321,8 +321,9 @@ def _signed(
     if minima is not None and len(minima):
         zeros = np.sort(as_numbers(minima, "minima"))
     changes = f"changes sign at q = {_listed(zeros)}"
-    where = changes if len(zeros) else "is positive throughout"
-    notes.append(f"{'As a first guess' if minima is None else 'As stated'}, F {where}.")
+    # Released journals of batches are matched by these very words.
+    where = changes if len(zeros) else "is taken to be positive throughout"
+    notes.append(f"F {where} (override with --minima).")
     filled = [(m.lower, m.upper) for m in found if np.any((zeros >= m.lower) & (zeros <= m.upper))]
     return magnitude * (-1.0) ** np.searchsorted(zeros, q), filled
 
