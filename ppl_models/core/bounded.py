@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from .arrays import Array, take
+from .arrays import Array, logsumexp, take
 from .evidence import Integral
 from .linear import LinearModels
 from .quadrature import gauss_rule, integrate_rows

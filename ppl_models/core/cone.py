@@ -9,10 +9,20 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import logsumexp, softmax, stdtrit
+from scipy.special import softmax, stdtrit
 
 from . import evidence
-from .arrays import Array, effective_count, groups, join, matvec, slices, systematic_sample, take
+from .arrays import (
+    Array,
+    effective_count,
+    groups,
+    join,
+    logsumexp,
+    matvec,
+    slices,
+    systematic_sample,
+    take,
+)
 from .linear import LinearModels
 from .posterior import ModelDraws
 from .tilting import Tilted

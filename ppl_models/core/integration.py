@@ -8,11 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..support.errors import InputError
 from .annealing import Annealed, Density, anneal, spread
-from .arrays import Array
+from .arrays import Array, logsumexp
 from .sources import Source, fitted, mixture, student
 
 _SEARCH_MOVES, _MOVES = 3, 12

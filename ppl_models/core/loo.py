@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import logsumexp
 
 from . import evidence, posterior
-from .arrays import Array, slices
+from .arrays import Array, logsumexp, slices
 from .linear import LOG_2PI, LinearModels
 
 _MARGIN = 5.0

@@ -6,9 +6,8 @@ The R factor of [A y; √λ I 0] holds det(AᵀA + λI) and Q(λ) for all orders
 import math
 
 import numpy as np
-from scipy.special import logsumexp
 
-from .arrays import Array, groups, slices, take
+from .arrays import Array, groups, logsumexp, slices, take
 from .evidence import DEPTH, SCAN_STEP, hidden_height, integrate, safe_step
 from .laws import GammaKernel
 from .linear import LOG_2PI, LinearModels

@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, softmax
 
 from ..tuning import EFFECTIVE_POINTS, HYPOTHESIS_WINDOW, MOST_BATCHES, PARAMETER_BATCH
-from .arrays import Array, effective_count
+from .arrays import Array, effective_count, logsumexp
 from .grids import cells_to_halve
 
 Pairs = list[tuple[int, int]]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from .arrays import Array
+from .arrays import Array, logsumexp
 from .tilting import Tilted
 
 _POOL = 40_000

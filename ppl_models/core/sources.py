@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from .annealing import Density, spread
-from .arrays import Array
+from .arrays import Array, logsumexp
 
 _FREEDOM = 8.0
 

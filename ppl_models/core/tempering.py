@@ -11,14 +11,16 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from .arrays import Array, effective_count
+from .arrays import Array, effective_count, logsumexp
 
 # ln w of some of the present particles, from the present level to a later one.
 LogWeights = Callable[[float, float, slice], Array]
 
 _MOST_STAGES = 5000
+# In ln, of a stage's loss of effective particles and of its length.
+_CLOSE = 0.05
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,6 @@ def effective_share(log_weights: Array) -> float:
 
 def _next_level(log_weights: LogWeights, level: float, guess: float, schedule: Schedule) -> float:
     """Found in the ln of the stage's length, which precise data make very short."""
-    from scipy.optimize import brentq
-
     left = schedule.end - level
     # Neighbouring states of a chain say much the same.
     some = slice(None, None, math.isqrt(schedule.chain_length))
@@ -97,4 +97,10 @@ def _next_level(log_weights: LogWeights, level: float, guess: float, schedule: S
         low, high = max(low - 2 * (high - low) - 0.5, least), low
     if excess(low) * excess(high) >= 0:
         return later(high if excess(high) <= 0 else low)
-    return later(brentq(excess, low, high, xtol=0.05))
+    # False position, kept off the ends of the bracket so that it shrinks.
+    while True:
+        share = min(max(excess(low) / (excess(low) - excess(high)), 0.1), 0.9)
+        middle = low + share * (high - low)
+        if not abs(excess(middle)) > _CLOSE or high - low < _CLOSE:
+            return later(middle)
+        low, high = (middle, high) if excess(middle) < 0 else (low, middle)

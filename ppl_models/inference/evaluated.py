@@ -10,9 +10,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..core.arrays import Array, best_of_each, join, numbered_labels, take
+from ..core.arrays import Array, best_of_each, join, logsumexp, numbered_labels, take
 from ..core.grids import every_second
 from ..model.curves import has_step
 from ..model.space import Model, ModelSpace

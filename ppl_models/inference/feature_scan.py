@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit, softmax
 
-from ..core.arrays import Array, groups, slices
+from ..core.arrays import Array, groups, logsumexp, slices
 from ..core.laws import COEFFICIENT_SHAPE, GammaKernel
 from ..model.families import FAMILIES
 from ..model.features import COLUMNS, KIND_PRIOR, KINDS

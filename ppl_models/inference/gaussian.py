@@ -4,10 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..core import cone
-from ..core.arrays import Array, best_of_each, take
+from ..core.arrays import Array, best_of_each, logsumexp, take
 from ..core.evidence import log_integrand
 from ..model.hypothesis import Signal
 from ..model.scan import Fit

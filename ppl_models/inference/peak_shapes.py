@@ -8,9 +8,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr
 
-from ..core.arrays import Array, groups, spread_indices, take
+from ..core.arrays import Array, groups, logsumexp, spread_indices, take
 from ..core.laws import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.shape_sampler import Tempered, temper, with_further_items

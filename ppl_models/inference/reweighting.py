@@ -3,9 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from ..core.arrays import Array, effective_count, groups, join, slices, systematic_sample, take
+from ..core.arrays import (
+    Array,
+    effective_count,
+    groups,
+    join,
+    logsumexp,
+    slices,
+    systematic_sample,
+    take,
+)
 from ..core.linear import LOG_2PI
 from ..model.choices.counts import Counts, log_poisson
 from ..model.grid import Grid

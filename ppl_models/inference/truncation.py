@@ -6,10 +6,10 @@ Every model gets a quick deterministic approximation; those that matter are then
 import math
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ..core import cone, evidence
-from ..core.arrays import Array, take
+from ..core.arrays import Array, logsumexp, take
 from ..core.linear import LinearModels
 from ..core.posterior import ModelDraws
 from ..tuning import SAMPLE_SETS, UNSAMPLED_SHARE, WINDOW

@@ -1,6 +1,11 @@
-"""B-splines on even knots of [0, 1], cubic if there are enough. They go on beyond the ends."""
+"""B-splines on even knots of [0, 1], cubic if there are enough. They go on beyond the ends.
 
+SciPy has them too, but its module takes a third as long to load as a whole fit of a SAXS curve.
+"""
+
+import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,14 +31,54 @@ def spline_centres(count: int) -> Array:
 
 def splines(u: Array, count: int) -> Array:
     """Values with one more axis than u."""
-    return sums_of_splines(np.eye(count))(u)
+    cell, bernstein = _in_cells(u, count)
+    values = np.zeros((len(cell), count))
+    np.put_along_axis(values, _nonzero(count)[cell], (bernstein @ _bezier(count)[cell])[:, 0], 1)
+    return values.reshape(*np.shape(u), count)
 
 
 def sums_of_splines(table: Array) -> Callable[[Array], Array]:
     """One function for each column of `table`, which has a row for each spline."""
-    from scipy.interpolate import BSpline
+    pieces = _bezier(len(table)) @ table[_nonzero(len(table))]
 
-    degree = _degree(len(table))
-    knots = np.pad(spline_breaks(len(table)), degree, mode="edge")
-    sums: Callable[[Array], Array] = BSpline(knots, table, degree)
+    def sums(u: Array) -> Array:
+        cell, bernstein = _in_cells(u, len(table))
+        return (bernstein @ pieces[cell]).reshape(*np.shape(u), table.shape[1])
+
     return sums
+
+
+def _in_cells(u: Array, count: int) -> tuple[Array, Array]:
+    """Each point's cell, and the Bernstein polynomials of that cell: (points, 1, degree + 1)."""
+    degree = _degree(count)
+    place = np.ravel(u) * (count - degree)
+    cell = np.fmin(np.fmax(place, 0), count - degree - 1).astype(int)
+    past, left = place - cell, cell + 1 - place
+    powers = np.empty((len(cell), 1, degree + 1))
+    for j in range(degree + 1):
+        powers[:, 0, j] = math.prod([past] * j + [left] * (degree - j), start=math.comb(degree, j))
+    return cell, powers
+
+
+def _nonzero(count: int) -> Array:
+    """For each cell, the splines that do not vanish on it."""
+    return np.arange(count - _degree(count))[:, None] + np.arange(_degree(count) + 1)
+
+
+@lru_cache(maxsize=256)
+def _bezier(count: int) -> Array:
+    """Those splines as sums of Bernstein polynomials: shape (cells, polynomials, splines).
+
+    The j-th coefficient is the recurrence of Cox and de Boor, with the cell's right end for u in j
+    of its steps and the left end in the others (Ramshaw 1989).
+    """
+    degree = _degree(count)
+    cell = np.arange(count - degree)[:, None, None]
+    values = np.ones((len(cell), degree + 1, 1))
+    for step in range(1, degree + 1):
+        u = cell + (np.arange(degree + 1)[:, None] >= step)
+        ends = cell + 1 + np.arange(step)
+        low, high = np.maximum(ends - step, 0), np.minimum(ends, len(cell))
+        rising, falling = values * (u - low) / (high - low), values * (high - u) / (high - low)
+        values = np.insert(rising, 0, 0, axis=2) + np.insert(falling, step, 0, axis=2)
+    return values

@@ -6,9 +6,8 @@ from functools import cached_property
 from types import UnionType
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..core.arrays import Array, groups
+from ..core.arrays import Array, groups, logsumexp
 from ..core.priors import Prior
 from .choices.basis import log_order_prior
 from .curves import Basis

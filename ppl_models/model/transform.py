@@ -249,13 +249,16 @@ def cardinal_weights(basis: Basis, count: int, fraction: float) -> Array:
 @lru_cache(maxsize=4)
 def _restriction(count: int) -> Callable[[float], Array]:
     """For a fraction, the matrix from values at the points of [0, 1] to those of [0, fraction]."""
-    from scipy.interpolate import BarycentricInterpolator
-
     points, weights = chebyshev_points(count), (-1.0) ** np.arange(count)
     weights[[0, -1]] /= 2
-    cardinals = BarycentricInterpolator(points, np.eye(count), wi=weights)
-    cached = lru_cache(maxsize=_RESTRICTION_BYTES // (8 * count**2))
-    return cached(lambda fraction: cardinals(fraction * points))
+
+    @lru_cache(maxsize=_RESTRICTION_BYTES // (8 * count**2))
+    def cardinals(fraction: float) -> Array:
+        """The barycentric formula (Berrut and Trefethen 2004). The offset keeps 0/0 away."""
+        terms = weights / (fraction * points[:, None] - points + 1e-200)
+        return np.asarray(terms / terms.sum(axis=1, keepdims=True))
+
+    return cardinals
 
 
 @lru_cache(maxsize=512)

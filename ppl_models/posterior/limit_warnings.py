@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from ..core.arrays import Array
+from ..core.arrays import Array, logsumexp
 from ..inference.average import Posterior
 from ..inference.evidences import Evidences
 from ..model.field import BuiltIn, is_curve

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..core.arrays import Array, groups, join
+from ..core.arrays import Array, groups, join, logsumexp
 from ..inference.average import Posterior
 from ..inference.draws import Draws
 from ..inference.evidences import Evidences

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp, stdtrit
+from scipy.special import stdtrit
 
-from ..core.arrays import Array
+from ..core.arrays import Array, logsumexp
 
 # The chance that a set of checks of correct evidences is flagged all the same.
 FALSE_ALARM = 0.002

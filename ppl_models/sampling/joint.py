@@ -6,10 +6,10 @@ The analytic route only says where to look. No weight uses its SVD, its quadratu
 import math
 
 import numpy as np
-from scipy.special import logsumexp, stdtrit
+from scipy.special import stdtrit
 
 from ..core import cone, evidence
-from ..core.arrays import Array, matvec, slices
+from ..core.arrays import Array, logsumexp, matvec, slices
 from ..core.linear import LOG_2PI
 from ..core.posterior import ModelDraws
 from ..core.subspace import Subspace

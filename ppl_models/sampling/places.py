@@ -10,9 +10,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..core.arrays import Array, effective_count, groups, join, spread_indices, take
+from ..core.arrays import Array, effective_count, groups, join, logsumexp, spread_indices, take
 from ..core.shape_sampler import Tempered, temper
 from ..inference.average import Posterior
 from ..inference.draws import Draws

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from ..core.arrays import Array
+from ..core.arrays import Array, logsumexp
 from ..inference.draws import Draws
 
 

@@ -15,9 +15,8 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ...core.arrays import Array
+from ...core.arrays import Array, logsumexp
 from ...core.triangles import BLOCK_ROWS
 from ...support.errors import InputError
 from ...support.wording import numbered
