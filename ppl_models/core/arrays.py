@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import softmax
 
 Array = NDArray[Any]
 Stacked = TypeVar("Stacked")
@@ -20,13 +19,31 @@ def effective_count(log_weights: Array) -> float:
     return float(1 / np.sum(softmax(log_weights) ** 2))
 
 
+# SciPy has the next three, but loading them takes a tenth of the time of a fit with no positivity.
+def expit(values: ArrayLike) -> Any:
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(np.negative(values)))
+
+
+def softmax(values: ArrayLike, axis: int | None = None) -> Array:
+    weights = np.exp(values - np.max(values, axis=axis, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=axis, keepdims=True))
+
+
 def logsumexp(values: ArrayLike, axis: int | None = None) -> Any:
-    """ln Σ exp, in a fifth of the time of SciPy's, which a search calls thousands of times."""
     values = np.asarray(values, float)
     top = values.max(axis=axis, keepdims=True, initial=-np.inf)
     top = np.where(np.isfinite(top), top, 0)
     with np.errstate(divide="ignore", over="ignore"):
         return np.log(np.exp(values - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+def log_sums(labels: Array, values: Array, count: int) -> Array:
+    """ln Σ exp of the values that have each label from 0 to count − 1."""
+    tops = np.full(count, -1e300)
+    np.maximum.at(tops, labels, values)
+    with np.errstate(divide="ignore"):
+        return np.log(np.bincount(labels, np.exp(values - tops[labels]), count)) + tops
 
 
 def bounded_exp(values: Array) -> Array:

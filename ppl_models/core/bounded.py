@@ -4,9 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
-from .arrays import Array, logsumexp, take
+from .arrays import Array, logsumexp, softmax, take
 from .evidence import Integral
 from .linear import LinearModels
 from .quadrature import gauss_rule, integrate_rows

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import softmax, stdtrit
+import scipy
 
 from . import evidence
 from .arrays import (
@@ -20,6 +20,7 @@ from .arrays import (
     logsumexp,
     matvec,
     slices,
+    softmax,
     systematic_sample,
     take,
 )
@@ -162,7 +163,7 @@ def sample(
     stratum = np.arange(len(member)) - np.repeat(np.cumsum(sets) - sets, sets)
     level = np.clip((stratum + rng.random(len(member))) / sets[member], 1e-12, 1 - 1e-12)
     # Student's t with four degrees of freedom: its tails outlast those of the posterior.
-    standard = stdtrit(4, level)
+    standard = scipy.special.stdtrit(4, level)
     width = located.width[member]
     t = located.centre[member] + width * np.clip(standard, -40, 40)
     log_proposal = math.log(3 / 8) - 2.5 * np.log1p(standard**2 / 4) - np.log(width)

@@ -8,11 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
 
 from ..support.errors import InputError
 from . import bounded, posterior
-from .arrays import Array, bounded_exp, logsumexp, slices, take
+from .arrays import Array, bounded_exp, logsumexp, slices, softmax, take
 from .linear import LOG_2PI, LinearModels
 
 PAPER_RATIOS = math.log(10) * np.arange(-8.0, 5.0)

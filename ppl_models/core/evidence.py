@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, slices, take
+from .arrays import Array
 from .linear import LinearModels
 
 # The integral leaves out what lies this far, in ln, below the integrand's peak.
@@ -14,6 +14,8 @@ DEPTH = 27.0
 SCAN_STEP = 2.0
 _TAIL = np.array([2.0, 4, 7, 11, 16, 24, 36, 64, 128])
 _CACHED_VALUES = 100_000
+# A node's logarithms cost as much as this many singular values.
+_NODE_COST = 8
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,7 @@ def integrate(models: LinearModels) -> Integral:
     lower, upper = _window(models)
     nodes = np.ceil((upper - lower) / safe_step(sharpness(models))).astype(int) + 1
     log_evidence, error, mean, sd, phi = np.empty((5, len(models)))
-    for members in _similar_counts(nodes, models.singular.shape[1]):
-        part, count = models.spectra(members), int(nodes[members].max())
+    for members, part, count in _alike(models, nodes):
         for _ in range(4):
             t = _evenly(lower[members], upper[members], count)
             values, rate = _integrand_and_rate(part, t)
@@ -87,12 +88,19 @@ def _evenly(start: Array, end: Array, count: int) -> Array:
     return start[:, None] + (end - start)[:, None] * (np.arange(count) / (count - 1))
 
 
-def _similar_counts(nodes: Array, dimension: int) -> Iterator[Array]:
-    """Members grouped by the nodes they need, so that one long plateau does not slow the rest."""
-    ranking = np.argsort(-nodes, kind="stable")
+def _alike(models: LinearModels, nodes: Array) -> Iterator[tuple[Array, LinearModels, int]]:
+    """Members of about one rank that need about as many nodes: their places, spectra and nodes.
+
+    So one large model, or one long plateau, does not slow the rest.
+    """
+    ranks = np.count_nonzero(models.singular, axis=1)
+    ranking = np.lexsort((-nodes, -np.round(2 * np.log2(ranks + _NODE_COST))))
     while len(ranking):
-        size = max(_CACHED_VALUES // (nodes[ranking[0]] * (dimension + 4)), 1)
-        yield ranking[:size]
+        some = ranking[: _CACHED_VALUES // (nodes[ranking[0]] * _NODE_COST) + 1]
+        rank, count = (np.maximum.accumulate(each[some]) for each in (ranks, nodes))
+        values = np.arange(len(some)) * count * (rank + _NODE_COST)
+        size = int(np.searchsorted(values, _CACHED_VALUES))
+        yield some[:size], models.spectra(some[:size], rank[size - 1]), int(count[size - 1])
         ranking = ranking[size:]
 
 
@@ -115,19 +123,18 @@ def _stationary_range(models: LinearModels) -> tuple[Array, Array]:
 def _window(models: LinearModels) -> tuple[Array, Array]:
     """The smallest range of t outside which the integrand is negligible, every mode included."""
     left, right = _stationary_range(models)
-    count = int(np.ceil(np.max(right - left) / SCAN_STEP)) + 2
     # With nothing seen, the left tail decays only as λ^α₂.
-    far = 128 + (DEPTH + 20) / models.coefficients.shape
-    before, after = left[:, None] - np.append(_TAIL, far)[::-1], right[:, None] + _TAIL
-    t = np.concatenate([before, _evenly(left, right, count), after], axis=1)
-    size = _CACHED_VALUES // (t.shape[1] * (models.singular.shape[1] + 4))
-    values = np.concatenate([log_integrand(take(models, s), t[s]) for s in slices(len(t), size)])
-    hidden = hidden_height(sharpness(models))
-    threshold = values.max(axis=1) - DEPTH
-    matters = values > threshold[:, None]
-    inner = slice(len(_TAIL) + 1, -len(_TAIL))
-    matters[:, inner] = values[:, inner] > (threshold - hidden)[:, None]
-    members, last = np.arange(len(t)), t.shape[1] - 1
-    first = np.maximum(matters.argmax(axis=1) - 1, 0)
-    final = np.minimum(last - matters[:, ::-1].argmax(axis=1) + 1, last)
-    return t[members, first], t[members, final]
+    before = np.append(_TAIL, _TAIL[-1] + (DEPTH + 20) / models.coefficients.shape)[::-1]
+    inner, outer = slice(len(before), -len(_TAIL)), len(before) + len(_TAIL)
+    nodes = np.ceil((right - left) / SCAN_STEP).astype(int) + 2 + outer
+    hidden, (lower, upper) = hidden_height(sharpness(models)), np.empty((2, len(models)))
+    for at, part, count in _alike(models, nodes):
+        between = _evenly(left[at], right[at], count - outer)
+        t = np.concatenate([left[at, None] - before, between, right[at, None] + _TAIL], axis=1)
+        values = log_integrand(part, t)
+        threshold = values.max(axis=1) - DEPTH
+        values[:, inner] += hidden[at, None]
+        matters, members = values > threshold[:, None], np.arange(len(t))
+        lower[at] = t[members, np.maximum(matters.argmax(axis=1) - 1, 0)]
+        upper[at] = t[members, np.minimum(count - matters[:, ::-1].argmax(axis=1), count - 1)]
+    return lower, upper

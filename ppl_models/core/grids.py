@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..tuning import UNRESOLVED_SHARE
-from .arrays import Array
+from .arrays import Array, bounded_exp
 
 # Below this, differences in the evidence are rounding errors.
 _FINEST_STEP = 1e-7
@@ -46,7 +46,7 @@ def cells_to_halve(
         smooth: The same up to a constant for each group, but free of any Monte Carlo noise.
         n_data: The evidence goes as χ^−m, which bounds the height of a peak between two nodes.
         tolerance: For a Gaussian, the square of the step in SDs.
-        leniency: A factor on the probability that may stay unresolved.
+        leniency: A factor on the probability that may stay in doubt.
         cusps: The rows whose peak may be a cusp.
     """
     is_cell = np.diff(group) == 0
@@ -55,26 +55,37 @@ def cells_to_halve(
     gaps = np.where(is_cell, np.diff(position), 1.0)
     log_density = np.maximum(log_density, -1e12)
     slopes = np.diff(log_density) / gaps
-    interior = is_cell[1:] & is_cell[:-1]
-    curvature = np.pad(interior * np.abs(np.diff(slopes)) * 2 / (gaps[1:] + gaps[:-1]), 1)
+    interior, curvature = is_cell[1:] & is_cell[:-1], np.zeros(len(group))
+    curvature[1:-1] = interior * np.abs(np.diff(slopes)) * 2 / (gaps[1:] + gaps[:-1])
     at_top = np.where(slopes > 0, curvature[1:], curvature[:-1])
-    bend = np.maximum(at_top * gaps**2, (slopes * gaps / 3) ** 2)
-
-    hidden = _hidden_heights(
-        np.where(is_cell, np.diff(np.maximum(smooth, -1e12)), 0), n_data, cusps
+    bend = np.maximum(at_top, slopes**2 / 9) * gaps**2
+    rough = np.flatnonzero(
+        is_cell & (bend > tolerance * math.sqrt(leniency)) & (gaps > _FINEST_STEP)
     )
-    top = np.maximum(log_density[1:], log_density[:-1]) + np.maximum(hidden[1:], hidden[:-1])
-    log_most = np.minimum(top + np.log(gaps), 0)
 
-    rough = is_cell & (bend > tolerance * math.sqrt(leniency)) & (gaps > _FINEST_STEP)
-    unresolved = np.flatnonzero(rough)
-    ranking = unresolved[np.argsort(log_most[unresolved], kind="stable")]
-    left_out = np.cumsum(np.exp(log_most[ranking]))
+    hidden = _hidden_heights(is_cell * np.diff(np.maximum(smooth, -1e12)), n_data, cusps)
+    top = np.maximum(log_density[rough], log_density[rough + 1])
+    top += np.maximum(hidden[rough], hidden[rough + 1])
+    # The rule errs by h² f″/12.
+    in_doubt = (
+        bounded_exp(np.minimum(top, 50)) * gaps[rough] * np.minimum(bend[rough] / 12 / tolerance, 1)
+    )
     allowed = leniency * UNRESOLVED_SHARE * min(tolerance, 1)
-    if not len(ranking) or left_out[-1] <= allowed:
-        return np.zeros(0, int)
-    # Going past the target saves further rounds.
-    return np.sort(ranking[left_out > allowed / 2])
+    return rough[beyond_allowance(in_doubt, allowed)]
+
+
+def beyond_allowance(shares: Array, allowed: float) -> Array:
+    """Marks the largest shares, if together they exceed what is allowed, until half of it is left.
+
+    Going past the target saves further rounds.
+    """
+    if not shares.sum() > allowed:
+        return np.zeros(len(shares), bool)
+    ranked = np.sort(shares)
+    # Equal shares stay together, as rounding would otherwise choose among them.
+    return np.asarray(
+        shares >= ranked[np.searchsorted(np.cumsum(ranked), allowed / 2)] * (1 - 1e-6)
+    )
 
 
 def _hidden_heights(steps: Array, n_data: int, cusps: Array | bool) -> Array:
@@ -84,10 +95,9 @@ def _hidden_heights(steps: Array, n_data: int, cusps: Array | bool) -> Array:
     cusp by all of it.
     """
     before, after = np.append(0, steps), np.append(-steps, 0)
-    power = n_data / 2 + 1
-    rise = np.expm1(np.minimum(np.maximum(before, after) / power, 5))
-    return (
-        -power
-        * np.log(np.maximum(1 - rise / np.where(cusps, 1, 3), 1e-30))
-        * ((before >= 0) & (after >= 0))
-    )
+    peaks, power = np.flatnonzero((before >= 0) & (after >= 0)), n_data / 2 + 1
+    rise = np.expm1(np.minimum(np.maximum(before[peaks], after[peaks]) / power, 5))
+    fall = rise / np.where(np.broadcast_to(cusps, before.shape)[peaks], 1, 3)
+    heights = np.zeros(len(before))
+    heights[peaks] = -power * np.log(np.maximum(1 - fall, 1e-30))
+    return heights

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ..support.errors import InputError
 from .annealing import Annealed, Density, anneal, spread
@@ -133,7 +134,6 @@ class _Integration:
 
     def _climb(self, start: Array) -> Array:
         """A narrow mode draws many climbers, but holds few particles until late in a run."""
-        from scipy.optimize import minimize
 
         def depth(point: Array) -> tuple[float, Array]:
             (height,), (slope,) = self.target(point[None])
@@ -141,7 +141,9 @@ class _Integration:
             return (-height, -slope) if usable else (1e300, np.zeros(len(point)))
 
         return np.asarray(
-            minimize(depth, start, jac=True, method="L-BFGS-B", options={"maxfun": 1000}).x
+            scipy.optimize.minimize(
+                depth, start, jac=True, method="L-BFGS-B", options={"maxfun": 1000}
+            ).x
         )
 
     def _settled(self, parts: list[Source]) -> tuple[Source, Annealed]:

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
-from .arrays import Array, logsumexp
+from .arrays import Array, logsumexp, softmax
 from .priors import Fixed, Gamma, Prior, Uniform
 
 STATED_ERRORS_PRIOR = Gamma(2.0, 2.0)

@@ -1,11 +1,12 @@
 """The singular-value form of the model, which the exact path and every estimator share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, bounded_exp, matvec, take
+from .arrays import Array, bounded_exp, join, matvec, take
 from .laws import GammaKernel
 from .subspace import Subspace
 
@@ -65,9 +66,40 @@ class LinearModels:
     def __len__(self) -> int:
         return len(self.residual)
 
-    def spectra(self, members: Array) -> "LinearModels":
-        """Of these members, without the large arrays that only placing x needs."""
-        return take(replace(self, directions=self.directions[:, :0, :0]), members)
+    @classmethod
+    def joined_spectra(cls, stacks: Sequence["LinearModels"]) -> "LinearModels":
+        """Stacks of any orders as one that cannot place x. Directions that they lack are unseen."""
+        starts, nothing = np.cumsum([0, *map(len, stacks)]), np.zeros((sum(map(len, stacks)), 0))
+        singular, projected = np.zeros((2, starts[-1], max(s.singular.shape[1] for s in stacks)))
+        for stack, start in zip(stacks, starts.tolist(), strict=False):
+            own = slice(start, start + len(stack)), slice(stack.singular.shape[1])
+            singular[own], projected[own] = stack.singular, stack.projected
+        return cls(
+            singular,
+            projected,
+            np.concatenate([stack.residual for stack in stacks]),
+            nothing[:, :, None],
+            nothing,
+            np.concatenate([stack.solvable for stack in stacks]),
+            stacks[0].n_data,
+            join([stack.noise for stack in stacks]),
+            join([stack.coefficients for stack in stacks]),
+        )
+
+    def spectra(self, members: Array, rank: int | None = None) -> "LinearModels":
+        """Of these members, without what only placing x needs, or any direction past `rank`."""
+        singular, projected = self.singular[members, :rank], self.projected[members, :rank]
+        return LinearModels(
+            singular,
+            projected,
+            self.residual[members],
+            np.zeros((len(singular), 0, 0)),
+            self.offset[members],
+            self.solvable[members],
+            self.n_data,
+            take(self.noise, members),
+            take(self.coefficients, members),
+        )
 
     @property
     def conjugate(self) -> bool:

@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+import scipy
 
 from ..tuning import EFFECTIVE_POINTS, HYPOTHESIS_WINDOW, MOST_BATCHES, PARAMETER_BATCH
-from .arrays import Array, effective_count, logsumexp
+from .arrays import Array, effective_count, expit, logsumexp, softmax
 from .grids import cells_to_halve
 
 Pairs = list[tuple[int, int]]
@@ -74,9 +74,11 @@ class Grid(Nodes):
 
     def __init__(self, count: int, guesses: Array, n_data: int) -> None:
         super().__init__(n_data)
-        even = logit((np.arange(count) + 0.5) / count)
+        even = scipy.special.logit((np.arange(count) + 0.5) / count)
         z = np.clip(
-            np.concatenate([logit(guesses), even, [-np.inf, np.inf]]), -_FARTHEST, _FARTHEST
+            np.concatenate([scipy.special.logit(guesses), even, [-np.inf, np.inf]]),
+            -_FARTHEST,
+            _FARTHEST,
         )
         self.z = np.array(list(dict.fromkeys(z.tolist())))[:, None]
         self.starts = list(range(len(set(guesses.tolist())) or count))

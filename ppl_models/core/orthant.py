@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import softmax
 
-from .arrays import Array, logsumexp
+from .arrays import Array, logsumexp, softmax
 from .tilting import Tilted
 
 _POOL = 40_000

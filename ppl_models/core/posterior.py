@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from ..support.errors import InputError
 from . import bounded, evidence
-from .arrays import Array, bounded_exp, products
+from .arrays import Array, bounded_exp, products, softmax
 from .evidence import Integral
 from .laws import log_gamma_draws
 from .linear import LinearModels

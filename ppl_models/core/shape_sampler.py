@@ -9,9 +9,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit
 
-from .arrays import Array, spread_indices, systematic_sample, take
+from .arrays import Array, expit, spread_indices, systematic_sample, take
 from .tempering import Schedule, Stage, effective_share, stages
 
 _CHAINS, _STEPS, _LAST_STEPS = 64, 24, 72

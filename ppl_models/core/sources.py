@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from .annealing import Density, spread
-from .arrays import Array, logsumexp
+from .arrays import Array, logsumexp, softmax
 
 _FREEDOM = 8.0
 

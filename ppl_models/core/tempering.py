@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import softmax
 
-from .arrays import Array, effective_count, logsumexp
+from .arrays import Array, effective_count, logsumexp, softmax
 
 # ln w of some of the present particles, from the present level to a later one.
 LogWeights = Callable[[float, float, slice], Array]

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtri_exp
+import scipy
 
 from .arrays import Array, matvec
 from .laws import log_gamma_draws
@@ -70,8 +70,10 @@ class Tilted:
         for i in range(dimension):
             shift = self.shift[:, i, None] * relative
             earlier = (self.lower[:, i, None, :i] @ z[:, :i])[:, 0]
-            log_tail = log_ndtr(earlier + shift - self.bounds[:, i, None] * scale)
-            deviation = -ndtri_exp(log_tail - rng.standard_exponential((stack, count)))
+            log_tail = scipy.special.log_ndtr(earlier + shift - self.bounds[:, i, None] * scale)
+            deviation = -scipy.special.ndtri_exp(
+                log_tail - rng.standard_exponential((stack, count))
+            )
             z[:, i] = shift + deviation
             log_weights += log_tail - shift * (shift / 2 + deviation)
         u = self.rotation.mT @ z / scale[:, None]
@@ -97,7 +99,7 @@ def _log_unit_gamma(log_value: Array, shape: float) -> Array:
 
 def _truncated(bound: Array) -> tuple[Array, Array, Array]:
     """Mean of a standard normal above `bound`, its distance from the bound, and its variance."""
-    mean = math.sqrt(2 / math.pi) / erfcx(np.maximum(bound, -30) / math.sqrt(2))
+    mean = math.sqrt(2 / math.pi) / scipy.special.erfcx(np.maximum(bound, -30) / math.sqrt(2))
     slack = mean - bound
     variance = 1 - mean * slack
     far = bound > 100  # where those differences cancel
@@ -209,8 +211,8 @@ def _at_saddle(
     mean, _, variance = _truncated(bound)
     above = np.maximum(bound, 0)
     # mean²/2 + ln Φ(−bound), arranged so that nothing cancels when the bound is large.
-    far = slack * (above + slack / 2) + np.log(erfcx(above / math.sqrt(2)) / 2)
-    barrier = np.where(bound > 0, far, mean**2 / 2 + log_ndtr(-bound))
+    far = slack * (above + slack / 2) + np.log(scipy.special.erfcx(above / math.sqrt(2)) / 2)
+    barrier = np.where(bound > 0, far, mean**2 / 2 + scipy.special.log_ndtr(-bound))
     value = np.sum(barrier - z**2 / 2, axis=1) + shape * (2 * np.log(scale) - scale**2 + 1)
     curvature = lower.mT @ (lower * ((1 - variance) / variance)[:, :, None])
     curvature = curvature * (1 + 1e-13 * np.eye(dimension)) + np.eye(dimension)

@@ -10,6 +10,7 @@ Each is returned as a linear map to the coefficients of the columns as they were
 """
 
 import numpy as np
+import scipy
 
 from ..core.arrays import Array
 
@@ -33,8 +34,6 @@ def prior_root(columns: Array, prior: str, intercept_scale: float, centred: bool
     Beside an intercept, a column's scale is its SD, and it is `centred` if that is allowed.
     Without one, centring would change the model, and the scale is the root mean square.
     """
-    from scipy.linalg import rq
-
     size, intercept = columns.shape[1], intercept_of(columns)
     others = np.flatnonzero(np.arange(size) != intercept)
     means = np.zeros(size) if intercept is None else columns.mean(axis=0)
@@ -50,7 +49,7 @@ def prior_root(columns: Array, prior: str, intercept_scale: float, centred: bool
         if centred:
             root[intercept] -= means[others] @ root[others] / means[intercept]
     # A rotation of x leaves its law as it is.
-    triangle = rq(root, mode="r")
+    triangle = scipy.linalg.rq(root, mode="r")
     return np.asarray(triangle * np.sign(np.diagonal(triangle)))
 
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
-from ..core.arrays import Array, systematic_sample, take
+from ..core.arrays import Array, softmax, systematic_sample, take
 from ..core.grids import every_second, trapezoid_weights
 from ..model.choices.cutoff import Cutoff
 from ..model.problem import Problem

@@ -5,13 +5,14 @@ NaN where that model has not been evaluated. `evidences` holds the terms of thos
 table has an entry for each model, or for each sample of a model's peaks.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, best_of_each, join, logsumexp, numbered_labels, take
+from ..core.arrays import Array, best_of_each, join, log_sums, logsumexp, numbered_labels, take
 from ..core.grids import every_second
 from ..model.curves import has_step
 from ..model.space import Model, ModelSpace
@@ -130,14 +131,20 @@ class Evaluated:
             entries = np.flatnonzero(same & (self.table.system == hypothesis))
             self._extend(entries, nodes[(nodes > low) & (nodes < high)])
 
-    def refine(self) -> bool:
-        """The grids of the cut-off, where they do not resolve the posterior. True if any grew."""
+    def refine(self, first: int = 0) -> bool:
+        """The grids of the cut-off, where they do not resolve the posterior. True if any grew.
+
+        Entries of the table before the `first` keep theirs.
+        """
         self._update()
-        before, evaluator = self.evidences, Evaluator(self.table, self.best)
-        self.evidences = cutoffs.refine(
-            before, evaluator, self.space.cutoff, self.tolerance, cusps=self.space.rough
+        start = int(np.searchsorted(self.evidences.entry, first))
+        others, before = (take(self.evidences, part) for part in (slice(start), slice(start, None)))
+        evaluator, space = Evaluator(self.table, self.best), self.space
+        after = cutoffs.refine(
+            before, evaluator, space.cutoff, self.tolerance, others.log_total, cusps=space.rough
         )
-        if grew := self.evidences is not before:
+        if grew := after is not before:
+            self.evidences = join([others, after])
             self._update()
         return grew
 
@@ -199,7 +206,7 @@ class Evaluated:
         leader = None if len(self.space.problem.parameters.each) > 1 else self.best
         self._merge(Evaluator(self.table, leader)(*pairs))
         if refine:
-            self.refine()
+            self.refine(first)
 
     def _first_nodes(self, new: Array, origins: Sequence[Origin | None]) -> tuple[Array, Array]:
         """Entries and cut-offs. Peaks have one cut-off, so otherwise each model is one entry."""
@@ -232,14 +239,14 @@ class Evaluated:
         self._log_priors, old = self.hypotheses.log_priors(), self.table
         shape = len(self.functions), len(self.hypotheses)
         # The samples of a model's peaks share its prior.
-        counts = np.zeros(shape)
-        np.add.at(counts, (self.function_of, old.system), 1)
+        model = np.ravel_multi_index((self.function_of, old.system), shape)
+        counts = np.bincount(model, minlength=math.prod(shape))
         log_prior = self._all.log_prior[self.function_of] + self._log_priors[old.system]
-        table = self._current(old, log_prior - np.log(counts[self.function_of, old.system]))
+        table = self._current(old, log_prior - np.log(counts[model]))
         evidences = self.evidences = replace(self.evidences, table=table)
-        self.log_posterior = np.where(counts > 0, -np.inf, np.nan)
-        models = self.function_of[evidences.entry], table.system[evidences.entry]
-        np.logaddexp.at(self.log_posterior, models, evidences.log_prior + evidences.log_evidence)
+        log_masses = evidences.log_prior + evidences.log_evidence
+        sums = log_sums(model[evidences.entry], log_masses, len(counts))
+        self.log_posterior = np.where(counts > 0, sums, np.nan).reshape(shape)
         self.best = float(np.fmax.reduce(self.log_posterior, axis=None, initial=-np.inf))
 
     def _entries(self, function: Array, hypothesis: Array) -> ModelTable:

@@ -3,14 +3,17 @@
 For the exact method that is the integral of core/evidence.py, plus the Jacobian of the whitening.
 """
 
+from collections.abc import Iterable, Iterator, Sequence
+
 import numpy as np
 
 from ..core import estimators
 from ..core.arrays import Array, arrays_of, join, take
+from ..core.linear import LinearModels
 from ..model.table import ModelTable
 from ..support.progress import doing
 from .evidences import Evidences
-from .stacks import Stack, stacks
+from .stacks import STACK_VALUES, Stack, stacks
 from .truncation import screen
 
 
@@ -23,11 +26,13 @@ class Evaluator:
 
     def __call__(self, entry: Array, cutoffs: Array) -> Evidences:
         """Rows in the order asked for."""
-        evidences = without_positivity(self.table, entry, cutoffs)
-        if self.table.settings.positive:
-            screen(evidences, self._leader)
-            if self._leader is not None:
-                self._leader = max(self._leader, evidences.log_posterior.max())
+        if not self.table.settings.positive:
+            return without_positivity(self.table, entry, cutoffs)
+        stacked = list(stacks(self.table, entry, cutoffs))
+        evidences = _evaluated(stacked)
+        screen(evidences, stacked, self._leader)
+        if self._leader is not None:
+            self._leader = max(self._leader, evidences.log_posterior.max())
         return evidences
 
     def grid(self, entry: Array, cutoffs: Array) -> Evidences:
@@ -35,28 +40,50 @@ class Evaluator:
 
 
 def without_positivity(table: ModelTable, entry: Array, cutoffs: Array) -> Evidences:
-    return in_order([(s.positions, evaluate_stack(s)) for s in stacks(table, entry, cutoffs)])
+    return _evaluated(stacks(table, entry, cutoffs))
 
 
-def in_order(evaluated: list[tuple[Array, Evidences]]) -> Evidences:
-    """From the positions and log evidences of stacks."""
-    positions, parts = zip(*evaluated, strict=True)
-    return take(join(list(parts)), np.argsort(np.concatenate(positions)))
+def _evaluated(stacked: Iterable[Stack]) -> Evidences:
+    """Rows in the order of the stacks' positions."""
+    positions, parts = [], []
+    for batch in _batches(stacked):
+        positions += [stack.positions for stack in batch]
+        parts.append(evaluate_stacks(batch))
+    return take(join(parts), np.argsort(np.concatenate(positions)))
 
 
-def evaluate_stack(stack: Stack) -> Evidences:
-    table, settings = stack.table, stack.table.settings
-    doing("evaluating models", len(stack.entry))
-    found = estimators.run(settings.method, stack.models, settings.seed, settings.prior_samples)
-    log_evidence = np.where(stack.models.solvable, found.score + stack.log_jacobian, -np.inf)
-    log_evidence -= unearned(stack, found.log_psi - found.log_phi)
+def _batches(stacked: Iterable[Stack]) -> Iterator[list[Stack]]:
+    """Only the exact integral takes models of several orders at once, which saves many calls."""
+    batch = list[Stack]()
+    for stack in stacked:
+        batch.append(stack)
+        together = stack.table.settings.method == "exact" and stack.table.settings.priors.conjugate
+        if not together or sum(each.whole.size for each in batch) > STACK_VALUES:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def evaluate_stacks(batch: Sequence[Stack]) -> Evidences:
+    table, settings = batch[0].table, batch[0].table.settings
+    entry, cutoffs, log_jacobian = (
+        np.concatenate(each)
+        for each in zip(*((s.entry, s.cutoffs, s.log_jacobian) for s in batch), strict=True)
+    )
+    doing("evaluating models", len(entry))
+    models = LinearModels.joined_spectra([stack.models for stack in batch])
+    found = estimators.run(settings.method, models, settings.seed, settings.prior_samples)
+    log_evidence = np.where(models.solvable, found.score + log_jacobian, -np.inf)
+    ratios = np.split(found.log_psi - found.log_phi, np.cumsum([len(s.entry) for s in batch[:-1]]))
+    log_evidence -= np.concatenate([*map(unearned, batch, ratios)])
     columns = arrays_of(found) | {"log_evidence": log_evidence, "untruncated": log_evidence.copy()}
     del columns["score"]
-    return Evidences(table, stack.entry, stack.cutoffs, **columns)
+    return Evidences(table, entry, cutoffs, **columns)
 
 
-def unearned(stack: Stack, t: Array) -> Array | float:
+def unearned(stack: Stack, t: Array) -> Array:
     """What ln evidence is lost for leaving the data to the normalisations, at each ln λ."""
     if not stack.system().scaling:
-        return 0.0
+        return np.zeros(len(t))
     return stack.unearned(stack.models.place(stack.models.given_ratio(t)[0]))

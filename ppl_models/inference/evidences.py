@@ -9,9 +9,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
-from ..core.arrays import Array, groups, logsumexp, take
+from ..core.arrays import Array, groups, logsumexp, softmax, take
 from ..core.estimators import EVIDENCE_METHODS
 from ..model.choices.cutoff import log_cell_priors
 from ..model.system import System

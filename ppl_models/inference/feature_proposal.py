@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
-from ..core.arrays import Array, groups, systematic_sample
+from ..core.arrays import Array, groups, softmax, systematic_sample
 from ..model.choices.basis import resolution_prior
 from ..model.features import KIND_PRIOR, KINDS
 from ..model.smoothness import WARPS, Smoothness, lattice

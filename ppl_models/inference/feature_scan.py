@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import expit, softmax
 
-from ..core.arrays import Array, groups, logsumexp, slices
+from ..core.arrays import Array, expit, groups, logsumexp, slices, softmax
 from ..core.laws import COEFFICIENT_SHAPE, GammaKernel
 from ..model.families import FAMILIES
 from ..model.features import COLUMNS, KIND_PRIOR, KINDS

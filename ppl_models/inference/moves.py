@@ -1,16 +1,19 @@
 """The neighbours of the models in Occam's window, and the log posterior to expect of each.
 
 A move, such as that from order 3 to order 4, is first tried from a few models. From the others it
-is expected to gain at most what it has gained so far.
+is expected to gain at most what it has gained so far. Of the neighbours that could then enter the
+window, the least probable are left out, as far as they are negligible together.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, best_of_each
+from ..core.arrays import Array, best_of_each, log_sums
+from ..core.grids import beyond_allowance
 from ..model.space import Model
 from ..tuning import HYPOTHESIS_WINDOW, TRIALS, UNRESOLVED_SHARE
 from .evaluated import Evaluated, Origin
@@ -19,11 +22,15 @@ Neighbours = dict[Model, Origin]
 
 
 class _Edges(NamedTuple):
-    """One entry for each move from each model of the window."""
+    """One entry for each move from each model of the window.
 
-    rank: Array  # of that model: the leaders of strata come first, and then the most probable
+    The edges of a move are in the order of their models: the leaders of strata come first, and then
+    the most probable.
+    """
+
     move: Array
-    source: Array  # (edges, 2): the function part and the hypothesis
+    change: Array  # the same number for all that take one part of a model to one other
+    source: Array  # as a flat index into the log posteriors, by hypothesis and then function part
     target: Array
 
 
@@ -41,30 +48,38 @@ class Moves:
     def from_window(self) -> tuple[Neighbours, Neighbours]:
         """Unevaluated neighbours: the trials that may move the best model, or else all others."""
         evaluated, window = self._evaluated, self._evaluated.window
-        hypotheses, edges = self._edges()
-        padding = (0, 0), (0, len(hypotheses) - len(evaluated.hypotheses))
-        known = np.pad(evaluated.log_posterior - evaluated.best, padding, constant_values=np.nan)
-        before, after = known[*edges.source.T], known[*edges.target.T]
-        expected, new = before + _expected_gains(edges, after - before), np.isnan(after)
+        (hypotheses, edges), functions = self._edges(), evaluated.functions
+        known = np.full(len(hypotheses) * len(functions), np.nan)
+        known[: evaluated.log_posterior.size] = evaluated.log_posterior.T.ravel() - evaluated.best
+        before, after = known[edges.source], known[edges.target]
+        most, usual = _expected_gains(edges, before, after)
+        expected, new = before + most, np.isnan(after)
+
+        def models(indices: Array) -> Iterator[Model]:
+            parts = (divmod(index, len(functions)) for index in indices.tolist())
+            return (functions[i] + hypotheses[j] for j, i in parts)
 
         def neighbours(chosen: Array) -> Neighbours:
+            """Each from its best parent."""
             at = np.flatnonzero(chosen & new)
-            at = at[np.argsort(before[at], kind="stable")]  # the best parent comes last, and stays
-            models = (evaluated.functions[i] + hypotheses[j] for i, j in edges.target[at].tolist())
-            parents = (evaluated.model(*parts) for parts in edges.source[at].tolist())
-            return dict(zip(models, map(Origin, parents, np.nan_to_num(expected[at])), strict=True))
+            at = at[np.argsort(-before[at], kind="stable")]
+            at = at[np.sort(np.unique(edges.target[at], return_index=True)[1])][::-1]
+            origins = map(Origin, models(edges.source[at]), np.nan_to_num(expected[at]).tolist())
+            return dict(zip(models(edges.target[at]), origins, strict=True))
 
-        ranks, tried = _ranks(edges.move, edges.rank), np.bincount(edges.move, ~new)[edges.move]
+        ranks, tried = _ranks(edges.move), np.bincount(edges.move, ~new)[edges.move]
         untried = (ranks == 0) | ((ranks < TRIALS) & (tried < TRIALS))
-        untried &= ~np.isin(
-            edges.move, [n for each in self._proposed.values() for n in each.values()]
-        )
+        proposed = [number for each in self._proposed.values() for number in each.values()]
+        untried[untried] = ~np.isin(edges.move[untried], proposed)
         if trials := neighbours(untried & (before > -window / 2)):
             return trials, {}
-        is_met = edges.target[:, 1] < len(evaluated.hypotheses)
+        is_met = edges.target < evaluated.log_posterior.size
         promising = new & (expected > -np.where(is_met, window, min(window, HYPOTHESIS_WINDOW)))
-        log_shares = expected[promising] + evaluated.best - evaluated.evidences.log_total
-        promising[promising] = _matter(_keys(edges.target[promising]), log_shares)
+        log_shares = (before + usual)[promising] + evaluated.best - evaluated.evidences.log_total
+        targets, which = np.unique(edges.target[promising], return_inverse=True)
+        shares = np.zeros(len(targets))
+        np.fmax.at(shares, which, np.exp(np.minimum(log_shares, 0)))
+        promising[promising] = beyond_allowance(shares, UNRESOLVED_SHARE)[which]
         return {}, neighbours(untried | promising)
 
     def _edges(self) -> tuple[list[Model], _Edges]:
@@ -79,16 +94,20 @@ class Moves:
         leads = np.isin(np.arange(len(inside)), best_of_each(np.hstack(strata), log_posterior))
         inside = inside[np.lexsort((-log_posterior, ~leads))]
 
-        numbers, parts = dict(evaluated.hypotheses.numbers), []
-        of_hypothesis = {
-            j: self._hypothesis_moves(j, numbers) for j in np.unique(inside[:, 1]).tolist()
-        }
-        for part, moves in enumerate((self._function_moves, of_hypothesis.__getitem__)):
-            each = [moves(number) for number in inside[:, part].tolist()]
-            rank = np.repeat(np.arange(len(inside)), [len(rows) for rows in each])
-            (move, changed), target = np.concatenate(each).T, inside[rank]
-            target[:, part] = changed
-            parts.append((rank, move, inside[rank], target))
+        numbers, strides = dict(evaluated.hypotheses.numbers), (1, len(evaluated.functions))
+        finders = self._function_moves, partial(self._hypothesis_moves, numbers=numbers)
+        parts, changes = [], 0
+        for old, find, stride in zip(inside.T, finders, strides, strict=True):
+            distinct, which = np.unique(old, return_inverse=True)
+            tables = [find(number) for number in distinct.tolist()]
+            lengths, (move, new) = np.array([*map(len, tables)]), np.concatenate(tables).T
+            model = np.repeat(np.arange(len(old)), lengths[which])
+            ends = np.cumsum(lengths)[which] - np.cumsum(lengths[which])
+            row, source = np.arange(len(model)) + ends[model], (inside @ strides)[model]
+            parts.append(
+                (move[row], changes + row, source, source + stride * (new[row] - old[model]))
+            )
+            changes += len(move)
         return list(numbers), _Edges(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _function_moves(self, number: int) -> Array:
@@ -115,54 +134,39 @@ class Moves:
         return self._numbers.setdefault(move, len(self._numbers))
 
 
-def _expected_gains(edges: _Edges, gains: Array) -> Array:
-    """From the gains that are known, which are NaN for the others.
+def _expected_gains(edges: _Edges, before: Array, after: Array) -> tuple[Array, Array]:
+    """The most that each edge may gain, and what it will on average. `after` is NaN if unknown.
 
     The very same change of one part predicts better than its move, once it has been tried from the
-    first model that can make it.
+    first model that can make it. Only then is there an average: the ratio of posterior masses.
     """
-    in_function = edges.source[:, 0] != edges.target[:, 0]
-    pairs = np.stack([edges.source, edges.target], axis=2)
-    change = _keys(np.where(in_function[:, None], pairs[:, 0], -1 - pairs[:, 1]))
-    is_tried = _greatest(change, 1.0 * ((_ranks(change, edges.rank) == 0) & ~np.isnan(gains))) > 0
-    by_change = np.where(is_tried, _upper_bound(change, gains), np.nan)
-    return np.fmin(_upper_bound(edges.move, gains), by_change)
+    known, count = ~np.isnan(after), edges.change.max(initial=0) + 1
+    move, change, gains = edges.move[known], edges.change[known], (after - before)[known]
+    firsts = np.full(count, len(known))
+    np.minimum.at(firsts, edges.change, np.arange(len(known)))
+    is_tried = known[firsts[edges.change]]
+    most = _upper_bounds(move, gains, edges.move.max(initial=0) + 1)[edges.move]
+    most = np.fmin(
+        most, np.where(is_tried, _upper_bounds(change, gains, count)[edges.change], np.nan)
+    )
+    with np.errstate(invalid="ignore"):
+        mean = log_sums(change, after[known], count) - log_sums(change, before[known], count)
+    return most, np.fmin(most, np.where(is_tried, mean[edges.change], np.nan))
 
 
-def _matter(keys: Array, log_shares: Array) -> Array:
-    """False for the least probable keys, as far as they are negligible together."""
-    distinct, first = np.unique(keys, return_index=True)
-    shares = np.exp(np.minimum(_greatest(keys, log_shares)[first], 0))
-    ranking = np.argsort(shares, kind="stable")
-    left_out = np.cumsum(shares[ranking])
-    # Going past the target saves further rounds.
-    needed = (left_out > UNRESOLVED_SHARE / 2) & (left_out[-1:] > UNRESOLVED_SHARE)
-    return np.isin(keys, distinct[ranking[needed]])
+def _upper_bounds(labels: Array, values: Array, count: int) -> Array:
+    """Each label's greatest value, plus its lead over the second (Robson and Whitlock 1964)."""
+    greatest, second = np.full((2, count), -np.inf)
+    np.maximum.at(greatest, labels, values)
+    np.maximum.at(second, labels, np.where(values < greatest[labels], values, -np.inf))
+    lead = np.subtract(greatest, second, out=np.zeros(count), where=second > -np.inf)
+    return np.where(np.bincount(labels, minlength=count), greatest + lead, np.nan)
 
 
-def _upper_bound(keys: Array, values: Array) -> Array:
-    """The greatest value of each key, plus its lead over the second (Robson and Whitlock 1964)."""
-    greatest = _greatest(keys, values)
-    second = _greatest(keys, np.where(values < greatest, values, np.nan))
-    return greatest + np.nan_to_num(greatest - second, posinf=0)
-
-
-def _greatest(keys: Array, values: Array) -> Array:
-    """For each entry, the greatest known value among those of its key; NaN if there is none."""
-    distinct, which = np.unique(keys, return_inverse=True)
-    greatest = np.full(len(distinct), np.nan)
-    np.fmax.at(greatest, which, values)
-    return greatest[which]
-
-
-def _ranks(keys: Array, priority: Array) -> Array:
-    """Of each entry among those of its key, from 0."""
-    order = np.lexsort((priority, keys))
-    ranks = np.empty(len(keys), int)
-    ranks[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+def _ranks(labels: Array) -> Array:
+    """Of each entry among those of its label, from 0."""
+    counts, ranks = np.bincount(labels), np.empty(len(labels), int)
+    # Short integers sort in linear time.
+    order = np.argsort(labels.astype(np.min_scalar_type(len(counts))), kind="stable")
+    ranks[order] = np.arange(len(labels)) - np.repeat(np.cumsum(counts) - counts, counts)
     return ranks
-
-
-def _keys(pairs: Array) -> Array:
-    """One integer for each row of two."""
-    return pairs[:, 0] * (1 << 32) + pairs[:, 1]

@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import log_ndtr
+import scipy
 
 from ..core.arrays import Array, groups, logsumexp, spread_indices, take
 from ..core.laws import GammaKernel
@@ -159,7 +159,7 @@ class Guide:
         if self._bounded:
             own = slice(len(self._components), None)
             margins = x[own] / np.sqrt(np.abs(diagonal[own]) * (inflation / shape * rate))
-            found += log_ndtr(margins).sum(axis=0) + len(margins) * math.log(2)
+            found += scipy.special.log_ndtr(margins).sum(axis=0) + len(margins) * math.log(2)
         constant = math.lgamma(shape) + math.lgamma((count + 1) / 2) + self._constant
         return np.asarray(found + constant + count / 2 * (math.log(2) - level))
 

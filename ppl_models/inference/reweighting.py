@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import softmax
 
 from ..core.arrays import (
     Array,
@@ -12,6 +11,7 @@ from ..core.arrays import (
     join,
     logsumexp,
     slices,
+    softmax,
     systematic_sample,
     take,
 )

@@ -20,7 +20,7 @@ from ..model.system import System
 from ..model.table import ModelTable
 from .prior_factor import PriorFactor, basis_scales, by_coefficient
 
-_STACK_VALUES = 1_000_000
+STACK_VALUES = 1_000_000
 # The share of a set's signal that a model must itself explain for a linearisation to hold.
 _LEAST_EXPLAINED = 0.5
 # Times the weakest part of the signal.
@@ -81,9 +81,7 @@ class Stack:
     def design(self, member: int, rows: Array | slice = slice(None), white: bool = True) -> Array:
         """A of one member: for x ~ N(0, I/ψ), or else for x correlated as the coefficients are."""
         table, entry, prior_factor = self.table, self.entry[[member]], self.prior_factor
-        whole = self.system(member).design(
-            table.pieces(entry[0], float(self.cutoffs[member])), rows
-        )
+        whole = self.system(member).design(table.pieces(entry, self.cutoffs[[member]])[0], rows)
         design = by_coefficient(table, entry, whole, len(self.system().components))[0]
         design = design * prior_factor.scales[member]
         return design @ prior_factor.roots[member] if white and prior_factor.correlated else design
@@ -166,7 +164,7 @@ def _stacks_of(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stac
     for code, members in groups(2 * table.size[entry] + gridded[table.family[entry]]):
         width = code // 2 + first
         size = (width + 1) ** 2 if plain else factors[0].size
-        for at in (members[s] for s in slices(len(members), _STACK_VALUES // size)):
+        for at in (members[s] for s in slices(len(members), STACK_VALUES // size)):
             used, which = np.unique(source[at], return_inverse=True)
             cut = factors[used]
             if plain:
@@ -193,18 +191,20 @@ def _reduced(table: ModelTable, entry: Array, cutoffs: Array) -> tuple[Array, Ar
     if table.has_features[entry[0]] and table.problem.pointwise:  # each has a matrix of its own
         codes = codes * len(table) + entry
     _, firsts, source = np.unique(codes, return_index=True, return_inverse=True)
-    keys = [*map(table.pieces, entry[firsts].tolist(), cutoffs[firsts].tolist())]
-    reduced = []
+    keys, reduced = table.pieces(entry[firsts], cutoffs[firsts]), []
     for number, at in groups(table.system[entry[firsts]]):
         reduced += table.systems[number].reduced(keys[at[0] : at[-1] + 1])
     outer, top = sum(basis.size for basis, _ in keys[0][1:]), table.systems[number].scaled_sets
     # Zero padding leaves the leading columns of every R factor as they are.
-    size = max(factor.shape[1] for factor, _ in reduced)
+    shapes = np.array([factor.shape for factor, _ in reduced])
+    size = int(shapes[:, 1].max())
     factors = np.zeros((len(reduced), top + size, size))
     rows = np.zeros((len(reduced), len(table.problem.constraints), size - 1))
-    for i, (factor, constraint_rows) in enumerate(reduced):
-        m, inner = len(factor), factor.shape[1] - outer - 1
-        factors[i, :m, :inner], factors[i, :m, -outer - 1 :] = factor[:, :inner], factor[:, inner:]
-        rows[i, :, :inner] = constraint_rows[:, :inner]
-        rows[i, :, size - 1 - outer :] = constraint_rows[:, inner:]
+    for _, at in groups(shapes[:, 0] * (size + 1) + shapes[:, 1]):
+        factor, constraints = map(np.array, zip(*(reduced[i] for i in at.tolist()), strict=True))
+        height, inner = factor.shape[1], factor.shape[2] - outer - 1
+        factors[at, :height, :inner] = factor[:, :, :inner]
+        factors[at, :height, -outer - 1 :] = factor[:, :, inner:]
+        rows[at, :, :inner] = constraints[:, :, :inner]
+        rows[at, :, size - 1 - outer :] = constraints[:, :, inner:]
     return factors, rows, source

@@ -6,10 +6,9 @@ Every model gets a quick deterministic approximation; those that matter are then
 import math
 
 import numpy as np
-from scipy.special import softmax
 
 from ..core import cone, evidence
-from ..core.arrays import Array, logsumexp, take
+from ..core.arrays import Array, logsumexp, softmax, take
 from ..core.linear import LinearModels
 from ..core.posterior import ModelDraws
 from ..tuning import SAMPLE_SETS, UNSAMPLED_SHARE, WINDOW
@@ -34,15 +33,14 @@ def _log_cone_prior(stack: Stack, effective_samples: float) -> tuple[Array, Arra
     return value, error
 
 
-def screen(evidences: Evidences, leader: float | None) -> None:
+def screen(evidences: Evidences, stacked: list[Stack], leader: float | None) -> None:
     """Put in quick figures for the truncated evidences, which have no error estimate."""
     log_prior, pruned = evidences.table.log_share[evidences.entry], leader is not None
     leader = -np.inf if leader is None else leader
     evidences.error[:] = np.nan
     promise = evidences.untruncated + log_prior
     # The most promising go first: the higher the leader, the more of the rest can be passed over.
-    waiting = stacks(evidences.table, evidences.entry, evidences.cutoff)
-    for stack in sorted(waiting, key=lambda stack: -promise[stack.positions].max()):
+    for stack in sorted(stacked, key=lambda stack: -promise[stack.positions].max()):
         at, log_cone = stack.positions, _log_cone_prior(stack, 100)[0]
         gain = stack.log_jacobian - log_cone
         evidences.converged[at] = np.isfinite(gain)

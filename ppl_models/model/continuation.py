@@ -5,6 +5,7 @@ interval on each side, add the change: their coefficients are drawn given those 
 """
 
 import numpy as np
+import scipy
 
 from ..core.arrays import Array
 from .curves import Basis
@@ -25,12 +26,10 @@ _OUTER = Piecewise("continuation", _outer_splines)
 
 def continuation(smoothness: Smoothness, inner: Array, noise: Array) -> tuple[Basis, Array]:
     """For rows of the splines' coefficients, and of twice as many normals with the prior's SD."""
-    from scipy.linalg import solve_triangular
-
     count = inner.shape[1]
     centres = spline_centres(count)
     away = REACH * centres[1:]
     lower = np.linalg.cholesky(smoothness.correlation(np.concatenate([centres, -away, 1 + away])))
-    white = solve_triangular(lower[:count, :count], inner.T, lower=True).T
+    white = scipy.linalg.solve_triangular(lower[:count, :count], inner.T, lower=True).T
     outer = np.column_stack([white, noise[:, : 2 * len(away)]]) @ lower[count:].T
     return Basis(_OUTER, 2 * len(away)), outer - np.repeat(inner[:, [0, -1]], len(away), axis=1)

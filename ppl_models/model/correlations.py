@@ -8,12 +8,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..core.arrays import Array, slices
 from ..core.triangles import BLOCK_ROWS
 
 # The earlier errors that each depends on. One is enough for AR(1), unless that one is an outlier.
 _MEMORY = 4
+# Up to here, a dense W is quicker to build and to apply than a sparse one.
+_FEW_ROWS = 150
 # A distance at which nothing is correlated.
 FAR = 1e3
 
@@ -32,9 +35,7 @@ class Dense:
 
     @cached_property
     def whitening(self) -> Any:
-        from scipy.linalg import solve_triangular
-
-        return solve_triangular(self.root, np.eye(len(self.root)), lower=True)
+        return scipy.linalg.solve_triangular(self.root, np.eye(len(self.root)), lower=True)
 
     @property
     def blocks(self) -> list[tuple[Array | slice, Any]]:
@@ -65,21 +66,23 @@ class Serial:
 
     @cached_property
     def whitening(self) -> Any:
-        from scipy.sparse import csr_array
+        if len(self.places) > _FEW_ROWS:
+            return self._sparse
+        (rows, weights), matrix = self._terms, np.zeros((len(self.places),) * 2)
+        np.add.at(matrix, (np.arange(len(rows))[:, None], rows), weights)
+        return matrix
 
+    @cached_property
+    def _sparse(self) -> Any:
         rows, weights = self._terms
         places = np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel()
-        return csr_array((weights.ravel(), places), shape=(len(rows),) * 2)
+        return scipy.sparse.csr_array((weights.ravel(), places), shape=(len(rows),) * 2)
 
     def coloured(self, white: Array) -> Array:
-        from scipy.sparse.linalg import spsolve
-
-        return np.asarray(spsolve(self.whitening, white)).reshape(white.shape)
+        return np.asarray(scipy.sparse.linalg.spsolve(self._sparse, white)).reshape(white.shape)
 
     @cached_property
     def blocks(self) -> list[tuple[Array | slice, Any]]:
-        from scipy.sparse import csr_array
-
         if len(self.places) <= BLOCK_ROWS:
             return [(slice(None), self.whitening)]
         found: list[tuple[Array | slice, Any]] = []
@@ -87,7 +90,7 @@ class Serial:
             rows, weights = (each[self._ranking[s]] for each in self._terms)
             needed, columns = np.unique(rows.ravel(), return_inverse=True)
             places = np.repeat(np.arange(len(rows)), rows.shape[1]), columns
-            found.append((needed, csr_array((weights.ravel(), places))))
+            found.append((needed, scipy.sparse.csr_array((weights.ravel(), places))))
         return found
 
     @cached_property

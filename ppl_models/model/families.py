@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, SupportsIndex
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev, legendre
 
 from ..core.arrays import Array
@@ -336,11 +337,9 @@ def _from_callable(function: Callable[[Any, Array], Array], number: int) -> Fami
 
 def tabulated(table: Array, degree: int) -> Callable[[Array], Array]:
     """Functions of u that interpolate the columns of `table`, whose rows are evenly spaced."""
-    from scipy.interpolate import make_interp_spline
-
     if len(table) == 1:
         table = np.repeat(table, 2, axis=0)
-    spline = make_interp_spline(np.linspace(0, 1, len(table)), table, k=degree)
+    spline = scipy.interpolate.make_interp_spline(np.linspace(0, 1, len(table)), table, k=degree)
 
     def values(u: Array) -> Array:
         if np.any(np.abs(u - 0.5) > 0.5 + 1e-9):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..core.arrays import Array
 from ..support.errors import InputError
@@ -82,7 +83,5 @@ def _require_compatible(named: list[tuple[str, Data]]) -> None:
 
 
 def _block_covariance(sets: Sequence[Data]) -> Array:
-    from scipy.linalg import block_diag
-
     blocks = (np.diag(d.marginal_sd**2) if d.covariance is None else d.covariance for d in sets)
-    return np.asarray(block_diag(*blocks))
+    return np.asarray(scipy.linalg.block_diag(*blocks))

@@ -185,14 +185,21 @@ class ModelTable:
         outskirts = self.problem.outskirts
         return outskirts.free if outskirts else 0
 
-    def pieces(self, entry: int, cutoff: float) -> Pieces:
-        own, outskirts = (self.bases[self.basis_index[entry]], cutoff), self.problem.outskirts
-        if self.has_features[entry]:
-            exact = self.problem.pointwise and feature_basis(self.features(entry))
-            return own, (exact or FINE_SPLINES, cutoff)
-        if not (outskirts and self.outskirts[entry]):
-            return (own,)
-        return own, (outskirts.basis, float(self.outer_ends(entry, cutoff)))
+    def pieces(self, entry: Array, cutoffs: Array) -> list[Pieces]:
+        """For each of these models: its basis, and that of any outskirts or features."""
+        bases, outskirts = (
+            (self.bases[i] for i in self.basis_index[entry].tolist()),
+            self.problem.outskirts,
+        )
+        found: list[Pieces] = [(own,) for own in zip(bases, cutoffs.tolist(), strict=True)]
+        for i in np.flatnonzero(self.has_features[entry]).tolist():
+            exact = self.problem.pointwise and feature_basis(self.features(entry[i]))
+            found[i] += ((exact or FINE_SPLINES, float(cutoffs[i])),)
+        if outskirts and len(at := np.flatnonzero(self.outskirts[entry])):
+            ends = self.outer_ends(entry[at], cutoffs[at])
+            for i, end in zip(at.tolist(), ends.tolist(), strict=True):
+                found[i] += ((outskirts.basis, end),)
+        return found
 
     def outer_ends(self, entry: Array | int, cutoffs: Array | float) -> Array:
         """Where the outskirts of these models end."""

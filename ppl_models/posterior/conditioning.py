@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import softmax
 
 from ..core import cone
-from ..core.arrays import logsumexp, systematic_sample
+from ..core.arrays import logsumexp, softmax, systematic_sample
 from ..inference.evidences import Evidences
 from ..inference.peak_shapes import with_prior_shapes
 from ..inference.stacks import stacks

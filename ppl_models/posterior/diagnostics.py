@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from scipy.special import softmax
-
 from ..core import estimators
+from ..core.arrays import softmax
 from ..inference.average import Posterior
 from ..inference.linearising import linearisation_warnings
 from ..model.field import BuiltIn

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import softmax
 
-from ..core.arrays import Array, logsumexp
+from ..core.arrays import Array, logsumexp, softmax
 from ..inference.average import Posterior
 from ..inference.evidences import Evidences
 from ..model.field import BuiltIn, is_curve

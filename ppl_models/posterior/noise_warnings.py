@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from ..core.arrays import Array
 from ..core.laws import SMALLEST_RELATIVE_NOISE
@@ -150,7 +150,7 @@ def _dispersion(posterior: Posterior, fitted: Array) -> Iterator[str]:
     y, means = posterior.problem.data.y, posterior.problem.counts.about(fitted).values
     ratio = float(np.mean((y - means) ** 2 / means))
     freedom = 2 * len(y) / np.mean(2 + 1 / means)
-    if ratio > max(chdtri(freedom, 1e-3) / freedom, 1.1):
+    if ratio > max(scipy.special.chdtri(freedom, 1e-3) / freedom, 1.1):
         yield (
             f"The counts scatter more than Poisson's law allows (χ² = {ratio:.3g} for each point), "
             "so the intervals are too narrow. If they are scaled or have further noise, leave out "

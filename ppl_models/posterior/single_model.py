@@ -117,7 +117,7 @@ class SingleModel:
                 "fit with an interval that holds these points"
             )
         transform = self.problem.transform_at(x, system.parameters)
-        pieces = table.pieces(entry[0], float(self.stack.cutoffs[0]))
+        pieces = table.pieces(entry, self.stack.cutoffs)[0]
         columns = [transform.columns[:, system.unused :], *(transform.design(*p) for p in pieces)]
         design = by_coefficient(table, entry, np.column_stack(columns), len(system.components))
         return design[0] * self.stack.prior_factor.scales[0], transform.offset

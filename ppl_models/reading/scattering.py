@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import scipy
 
 from ..core.arrays import Array
 from ..support.errors import InputError
@@ -91,11 +92,8 @@ def _with_gnoms_slit(table: Table) -> Table:
 
 
 def _slit_length(q: Array, smeared: Array, ideal: Array, errors: Array) -> float | None:
-    from scipy.interpolate import CubicSpline
-    from scipy.optimize import minimize_scalar
-
     # The lower half hardly sees the signal beyond the last q, for which Porod's law must do.
-    spline, rows = CubicSpline(q, ideal), slice(len(q) // 2)
+    spline, rows = scipy.interpolate.CubicSpline(q, ideal), slice(len(q) // 2)
     along = np.r_[0, np.geomspace(1e-5, 1, 400)]
 
     def misfit(log_length: float) -> float:
@@ -104,7 +102,9 @@ def _slit_length(q: Array, smeared: Array, ideal: Array, errors: Array) -> float
         residuals = (np.trapezoid(signal, along) - smeared[rows]) / errors[rows]
         return float(np.sqrt(np.mean(residuals**2)))
 
-    best = minimize_scalar(misfit, bounds=np.log(q[-1] * np.array([1e-3, 1e3])), method="bounded")
+    best = scipy.optimize.minimize_scalar(
+        misfit, bounds=np.log(q[-1] * np.array([1e-3, 1e3])), method="bounded"
+    )
     return float(np.exp(best.x)) if best.fun < min(1, _UNEXPLAINED * misfit(-np.inf)) else None
 
 

@@ -18,7 +18,7 @@ from ..posterior.findings import LEAST_STEP
 from ..posterior.peak_cuts import Layout, cuts
 from ..posterior.peak_table import SHARP_SHARE, Peak
 from ..tuning import SETTLED_SHIFT
-from .figure import LIMIT, Figure
+from .figure import Figure, limit
 from .ranking_figures import Printed, number
 from .weighted import Estimate, Weighted
 
@@ -256,12 +256,12 @@ def _quantile(sample: Weighted, values: Array, level: float, fit: float, count: 
     below = sample.mean(np.where(np.isfinite(values), values < value, np.nan))
     # The arcsine gives a share a nearly Gaussian error, even far out in a tail.
     variance = max(below.error**2 / (level * (1 - level)), 1 / sample.effective_count(values))
-    angle = math.copysign(LIMIT * math.sqrt(variance + 1 / count) / 2 + _GRID_ANGLE, fit - value)
+    angle = math.copysign(limit() * math.sqrt(variance + 1 / count) / 2 + _GRID_ANGLE, fit - value)
     farthest = np.sin(np.clip(math.asin(math.sqrt(level)) + angle, 0, np.pi / 2)) ** 2
     reach = abs(sample.quantile(values, farthest) - value)
     # A small sample says nothing of what lies beyond its last draw.
     unseen = farthest in (0, 1) and abs(fit - value) > reach
-    return Estimate(value, math.inf if unseen else reach / LIMIT)
+    return Estimate(value, math.inf if unseen else reach / limit())
 
 
 def _misses_of_levels(variable: Variable) -> Iterator[float]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ..core.arrays import Array, logsumexp
 
@@ -41,7 +41,7 @@ class SmcEstimate:
 
 def tolerated_errors(chains: int, comparisons: int) -> float:
     """Student's t quantile, as the error comes from few chains, with Bonferroni's allowance."""
-    return float(stdtrit(chains - 1, 1 - FALSE_ALARM / (2 * comparisons)))
+    return float(scipy.special.stdtrit(chains - 1, 1 - FALSE_ALARM / (2 * comparisons)))
 
 
 def pool_chains(log_evidences: Array, least_variances: Array) -> tuple[float, float]:

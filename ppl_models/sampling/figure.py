@@ -10,7 +10,11 @@ ROUGH = "rough"
 _FREEDOM = 100
 # All figures of one result share one chance of a false alarm. This is about their greatest number.
 _FIGURES = 100
-LIMIT = tolerated_errors(_FREEDOM, _FIGURES)
+
+
+def limit() -> float:
+    """The standard errors by which a figure may differ from its estimate."""
+    return tolerated_errors(_FREEDOM, _FIGURES)
 
 
 class Figure(NamedTuple):
@@ -24,7 +28,7 @@ class Figure(NamedTuple):
 
     def row(self, conclusive: bool) -> dict[str, Any]:
         verdict = "agrees" if conclusive else "INCONCLUSIVE"
-        if not abs(self.estimate - self.fit) <= LIMIT * self.error + self.slack:
+        if not abs(self.estimate - self.fit) <= limit() * self.error + self.slack:
             verdict = "DISAGREES" if self.matters else ROUGH
         elif not self.precise:
             verdict = ROUGH

@@ -6,7 +6,7 @@ The analytic route only says where to look. No weight uses its SVD, its quadratu
 import math
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ..core import cone, evidence
 from ..core.arrays import Array, logsumexp, matvec, slices
@@ -63,7 +63,9 @@ def _precisions(
     """ln φ, ln ψ and the ln density of their proposal: Student's t in ln λ, then in ln φ."""
     models = stack.models
     levels = np.arange(_PAIRS) + rng.random((2, len(models), _PAIRS))
-    standard = stdtrit(4, np.clip(rng.permuted(levels, axis=2) / _PAIRS, 1e-7, 1 - 1e-7))
+    standard = scipy.special.stdtrit(
+        4, np.clip(rng.permuted(levels, axis=2) / _PAIRS, 1e-7, 1 - 1e-7)
+    )
     centre, width = (located.centre, located.width) if located else (whole.mean, whole.sd)
     t, misfit = centre[:, None] + width[:, None] * standard[0], None
     if located:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp, softmax
+import scipy
 
-from ..core.arrays import Array, systematic_sample
+from ..core.arrays import Array, softmax, systematic_sample
 from ..core.laws import log_gamma_draws
 from ..core.orthant import PositiveNormal
 from ..core.priors import Gamma
@@ -292,6 +292,8 @@ def _truncated_normal(
     """As scipy.stats.truncnorm, which takes ten times longer for each call; 0 where it fails."""
     scale = np.where(low + high > 2 * mean, -sd, sd)
     ends = (low - mean) / scale, (high - mean) / scale
-    near, far = log_ndtr(np.maximum(*ends)), log_ndtr(np.minimum(*ends))
-    found = mean + scale * ndtri_exp(near + np.log1p(rng.random(len(low)) * np.expm1(far - near)))
+    near, far = scipy.special.log_ndtr(np.maximum(*ends)), scipy.special.log_ndtr(np.minimum(*ends))
+    found = mean + scale * scipy.special.ndtri_exp(
+        near + np.log1p(rng.random(len(low)) * np.expm1(far - near))
+    )
     return np.where(np.isfinite(found), np.minimum(np.maximum(found, low), high), 0)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
-from ..core.arrays import Array, groups, systematic_sample
+from ..core.arrays import Array, groups, softmax, systematic_sample
 from ..inference.evidences import Evidences
 from ..model.table import ModelTable
 

@@ -8,9 +8,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
-from ..core.arrays import Array
+from ..core.arrays import Array, softmax
 from ..inference.evidences import Evidences
 from ..model.peaks import is_sharp
 from ..model.table import ModelTable

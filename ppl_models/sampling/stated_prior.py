@@ -10,9 +10,9 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, gammaln
+import scipy
 
-from ..core.arrays import Array, groups
+from ..core.arrays import Array, expit, groups
 from ..model.choices.correlation import Strength
 from ..model.data import UNSIGNED
 from ..model.families import FEATURE_RATE, own_order_prior
@@ -48,7 +48,7 @@ def _of_orders(orders: tuple[int, ...], name: str | None) -> Array:
         "quadratic": k**2,
         "triangular": k[::-1] - k[0] + 1,
         "geometric": np.exp2(-k),
-        "poisson": np.exp(k * np.log(FEATURE_RATE) - gammaln(k + 1)),
+        "poisson": np.exp(k * np.log(FEATURE_RATE) - scipy.special.gammaln(k + 1)),
         "steep": 1 / np.square(1.0 * k) ** 4,
     }.get(str(name), k**0)
     nearest = np.searchsorted((tried[1:] + tried[:-1]) / 2, k)

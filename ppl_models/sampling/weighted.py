@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
-from ..core.arrays import Array, logsumexp
+from ..core.arrays import Array, logsumexp, softmax
 from ..inference.draws import Draws
 
 

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
-from scipy.special import expit
 
-from ..core.arrays import Array
+from ..core.arrays import Array, expit
 from ..fields.registry import resolve_field
 from ..model.axis import Axis
 from ..model.constraints import Constraint

@@ -70,12 +70,12 @@ def spoil(monkeypatch, owner, name, change):
 
 
 def in_scorer(change):
-    def spoiled(found, stack):
+    def spoiled(found, _):
         for column in (found.log_evidence, found.untruncated):
-            column += change(stack.table.order[stack.entry], stack)
+            column += change(found.table.order[found.entry], found)
         return found
 
-    return evaluation, "evaluate_stack", spoiled
+    return evaluation, "evaluate_stacks", spoiled
 
 
 def with_jacobian_halved(_, system, *__):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from ...core.arrays import Array
 from ...support.errors import InputError
@@ -19,8 +20,6 @@ def levels(y: Array) -> tuple[float, float]:
 
 def rough_lines(y: Array, kernel: Array, whiten: Callable[[Array], Array], power: int = 2) -> Array:
     """Non-negative w for which y ≈ (kernel · w)^power + a constant. Rows are in order of lag."""
-    from scipy.optimize import nnls
-
     early, late = levels(y)
     # Noise alone may seem to rise, and is fitted so that the answer can say that nothing decays.
     scatter = float(np.mean(np.abs(np.diff(y))))
@@ -33,6 +32,6 @@ def rough_lines(y: Array, kernel: Array, whiten: Callable[[Array], Array], power
         slopes = power * field[:, None] ** (power - 1) * kernel
         rows = whiten(np.column_stack([slopes, constant, y + (power - 1) * field**power]))
         rows /= np.abs(rows).max()
-        lines = nnls(rows[:, :-1], rows[:, -1], maxiter=100 * rows.shape[1])[0][:-2]
+        lines = scipy.optimize.nnls(rows[:, :-1], rows[:, -1], maxiter=100 * rows.shape[1])[0][:-2]
         field = (field + kernel @ lines) / 2
     return np.asarray(size ** (1 / power) * lines)

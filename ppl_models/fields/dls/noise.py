@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import scipy
 
 from ...core.arrays import Array
 from ...core.quadrature import gauss_rule
@@ -24,8 +25,6 @@ _NODES = 24
 
 def correlator_noise(data: Data) -> tuple[float, Noise] | None:
     """With its gain in ln likelihood over plain errors."""
-    from scipy.linalg import block_diag
-
     sets = data.set_rows
     usable = (_FEWEST_ROWS <= len(r) == len(np.unique(data.x[r])) <= _MOST_ROWS for r in sets)
     if not all(usable) or len(data) > 4 * _MOST_ROWS:
@@ -33,7 +32,7 @@ def correlator_noise(data: Data) -> tuple[float, Noise] | None:
     stated = [data.marginal_sd[rows] if data.has_errors else None for rows in sets]
     found = [_estimate(data.x[r], data.y[r], sd) for r, sd in zip(sets, stated, strict=True)]
     order = np.argsort(np.concatenate(sets))
-    covariance = block_diag(*(block for _, block in found))[np.ix_(order, order)]
+    covariance = scipy.linalg.block_diag(*(block for _, block in found))[np.ix_(order, order)]
     # Without stated errors, φ carries their size.
     covariance /= 1 if data.has_errors else np.diagonal(covariance).mean()
     return max(gain for gain, _ in found), Noise.of_root(np.linalg.cholesky(covariance))
@@ -41,8 +40,6 @@ def correlator_noise(data: Data) -> tuple[float, Noise] | None:
 
 def _estimate(lags: Array, y: Array, stated: Array | None) -> tuple[float, Array]:
     """The gain over plain errors, and the covariance, by restricted maximum likelihood."""
-    from scipy.linalg import solve_triangular
-
     widths, first = np.gradient(lags), lags[lags > 0].min()
     times = np.geomspace(first, lags[-1], int(6 * np.log(lags[-1] / first)) + 4)
     kernel, plain = (
@@ -52,7 +49,9 @@ def _estimate(lags: Array, y: Array, stated: Array | None) -> tuple[float, Array
     covariance, kept = np.diag(plain**2), np.ones(len(y), bool)
     for _ in range(_PASSES):
         within = np.ix_(kept, kept)
-        whiten = partial(solve_triangular, np.linalg.cholesky(covariance[within]), lower=True)
+        whiten = partial(
+            scipy.linalg.solve_triangular, np.linalg.cholesky(covariance[within]), lower=True
+        )
         lines = rough_lines(y[kept], kernel[kept], whiten)
         field, used = kernel @ lines, lines > 0
         residuals = y - field**2 - np.median(y - field**2)
@@ -78,8 +77,6 @@ def _estimate(lags: Array, y: Array, stated: Array | None) -> tuple[float, Array
 
 def _likeliest(parts: Array, residuals: Array) -> tuple[float, Array]:
     """The greatest ln likelihood of a positive sum of covariances, and their amounts."""
-    from scipy.optimize import minimize
-
     units = np.mean(residuals**2) * len(residuals) / np.trace(parts, axis1=1, axis2=2)
 
     def loss(logs: Array) -> tuple[float, Array]:
@@ -90,7 +87,9 @@ def _likeliest(parts: Array, residuals: Array) -> tuple[float, Array]:
         return (weighted @ residuals - np.linalg.slogdet(precision)[1]) / 2, slopes / 2
 
     bounds = [(-12, 6)] * len(parts)
-    found = minimize(loss, np.full(len(parts), -1.0), jac=True, bounds=bounds, tol=1e-6)
+    found = scipy.optimize.minimize(
+        loss, np.full(len(parts), -1.0), jac=True, bounds=bounds, tol=1e-6
+    )
     return -found.fun, units * np.exp(found.x)
 
 

@@ -1,8 +1,8 @@
 """Cross sections from the Dirac equation's phase shifts, and their response to the density."""
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy.special import erfc, loggamma
 
 from ...core.arrays import Array, slices
 from ...core.quadrature import gauss_rule
@@ -65,7 +65,12 @@ class Beam:
         shares = shares * seen.solid_angle / (2 * waves.wave_number * np.cos(seen.angle / 2)) ** 2
         width, cosines = _FADING / seen.angle.min(), np.cos(seen.angle.ravel())
         n = np.arange(1.0, len(waves.n) + 12 * width)
-        series = n * _point_factors(n, waves.coupling) * erfc((n - len(waves.n)) / width - 6) / 2
+        series = (
+            n
+            * _point_factors(n, waves.coupling)
+            * scipy.special.erfc((n - len(waves.n)) / width - 6)
+            / 2
+        )
         point, terms = np.empty(len(cosines), complex), []
         for s in slices(len(cosines), _BLOCK_VALUES // len(n)):
             values = legendre.legvander(cosines[s], len(n))
@@ -79,5 +84,7 @@ class Beam:
 def _point_factors(n: Array, coupling: float) -> Array:
     """exp(2iη) of a point charge."""
     gamma = np.sqrt(n**2 - coupling**2)
-    phase = np.pi * coupling**2 / (n + gamma) - 2 * loggamma(gamma + 1j * coupling).imag
+    phase = (
+        np.pi * coupling**2 / (n + gamma) - 2 * scipy.special.loggamma(gamma + 1j * coupling).imag
+    )
     return np.asarray((gamma - 1j * coupling) / n * np.exp(1j * phase))

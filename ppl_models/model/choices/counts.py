@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaln, kl_div, ndtr, xlogy
+import scipy
 
 from ...core.arrays import Array
 from ...core.linear import LOG_2PI
@@ -82,7 +82,9 @@ class Counts(MeasurementChoice):
     def estimate(self, value: bool, old: Means, fits: Sequence[Fit]) -> tuple[Means, bool]:
         mean, sd = fits[0].fitted()
         z = mean / sd.clip(1e-150)
-        new = self.about(mean * ndtr(z) + sd * np.exp(-(z.clip(-40, 40) ** 2 + LOG_2PI) / 2))
+        new = self.about(
+            mean * scipy.special.ndtr(z) + sd * np.exp(-(z.clip(-40, 40) ** 2 + LOG_2PI) / 2)
+        )
         change = np.average(np.log(new.values / old.values) ** 2, weights=new.values + old.values)
         return (new, True) if change > MEANS_CHANGE**2 else (old, False)
 
@@ -105,13 +107,17 @@ class Counts(MeasurementChoice):
         y, mean = self._y, means.values
         slope = y / mean - 1
         near = np.abs(slope) < 1e-4  # where the quotient would cancel
-        variances = np.where(near, mean, 2 * kl_div(y, mean) / np.where(near, 1, slope) ** 2)
+        variances = np.where(
+            near, mean, 2 * scipy.special.kl_div(y, mean) / np.where(near, 1, slope) ** 2
+        )
         return mean + variances * slope, variances
 
 
 def log_poisson(y: Array, means: Array) -> Array:
     """A mean below zero rules out any count, and costs an empty bin as much as one above zero."""
-    return np.asarray(xlogy(y, np.maximum(means, 0)) - np.abs(means) - gammaln(y + 1))
+    return np.asarray(
+        scipy.special.xlogy(y, np.maximum(means, 0)) - np.abs(means) - scipy.special.gammaln(y + 1)
+    )
 
 
 def is_count(y: Array) -> Array:

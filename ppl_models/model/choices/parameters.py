@@ -11,9 +11,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit
 
-from ...core.arrays import Array
+from ...core.arrays import Array, expit
 from ...core.nodes import Grid, ImportanceSample, Nodes
 from ...support.errors import InputError
 from ...tuning import PARAMETER_BATCH

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax
+import scipy
 
 from ...core.arrays import Array
 from ...core.laws import SMALLEST_RELATIVE_NOISE
@@ -188,5 +188,5 @@ def _log_sizes(columns: Array, profile: Profile) -> tuple[Array, Array]:
 
 
 def _normalised(logs: Array, slopes: Array) -> tuple[Array, Array]:
-    shares = log_softmax(2 * logs)
+    shares = scipy.special.log_softmax(2 * logs)
     return (shares + np.log(len(logs))) / 2, slopes - np.exp(shares) @ slopes
