@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from ..tuning import EFFECTIVE_POINTS, HYPOTHESIS_WINDOW, MOST_BATCHES, PARAMETER_BATCH
 from .arrays import Array, effective_count, expit, logsumexp, softmax
@@ -74,12 +73,9 @@ class Grid(Nodes):
 
     def __init__(self, count: int, guesses: Array, n_data: int) -> None:
         super().__init__(n_data)
-        even = scipy.special.logit((np.arange(count) + 0.5) / count)
-        z = np.clip(
-            np.concatenate([scipy.special.logit(guesses), even, [-np.inf, np.inf]]),
-            -_FARTHEST,
-            _FARTHEST,
-        )
+        levels = np.concatenate([guesses, (np.arange(count) + 0.5) / count, [0, 1]])
+        with np.errstate(divide="ignore"):
+            z = np.clip(np.log(levels / (1 - levels)), -_FARTHEST, _FARTHEST)
         self.z = np.array(list(dict.fromkeys(z.tolist())))[:, None]
         self.starts = list(range(len(set(guesses.tolist())) or count))
 

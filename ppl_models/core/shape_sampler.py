@@ -10,10 +10,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Array, expit, spread_indices, systematic_sample, take
+from .arrays import Array, arrays_of, expit, spread_indices, systematic_sample, take
 from .tempering import Schedule, Stage, effective_share, stages
 
-_CHAINS, _STEPS, _LAST_STEPS = 64, 24, 72
+_CHAINS, _QUICK_STEPS, _STEPS, _LAST_STEPS = 64, 6, 24, 72
 _SCHEDULE = Schedule(end=0.0, kept=0.45, shortest=0.02, chain_length=_STEPS)
 # A run of more stages is repeated with chains that are longer by the square of the ratio, as far as
 # the work of so many usual stages allows.
@@ -71,13 +71,19 @@ def temper(
     """From the uniform prior to the posterior, for shapes of `size` (items, coordinates).
 
     It takes over the stages of `like`, a run for another target, as far as those suit this one.
-    A run whose ln evidence is below `floor` ends with fewer draws. `effort` lengthens the chains.
+    Short chains then go first, and their result stands if its ln evidence is below `floor`. Any
+    run below that ends with fewer draws. `effort` lengthens the chains.
     """
-    run = _continued(target, size, rng, _last_suitable(target, like), floor, effort)
+    start = _last_suitable(target, like)
+    if like:
+        quick = _continued(target, size, rng, start, np.inf, effort * _QUICK_STEPS)
+        if quick.log_evidence + quick.error < floor:
+            return quick
+    run = _continued(target, size, rng, start, floor, effort * _STEPS)
     # Each stage may lose a mode for good, and the weights show nothing of that.
     needed = int(min((run.count / _USUAL_STAGES) ** 2, _MOST_WORK / max(run.count, 1)))
     if like is None and size[0] > 1 and needed > effort:
-        longer = _continued(target, size, rng, None, floor, needed)
+        longer = _continued(target, size, rng, None, floor, needed * _STEPS)
         return replace(longer, variance=longer.variance + run.variance)
     return run
 
@@ -88,9 +94,9 @@ def _continued(
     rng: np.random.Generator,
     run: Tempered | None,
     floor: float,
-    effort: int,
+    usual: int,
 ) -> Tempered:
-    usual = effort * _STEPS
+    """`usual` is the length of the chains."""
     if run is None:
         logits = _sorted(rng.logistic(size=(_CHAINS * usual, *size)))
         run = Tempered(target.start, 0.0, 0.0, logits, np.zeros(len(logits)), None)
@@ -130,18 +136,23 @@ def _chains(
     first: _Particles, target: Target, level: float, moves: "_Moves", steps: int
 ) -> _Particles:
     """All states of a Metropolis chain from each particle, chain by chain."""
-    here, known, height, states = first.logits, first.figures, first.heights, []
-    for _ in range(steps):
-        proposal, log_ratio = moves.propose(here)
-        found = target.measure(expit(proposal))
+    here = take(first, np.arange(len(first.logits)))  # a copy
+    states = _Particles(*(np.repeat(a[:, None], steps, 1) for a in arrays_of(here).values()))
+    log_prior = _log_prior(here.logits)
+    thresholds = -moves.rng.standard_exponential((steps, len(log_prior)))
+    for step, threshold in enumerate(thresholds):
+        proposal, new_prior, log_ratio = moves.propose(here.logits, log_prior)
+        # Sorted items have all the prior, so the others need not be measured.
+        at = np.flatnonzero((proposal[:, 1:, 0] >= proposal[:, :-1, 0]).all(axis=1))
+        found = target.measure(expit(proposal[at]))
         new = target.log_likelihood(found, level)
-        taken = new - height + log_ratio > -moves.rng.standard_exponential(len(here))
-        here = np.where(taken[:, None, None], proposal, here)
-        known, height = known.copy(), np.where(taken, new, height)
-        known[taken] = found[taken]
-        states.append((here, known, height))
-    by_chain = (np.stack(each, axis=1) for each in zip(*states, strict=True))
-    return _Particles(*(a.reshape(-1, *a.shape[2:]) for a in by_chain))
+        taken = new > (here.heights - log_ratio + threshold)[at]
+        at = at[taken]
+        here.figures[at], here.heights[at] = found[taken], new[taken]
+        here.logits[at], log_prior[at] = proposal[at], new_prior[at]
+        states.logits[:, step], states.heights[:, step] = here.logits, here.heights
+        states.figures[:, step] = here.figures
+    return _Particles(*(a.reshape(-1, *a.shape[2:]) for a in arrays_of(states).values()))
 
 
 def with_further_items(run: Tempered, items: int, rng: np.random.Generator) -> Tempered:
@@ -167,7 +178,7 @@ def _sorted(logits: Array) -> Array:
 
 def _log_prior(logits: Array) -> Array:
     size = np.abs(logits).reshape(len(logits), -1)
-    return -size.sum(axis=1) - 2 * np.log((1 + np.exp(-size)).prod(axis=1))
+    return np.asarray(-size.sum(axis=1) - 2 * np.log((1 + np.exp(-size)).prod(axis=1)))
 
 
 class _Moves:
@@ -181,14 +192,15 @@ class _Moves:
         spreads = np.maximum(spreads / math.sqrt(len(flat)), 1e-12)
         self.root, self.whitening = spreads[:, None] * axes, axes.T / spreads
 
-    def propose(self, here: Array) -> tuple[Array, Array]:
+    def propose(self, here: Array, log_prior: Array) -> tuple[Array, Array, Array | float]:
+        """With their ln prior, and that ratio."""
         kind = bisect(_MOVE_LIMITS, self.rng.random())
         if kind == 2:
-            return self._one_anew(here), np.zeros(len(here))
+            proposal = self._one_anew(here)
+            return proposal, _log_prior(proposal), 0.0
         proposal, log_ratio = self._along_peers(here) if kind else self._about_the_mean(here)
-        in_order = (proposal[:, 1:, 0] >= proposal[:, :-1, 0]).all(axis=1)
-        log_ratio = log_ratio + _log_prior(proposal) - _log_prior(here)
-        return proposal, np.where(in_order, log_ratio, -np.inf)
+        new_prior = _log_prior(proposal)
+        return proposal, new_prior, new_prior - log_prior + log_ratio
 
     def _about_the_mean(self, here: Array) -> tuple[Array, Array]:
         """Crank–Nicolson steps, which leave the population's Gaussian unchanged."""
@@ -198,11 +210,11 @@ class _Moves:
         proposal = (self.mean + new @ self.root).reshape(here.shape)
         return proposal, np.sum(new**2 - old**2, axis=1) / 2
 
-    def _along_peers(self, here: Array) -> tuple[Array, Array]:
+    def _along_peers(self, here: Array) -> tuple[Array, float]:
         """Differential evolution, which follows ridges and crosses between modes."""
-        first, second = self.peers[self.rng.integers(len(self.peers), size=(2, len(here)))]
-        size = np.exp(self.rng.uniform(-3, 0, (len(here), 1, 1)))
-        return here + size * (first - second), np.zeros(len(here))
+        levels = self.rng.random((3, len(here)))
+        first, second = self.peers[(len(self.peers) * levels[:2]).astype(int)]
+        return here + np.exp(-3 * levels[2, :, None, None]) * (first - second), 0.0
 
     def _one_anew(self, here: Array) -> Array:
         """From the prior, which frees an item that the data do not need."""

@@ -113,6 +113,7 @@ class Guide:
         weights = np.linalg.norm(factor[:, :-1]) / np.linalg.norm(rows, axis=1).clip(1e-300)
         constraints = np.column_stack([rows, problem.constraint_values]) * weights[:, None]
         whole = np.vstack([factor, _CONSTRAINT_WEIGHT * constraints])
+        whole = whole[whole.any(axis=1)]
         # Only a few combinations of the data depend on the function at all.
         lengths = np.linalg.norm(whole[:, :-1], axis=0)
         lengths[first:] = lengths[first:].max()
@@ -137,7 +138,7 @@ class Guide:
         peaks = self._shaper(shapes)
         if not len(self._components):
             return peaks
-        signal = np.sqrt(np.einsum("nkm,nkm->n", peaks, peaks))[:, None, None]
+        signal = np.sqrt(np.vecdot(peaks, peaks).sum(axis=1))[:, None, None]
         return np.concatenate([signal * self._components, peaks], axis=1)
 
     def log_likelihood(self, columns: Array, level: float) -> Array:
@@ -145,7 +146,7 @@ class Guide:
         shape = max(self._shape - count / 2, 1)
         # With the samples on the last axis, each step of the algebra is one for all of them.
         gram = np.ascontiguousarray((columns @ columns.mT).T)
-        diagonal = np.einsum("iin->in", gram)
+        diagonal = gram.reshape(count * count, len(columns))[:: count + 1]
         variance = self._signal / np.maximum(diagonal.sum(axis=0), 1e-30 * self._signal)
         noise = max(inflation * self._rate / shape, 1e-14 * self._signal)  # above rounding
         diagonal += noise / variance
@@ -156,12 +157,13 @@ class Guide:
         found = -shape * np.log(rate) - log_det / 2
         # The coefficients' prior is Cauchy's, once ψ is integrated out.
         found += np.log(variance) / 2 - (count + 1) / 2 * np.log(variance + (x * x).sum(axis=0))
+        constant = math.lgamma(shape) + math.lgamma((count + 1) / 2) + self._constant
         if self._bounded:
             own = slice(len(self._components), None)
             margins = x[own] / np.sqrt(np.abs(diagonal[own]) * (inflation / shape * rate))
-            found += scipy.special.log_ndtr(margins).sum(axis=0) + len(margins) * math.log(2)
-        constant = math.lgamma(shape) + math.lgamma((count + 1) / 2) + self._constant
-        return np.asarray(found + constant + count / 2 * (math.log(2) - level))
+            found += scipy.special.log_ndtr(margins).sum(axis=0)
+            constant += len(margins) * math.log(2)
+        return np.asarray(found + (constant + count / 2 * (math.log(2) - level)))
 
 
 def _invert(matrices: Array) -> Array:

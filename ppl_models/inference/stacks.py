@@ -160,6 +160,9 @@ def _stacks_of(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stac
     first, top = len(system.components), system.scaled_sets
     plain = not (table.outskirts[entry[0]] or table.is_sampled[entry[0]])
     factors, rows, source = _reduced(table, entry, cutoffs)
+    if table.has_peaks[entry[0]]:  # their fine splines far outnumber the rows that are not zero
+        needed = np.arange(factors.shape[1]) <= top + first + table.size[entry].max()
+        factors = factors[:, needed | factors.any(axis=(0, 2))]
     gridded = np.array([table.settings.positivity(f) == "function" for f in table.families])
     for code, members in groups(2 * table.size[entry] + gridded[table.family[entry]]):
         width = code // 2 + first

@@ -165,7 +165,7 @@ class Curves:
                     if order
                     else term.basis(u)
                 )
-                values[members] += (coefficients @ each.T) * inside
+                values[members] += coefficients @ (each.T * inside)
         return values.reshape(len(self), *np.shape(r))
 
     def distances(self, r: Array) -> Array:

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
-from ..core.arrays import Array
+from ..core.arrays import Array, slices
 from ..core.quadrature import composite_rule
 from .curves import Basis, Lines, Term
 from .families import FAMILIES
@@ -29,6 +29,8 @@ _RIPPLE, _WAVES = 0.4, 3.5
 _HALF_WIDTHS, _STEPPED, _SOFTEST = (0.015, 0.6), 0.2, 5.0
 _TERMS = 1.0, 0.6, 0.4, 0.3, 0.2
 NARROWEST_BUMP = 2 * _HALF_WIDTHS[0]
+# Peaks that are worked out at a time: few enough to stay in the processor's cache.
+_AT_ONCE = 256
 _KNOTS = np.pad(np.linspace(0, 1, SPLINES - 2), 3, mode="edge")
 _CENTRES = spline_centres(SPLINES)
 _AREAS = (_KNOTS[4:] - _KNOTS[:-4]) / 4
@@ -46,7 +48,7 @@ def is_sharp(shapes: Array, compact: bool = False) -> Array:
     return np.asarray((shapes[..., 1] < _SHARP) & (not compact))
 
 
-def bump_coefficients(shapes: Array) -> Array:
+def _bump_heights(shapes: Array) -> Array:
     """Of (1 − z²)^p for z from −1 to 1, with p = 0 for ends that are steps.
 
     Their logarithms also have Chebyshev terms in z: a tilt, a bend, and ripples.
@@ -60,11 +62,10 @@ def bump_coefficients(shapes: Array) -> Array:
     z = z.clip(-1, 1)
     series = [0 * edge, *(bound * (2 * t - 1) for bound, t in zip(_TERMS, terms, strict=True))]
     logs = power * np.log(1 - z * z + 1e-3) + chebval(z, np.array(series), tensor=False)
-    values = (within * np.exp(logs)).astype(float)
-    return values / (values @ _AREAS)[..., None]
+    return np.asarray(within * np.exp(logs))
 
 
-def broad_coefficients(shapes: Array) -> Array:
+def _broad_heights(shapes: Array) -> Array:
     """Of log-gamma densities, which are Gaussian without skew, and Gumbel's at either extreme.
 
     No real peak has quite such a form, so each has ripples too. They keep the band honest.
@@ -76,39 +77,49 @@ def broad_coefficients(shapes: Array) -> Array:
     # Place and width stay about the mean and the SD, which the data fix, whatever the skew.
     square = skew * skew
     stretch, shift = np.sqrt(1 + square * (0.5 + 0.145 * square)), skew * (0.5 + 0.077 * square)
-    standard = (_CENTRES.astype(shapes.dtype) - place) / width
-    z = standard * (skew * stretch) - skew * shift
     even, odd = _RIPPLE * (2 * even - 1), _RIPPLE * (2 * odd - 1)
-    ripples = np.hypot(even, odd) * np.cos(_WAVES * standard - np.arctan2(odd, even))
-    # e^z − 1, three times as fast as by expm1. Beyond the limit, the density is at its floor.
-    half = np.tanh((z := z.clip(-1e6, 6)) / 2)
-    logs = (z - 2 * half / (1 - half)) / square + ripples
-    values = np.exp(logs.clip(-60, 60)).astype(float)
-    return values / (values @ _AREAS)[..., None]
+    # In place from here on, as most of the time of a decay's fit goes into these lines.
+    ripples = _CENTRES.astype(shapes.dtype) - place
+    logs = ripples * (skew * stretch / (2 * width))
+    ripples *= _WAVES / width
+    ripples -= np.arctan2(odd, even)
+    np.cos(ripples, out=ripples)
+    ripples *= np.hypot(even, odd)
+    # With h = z/2, z − (e^z − 1) is 2 (h − tanh h / (1 − tanh h)): three times as fast as expm1.
+    logs -= skew * shift / 2
+    logs.clip(-1e6, 3, out=logs)  # beyond, the density is at its floor
+    tanh = np.tanh(logs)
+    tanh /= 1 - tanh
+    logs -= tanh
+    logs *= 2 / square
+    logs += ripples
+    return np.asarray(np.exp(logs.clip(-40, 40, out=logs), out=logs))
 
 
 class Shaper:
     """What peaks of unit area give, if each spline gives a row of `table`."""
 
     def __init__(self, table: Array, compact: bool, precision: type = np.float64) -> None:
-        self._table, self._compact, self._precision = table, compact, precision
-        self._lines = sums_of_splines(_duals() @ table)
+        self._lines, self._compact = sums_of_splines(_duals() @ table), compact
+        self._size = np.abs(table).max(initial=0) or 1.0  # which keeps it within single precision
+        self._with_areas = np.column_stack([table / self._size, _AREAS]).astype(precision)
 
     def __call__(self, shapes: Array) -> Array:
         if shapes.shape[-1] == 1:
             return self._lines(shapes[..., 0])
-        sharp = is_sharp(shapes, self._compact)
-        found = np.empty((*shapes.shape[:-1], self._table.shape[1]))
-        if sharp.any():
-            found[sharp] = self._lines(shapes[sharp, 0])
-        found[~sharp] = (
-            _of_broad(shapes[~sharp].astype(self._precision), self._compact) @ self._table
-        )
-        return found
+        each, table = shapes.reshape(-1, shapes.shape[-1]), self._with_areas
+        found = np.empty((len(each), table.shape[1] - 1))
+        for some in slices(len(each), _AT_ONCE):
+            sums = _heights(each[some].astype(table.dtype), self._compact) @ table
+            np.multiply(sums[:, :-1], self._size / sums[:, -1:].astype(float), out=found[some])
+        if (sharp := is_sharp(each, self._compact)).any():
+            found[sharp] = self._lines(each[sharp, 0])
+        return found.reshape(*shapes.shape[:-1], found.shape[1])
 
 
-def _of_broad(shapes: Array, compact: bool) -> Array:
-    return bump_coefficients(shapes) if compact else broad_coefficients(shapes)
+def _heights(shapes: Array, compact: bool) -> Array:
+    """The splines' coefficients, up to a factor for each peak."""
+    return _bump_heights(shapes) if compact else _broad_heights(shapes)
 
 
 @cache
@@ -124,7 +135,8 @@ def peak_terms(
     sharp, places = is_sharp(distinct, compact), distinct[:, :, 0]
     forms = np.empty((*sharp.shape, SPLINES))
     forms[sharp] = splines(places[sharp], SPLINES) / _AREAS
-    forms[~sharp] = _of_broad(distinct[~sharp], compact)
+    heights = _heights(distinct[~sharp], compact)
+    forms[~sharp] = heights / (heights @ _AREAS)[:, None]
     lines, broad = (areas * part[which] for part in (sharp, ~sharp))
     drawn, smooth = (_sum_of(forms, which, part) for part in (lines, broad))
     return [

@@ -31,9 +31,9 @@ def spline_centres(count: int) -> Array:
 
 def splines(u: Array, count: int) -> Array:
     """Values with one more axis than u."""
-    cell, bernstein = _in_cells(u, count)
+    cell, powers = _in_cells(u, count)
     values = np.zeros((len(cell), count))
-    np.put_along_axis(values, _nonzero(count)[cell], (bernstein @ _bezier(count)[cell])[:, 0], 1)
+    np.put_along_axis(values, _nonzero(count)[cell], (powers @ _bezier(count)[cell])[:, 0], 1)
     return values.reshape(*np.shape(u), count)
 
 
@@ -42,22 +42,23 @@ def sums_of_splines(table: Array) -> Callable[[Array], Array]:
     pieces = _bezier(len(table)) @ table[_nonzero(len(table))]
 
     def sums(u: Array) -> Array:
-        cell, bernstein = _in_cells(u, len(table))
-        return (bernstein @ pieces[cell]).reshape(*np.shape(u), table.shape[1])
+        cell, powers = _in_cells(u, len(table))
+        return (powers @ pieces[cell]).reshape(*np.shape(u), table.shape[1])
 
     return sums
 
 
 def _in_cells(u: Array, count: int) -> tuple[Array, Array]:
-    """Each point's cell, and the Bernstein polynomials of that cell: (points, 1, degree + 1)."""
+    """Each point's cell, and sʲ (1 − s)^(degree − j) for its place s there: (points, 1, j)."""
     degree = _degree(count)
     place = np.ravel(u) * (count - degree)
     cell = np.fmin(np.fmax(place, 0), count - degree - 1).astype(int)
-    past, left = place - cell, cell + 1 - place
-    powers = np.empty((len(cell), 1, degree + 1))
-    for j in range(degree + 1):
-        powers[:, 0, j] = math.prod([past] * j + [left] * (degree - j), start=math.comb(degree, j))
-    return cell, powers
+    past, powers = place - cell, np.ones((degree + 1, len(cell)))
+    left = 1 - past
+    for j in range(1, degree + 1):
+        powers[j:] *= past
+        powers[:j] *= left
+    return cell, powers.T[:, None]
 
 
 def _nonzero(count: int) -> Array:
@@ -67,10 +68,10 @@ def _nonzero(count: int) -> Array:
 
 @lru_cache(maxsize=256)
 def _bezier(count: int) -> Array:
-    """Those splines as sums of Bernstein polynomials: shape (cells, polynomials, splines).
+    """Those splines as sums of such powers: shape (cells, powers, splines).
 
-    The j-th coefficient is the recurrence of Cox and de Boor, with the cell's right end for u in j
-    of its steps and the left end in the others (Ramshaw 1989).
+    The j-th of Bernstein's coefficients is the recurrence of Cox and de Boor, with the cell's right
+    end for u in j of its steps and the left end in the others (Ramshaw 1989).
     """
     degree = _degree(count)
     cell = np.arange(count - degree)[:, None, None]
@@ -81,4 +82,4 @@ def _bezier(count: int) -> Array:
         low, high = np.maximum(ends - step, 0), np.minimum(ends, len(cell))
         rising, falling = values * (u - low) / (high - low), values * (high - u) / (high - low)
         values = np.insert(rising, 0, 0, axis=2) + np.insert(falling, step, 0, axis=2)
-    return values
+    return values * np.array([[math.comb(degree, j)] for j in range(degree + 1)])

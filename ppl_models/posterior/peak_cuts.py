@@ -54,7 +54,9 @@ def cuts(f: Curves, layout: Layout) -> tuple[Array, Array]:
 
 def running_sums(cells: Array) -> Array:
     """Up to each edge, along the last axis."""
-    return np.cumsum(np.insert(cells, 0, 0, axis=-1), axis=-1)
+    sums = np.zeros((*cells.shape[:-1], cells.shape[-1] + 1))
+    np.cumsum(cells, axis=-1, out=sums[..., 1:])
+    return sums
 
 
 def _heights(f: Curves, edges: Array) -> Array:

@@ -1,11 +1,11 @@
 """The position, the area and the width of each peak of a spectrum, and its probability."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, matvec
 from ..core.quadrature import gauss_rule
 from ..core.summaries import Summary
 from ..model.curves import Curves, Lines
@@ -19,13 +19,21 @@ _NODES_IN_A_CELL = 4
 
 def peaks_of(f: Curves, layout: Layout) -> list[Peak]:
     """In a draw that lacks a peak, it has no area, and its position and width are NaN."""
-    smooth, lines = _smooth_moments(f, layout.edges), _line_moments(f, layout.edges)
-    sums, draws, cells = running_sums(smooth + lines), np.arange(len(f)), np.arange(lines.shape[2])
+    smooth = [*_running_moments(f, layout.edges)]
+    lines = [_line_moments(f, term, layout.edges) for term in f.terms if isinstance(term, Lines)]
     found = []
     for start, end in zip(*cuts(f, layout), strict=True):
-        area, first, second = sums[:, draws, end] - sums[:, draws, start]
-        inside = (start[:, None] <= cells) & (cells < end[:, None])
-        is_sharp = np.abs(lines[0] * inside).max(axis=1) > SHARP_SHARE * np.abs(area)
+        moments, largest_line = np.zeros((len(f), 3)), np.zeros(len(f))
+        for members, coefficients, sums in smooth:
+            moments[members] += matvec(sums[end[members]] - sums[start[members]], coefficients)
+        for members, cells, each in lines:
+            each = each * ((start[members, None] <= cells) & (cells < end[members, None]))[:, None]
+            moments[members] += each.sum(axis=2)
+            # Lines in one cell count as one.
+            together = matvec(cells[:, None] == cells[:, :, None], each[:, 0])
+            largest_line[members] = np.abs(together).max(axis=1)
+        area, first, second = moments.T
+        is_sharp = largest_line > SHARP_SHARE * np.abs(area)
         peak = from_moments(area, np.where(area, area, np.nan), first, second, layout.edges)
         found.append(peak | {"width": np.where(is_sharp, 0, peak["width"])})
     return with_shares(found)
@@ -52,22 +60,26 @@ def peak_row(number: int, peak: Peak) -> dict[str, Any]:
     return row
 
 
-def _smooth_moments(f: Curves, edges: Array) -> Array:
-    """The first three in ln r, of all but the lines: shape (3, curves, cells)."""
-    smooth = replace(f, terms=[term for term in f.terms if not isinstance(term, Lines)])
-    steps, found = np.diff(np.log(edges)), np.zeros((3, len(f), len(edges) - 1))
-    for node, weight in zip(*gauss_rule(_NODES_IN_A_CELL), strict=True):
-        logs = np.log(edges[:-1]) + node * steps
-        found += smooth(np.exp(logs)) * (weight * steps * logs ** np.arange(3)[:, None])[:, None]
-    return found
+def _running_moments(f: Curves, edges: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Of all but the lines: curves, their coefficients, and what each of those adds to the moments.
+
+    These are the first three in ln r, up to each edge: shape (edges, 3, coefficients).
+    """
+    nodes, weights = gauss_rule(_NODES_IN_A_CELL)
+    steps = np.diff(np.log(edges))[:, None]
+    logs = np.log(edges[:-1, None]) + nodes * steps
+    powers = weights * steps * logs ** np.arange(3)[:, None, None]
+    for term in (term for term in f.terms if not isinstance(term, Lines)):
+        for cutoff, members, coefficients in term.by_cutoff():
+            size = term.basis.size
+            basis = Curves.of(f.axis, term.basis, np.full(size, cutoff), np.eye(size))
+            in_cells = np.einsum("scn,pcn->spc", basis(np.exp(logs)), powers)
+            yield members, coefficients, running_sums(in_cells).T.copy()
 
 
-def _line_moments(f: Curves, edges: Array) -> Array:
-    found = np.zeros((3, len(f), len(edges) - 1))
-    for term in (term for term in f.terms if isinstance(term, Lines)):
-        r = f.axis.place(term.places, term.cutoffs[:, None])
-        areas = term.areas * f.axis.length(term.cutoffs)[:, None]
-        at = term.members[:, None], np.searchsorted(edges[1:-1], r)
-        for power, moments in enumerate(found):
-            np.add.at(moments, at, areas * np.log(r) ** power)
-    return found
+def _line_moments(f: Curves, lines: Lines, edges: Array) -> tuple[Array, Array, Array]:
+    """The curves, the cell of each line, and its moments: shape (curves, 3, lines)."""
+    r = f.axis.place(lines.places, lines.cutoffs[:, None])
+    areas = lines.areas * f.axis.length(lines.cutoffs)[:, None]
+    moments = areas[:, None] * np.log(r)[:, None] ** np.arange(3)[:, None]
+    return lines.members, np.searchsorted(edges[1:-1], r), moments

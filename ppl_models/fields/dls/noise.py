@@ -115,19 +115,32 @@ def speckle_covariance(lags: Array, times: Array, lines: Array) -> Array:
         between = outwards(lambda s: (g1(s) * g1(table - s)) ** power, table / 2)
         return tabulated(2 * (beyond + between))
 
-    late, early = np.maximum.outer(lags, lags), np.minimum.outer(lags, lags)
+    rows, columns = np.triu_indices(len(lags))
+    early, late = np.sort([lags[rows], lags[columns]], axis=0)
     gap, both, single, double = late - early, late + early, overlap(1), overlap(2)
 
-    def ring(s: Array) -> Array:
-        return g1(np.abs(s + early)) * g1(np.abs(s)) * g1(np.abs(s - gap)) * g1(np.abs(s - late))
+    def symmetric(values: Array) -> Array:
+        matrix = np.empty((len(lags), len(lags)))
+        matrix[rows, columns] = matrix[columns, rows] = values
+        return matrix
 
-    rings = outwards(lambda s: ring(-early - s), reach) + outwards(ring, gap / 2)
-    rings += outwards(lambda s: ring(-s) + ring(s - early), early / 2)
+    # ∫ g₁(s + early) g₁(s) g₁(s − gap) g₁(s − late) ds, between its kinks and up to its middle.
+    def outside(s: Array) -> Array:
+        shifted = g1(lags + s)
+        return np.asarray(g1(s) * shifted[rows] * shifted[columns] * g1(both + s))
+
+    def beside(s: Array) -> Array:
+        return g1(s) * g1(early - s) * (g1(gap + s) * g1(late + s) + g1(late - s) * g1(both - s))
+
+    def within(s: Array) -> Array:
+        return g1(s) * g1(early + s) * g1(gap - s) * g1(late - s)
+
+    rings = outwards(outside, reach) + outwards(beside, early / 2) + outwards(within, gap / 2)
     field, area = g1(lags), single(np.zeros(1))
-    fourth = np.outer(field, field) * (single(gap) + single(both)) + 2 * rings
+    fourth = symmetric(field[rows] * field[columns] * (single(gap) + single(both)) + 2 * rings)
     # Dividing by the run's own mean intensity takes a part of the noise away.
     third = np.outer(field * (area * field / 2 - single(lags)), field**2)
-    found = double(gap) + double(both) + 2 * beta * fourth + 4 * beta * (third + third.T)
+    found = symmetric(double(gap) + double(both)) + 2 * beta * fourth + 4 * beta * (third + third.T)
     # A channel that is wider than the decay averages over its noise.
     narrowing = (1 + np.gradient(lags) * double(np.zeros(1)) / area**2) ** -0.5
     sizes, shapes = np.linalg.eigh(beta**2 * found * np.outer(narrowing, narrowing))

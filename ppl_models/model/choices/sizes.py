@@ -11,9 +11,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from ...core.arrays import Array
+from ...core.arrays import Array, logsumexp
 from ...core.laws import SMALLEST_RELATIVE_NOISE
 from ...tuning import LONGEST_SCORING_STEP, MOST_SCORING_STEPS, SCORING_TOLERANCE, SIZES_GAIN
 from ..data import Data
@@ -188,5 +187,5 @@ def _log_sizes(columns: Array, profile: Profile) -> tuple[Array, Array]:
 
 
 def _normalised(logs: Array, slopes: Array) -> tuple[Array, Array]:
-    shares = scipy.special.log_softmax(2 * logs)
+    shares = 2 * logs - logsumexp(2 * logs)
     return (shares + np.log(len(logs))) / 2, slopes - np.exp(shares) @ slopes
