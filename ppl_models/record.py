@@ -3,6 +3,7 @@
 import math
 import platform
 from collections.abc import Callable
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
@@ -373,12 +374,14 @@ class Record:
         same = average == check.average
         self.checked[check.candidate] = check if same else replace(check, average=average)
 
-    def compare(self, count: int = COMPARED) -> None:
-        wanted, rows = self.leading(count), self.studies.get("comparison", [])
+    def compare(self, count: int | None = None, worker: Executor | None = None) -> None:
+        """By default, as many candidates as were compared before."""
+        rows = self.studies.get("comparison", [])
+        wanted = self.leading(count or len(rows) or COMPARED)
         # Format 1 saved tables that kept unreliable leave-one-out values.
         if len(rows) != len(wanted) or "refitted" not in rows[0]:
             doing("comparing the candidates")
-            self.studies["comparison"] = compare(self.evidences, wanted)
+            self.studies["comparison"] = compare(self.evidences, wanted, worker)
 
     @property
     def comparison(self) -> Rows:

@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ from ..report.folder import require_room, write_folder
 from ..report.page import pictures, run_studies
 from ..report.plain import plain
 from ..report.plots import Truth
+from ..sampling.compat import load_arviz
 from ..sampling.samplers import rehearse
 from ..support.errors import InputError, WorkerLost
 from ..support.parallel import Jobs, checked_jobs, spare_core
@@ -44,11 +46,12 @@ def check_output_options(arguments: Namespace, kernel: str | None, options: dict
 def workers(
     arguments: Namespace, kernel: str | Field, options: dict[str, Any]
 ) -> AbstractContextManager[Jobs]:
-    """By default a second process loads PyMC during the fit, and then runs SMC."""
+    """By default a second process loads PyMC during the fit, and then runs SMC and ArviZ."""
     if arguments.jobs or arguments.scheduler or not arguments.smc:
         return nullcontext(checked_jobs(arguments.jobs or 1))
     field, settings = configure(kernel, options)
-    return spare_core(partial(rehearse, bool(field.constraints), bool(settings.positive)))
+    load_pymc = partial(rehearse, bool(field.constraints), bool(settings.positive))
+    return spare_core(load_pymc, *[load_arviz] * bool(arguments.out))
 
 
 class _Screen:
@@ -73,17 +76,22 @@ def present(
 ) -> int:
     screen, drawn, keys = _Screen(arguments.json), dict[str, bytes](), dict(extra_keys or {})
 
-    def prepare_report() -> None:
+    def prepare_report(worker: Executor | None = None) -> None:
         if arguments.out:
             drawn.update(pictures(record, truth, drawn))
-            run_studies(record)
+            run_studies(record, worker)
 
     # The paper's table comes first, and needs SMC.
     if not record.is_the_papers:
         screen.show(text.answer(record, record.fit_warnings), extra_text)
     status, failure, summaries = 0, None, list[str]()
     try:
-        _check(record, arguments, jobs, prepare_report)
+        _check(
+            record,
+            arguments,
+            jobs,
+            partial(prepare_report, None if isinstance(jobs, int) else jobs),
+        )
         keys |= _summarise(record, arguments, summaries)
     except KeyboardInterrupt:
         status = INTERRUPTED

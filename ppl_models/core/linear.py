@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,27 +42,7 @@ class LinearModels:
         constraints: tuple[Array, Array] | None = None,
     ) -> "LinearModels":
         """From R factors of [A y], and the C (stack, c, k) and d (c,) of C x = d."""
-        design, y = factor[:, :-1, :-1], factor[:, :-1, -1]
-        count, order = y.shape
-        if constraints and len(constraints[1]):
-            space = Subspace.of(constraints[0], np.tile(constraints[1], (count, 1)))
-            offset, solvable = space.offset, space.solvable
-            left, singular, right = np.linalg.svd(design @ space.null)
-            y, directions = y - matvec(design, offset), space.null @ right.mT
-            coefficients = _given_constraints(coefficients, space)
-        else:
-            offset, solvable = np.zeros((count, order)), np.ones(count, bool)
-            left, singular, directions = _graded_svd(design)
-        rotated = matvec(left.mT, y)
-        free = singular.shape[1]
-        unseen = singular <= 1e-50 * singular[:, :1]
-        unseen[:, n_data:] = True
-        residual = factor[:, -1, -1] ** 2 + np.sum(rotated[:, free:] ** 2, axis=1)
-        residual += np.sum(rotated[:, :free] ** 2, axis=1, where=unseen)
-        singular, projected = (np.where(unseen, 0.0, a) for a in (singular, rotated[:, :free]))
-        return cls(
-            singular, projected, residual, directions, offset, solvable, n_data, noise, coefficients
-        )
+        return Spectrum.of(factor, n_data, constraints).under(noise, coefficients)
 
     def __len__(self) -> int:
         return len(self.residual)
@@ -165,6 +146,45 @@ class LinearModels:
     def squared_error(self, coordinates: Array) -> Array:
         """‖y − Ax‖² for the coordinates v."""
         return self.residual + np.sum((self.projected - self.singular * coordinates) ** 2, axis=1)
+
+
+class Spectrum(NamedTuple):
+    """All of `LinearModels` that does not depend on the hyperpriors."""
+
+    singular: Array
+    projected: Array
+    residual: Array
+    directions: Array
+    offset: Array
+    solvable: Array
+    n_data: int
+    space: Subspace | None  # that the constraints leave
+
+    @classmethod
+    def of(cls, factor: Array, n_data: int, constraints: tuple[Array, Array] | None) -> "Spectrum":
+        design, y = factor[:, :-1, :-1], factor[:, :-1, -1]
+        count, order = y.shape
+        if constraints and len(constraints[1]):
+            space = Subspace.of(constraints[0], np.tile(constraints[1], (count, 1)))
+            offset, solvable = space.offset, space.solvable
+            left, singular, right = np.linalg.svd(design @ space.null)
+            y, directions = y - matvec(design, offset), space.null @ right.mT
+        else:
+            offset, solvable, space = np.zeros((count, order)), np.ones(count, bool), None
+            left, singular, directions = _graded_svd(design)
+        rotated = matvec(left.mT, y)
+        free = singular.shape[1]
+        unseen = singular <= 1e-50 * singular[:, :1]
+        unseen[:, n_data:] = True
+        residual = factor[:, -1, -1] ** 2 + np.sum(rotated[:, free:] ** 2, axis=1)
+        residual += np.sum(rotated[:, :free] ** 2, axis=1, where=unseen)
+        singular, projected = (np.where(unseen, 0.0, a) for a in (singular, rotated[:, :free]))
+        return cls(singular, projected, residual, directions, offset, solvable, n_data, space)
+
+    def under(self, noise: GammaKernel, coefficients: GammaKernel) -> LinearModels:
+        if self.space:
+            coefficients = _given_constraints(coefficients, self.space)
+        return LinearModels(*self[:-1], noise, coefficients)
 
 
 def _graded_svd(design: Array) -> tuple[Array, Array, Array]:

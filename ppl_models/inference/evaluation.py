@@ -27,9 +27,9 @@ class Evaluator:
     def __call__(self, entry: Array, cutoffs: Array) -> Evidences:
         """Rows in the order asked for."""
         if not self.table.settings.positive:
-            return without_positivity(self.table, entry, cutoffs)
+            return _evaluated(stacks(self.table, entry, cutoffs), [self.table])[0]
         stacked = list(stacks(self.table, entry, cutoffs))
-        evidences = _evaluated(stacked)
+        (evidences,) = _evaluated(stacked, [self.table])
         screen(evidences, stacked, self._leader)
         if self._leader is not None:
             self._leader = max(self._leader, evidences.log_posterior.max())
@@ -39,17 +39,19 @@ class Evaluator:
         return self(np.repeat(entry, len(cutoffs)), np.tile(cutoffs, len(entry)))
 
 
-def without_positivity(table: ModelTable, entry: Array, cutoffs: Array) -> Evidences:
-    return _evaluated(stacks(table, entry, cutoffs))
+def under_hyperpriors(tables: list[ModelTable], entry: Array, cutoffs: Array) -> list[Evidences]:
+    """Without positivity, for tables that differ only in their `stretch`, and so share all SVDs."""
+    return _evaluated(stacks(tables[0], entry, cutoffs), tables)
 
 
-def _evaluated(stacked: Iterable[Stack]) -> Evidences:
+def _evaluated(stacked: Iterable[Stack], tables: list[ModelTable]) -> list[Evidences]:
     """Rows in the order of the stacks' positions."""
     positions, parts = [], []
     for batch in _batches(stacked):
         positions += [stack.positions for stack in batch]
-        parts.append(evaluate_stacks(batch))
-    return take(join(parts), np.argsort(np.concatenate(positions)))
+        parts.append([evaluate_stacks([stack.under(table) for stack in batch]) for table in tables])
+    order = np.argsort(np.concatenate(positions))
+    return [take(join(list(each)), order) for each in zip(*parts, strict=True)]
 
 
 def _batches(stacked: Iterable[Stack]) -> Iterator[list[Stack]]:

@@ -101,18 +101,20 @@ class Evidences:
 
     def error_of(self, candidate: Candidate) -> float:
         """The Monte Carlo error of its ln evidence."""
-        own = self._kinds[self.entry] == self._kinds[self.entry[self.row_of(candidate)]]
+        own = self.candidate_of[self.entry] == self.candidate_of[self.entry[self.row_of(candidate)]]
         heights = np.maximum(self.log_prior + self.log_evidence, -1e300)
         return self._error_of_sum(softmax(np.where(own, heights, -np.inf)))
 
     def _error_of_sum(self, shares: Array) -> float:
         """With that of placing peaks, which all models of one candidate share."""
-        shared = np.bincount(self._kinds[self.entry], shares * self.table.weight_error[self.entry])
+        shared = np.bincount(
+            self.candidate_of[self.entry], shares * self.table.weight_error[self.entry]
+        )
         own = np.linalg.norm(shares * np.nan_to_num(self.error))
         return float(np.hypot(own, np.linalg.norm(shared)))
 
     @cached_property
-    def _kinds(self) -> Array:
+    def candidate_of(self) -> Array:
         """A number for each entry's candidate."""
         return self.table.family * (self.table.order.max() + 1) + self.table.order
 
@@ -126,7 +128,7 @@ class Evidences:
         table, entry = self.table, self.entry
         # Under positivity, rows without an error hold only a screening figure.
         trusted = self.log_evidence + table.log_prior[entry] - 50.0 * np.isnan(self.error)
-        found, kinds = [], self._kinds
+        found, kinds = [], self.candidate_of
         # Samples of peaks share their candidate's prior, however many of them a hypothesis got.
         cells = kinds * len(table.systems) + table.system
         trusted += table.is_sampled[entry] * np.log(np.bincount(cells)[cells[entry]])
@@ -161,7 +163,9 @@ class Evidences:
     def _log_prior_of(self, row: int) -> float:
         """Of a row's candidate, under that row's hypothesis."""
         table, entry = self.table, self.entry[row]
-        own = (table.system == table.system[entry]) & (self._kinds == self._kinds[entry])
+        own = (table.system == table.system[entry]) & (
+            self.candidate_of == self.candidate_of[entry]
+        )
         return float(logsumexp(table.log_prior_within[own]))
 
     @property
@@ -211,7 +215,7 @@ class Evidences:
         They are those of the hypothesis with the fullest table, on the grid that all its
         candidates share.
         """
-        table, kinds = self.table, self._kinds
+        table, kinds = self.table, self.candidate_of
         cells = np.unique(table.system[self.entry] * (kinds.max() + 1) + kinds[self.entry])
         counts = np.bincount(cells // (kinds.max() + 1), minlength=len(table.systems))
         system = np.lexsort((self.system_probabilities, counts))[-1]
@@ -226,7 +230,9 @@ class Evidences:
 
     def is_possible(self, entry: Array) -> Array:
         """Whether the candidates of these entries can meet the constraints and the positivity."""
-        return np.isin(self._kinds[entry], self._kinds[self.entry[np.isfinite(self.log_evidence)]])
+        return np.isin(
+            self.candidate_of[entry], self.candidate_of[self.entry[np.isfinite(self.log_evidence)]]
+        )
 
     def edge_excess(self) -> tuple[float, float]:
         """Posterior over prior density of the cut-off, at the lower and upper end of its range."""

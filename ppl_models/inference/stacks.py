@@ -7,13 +7,12 @@ prior covariance of its coefficients.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, groups, matvec, slices
 from ..core.laws import GammaKernel, above_the_least_variation, coefficient_hyperprior
-from ..core.linear import LinearModels
+from ..core.linear import LinearModels, Spectrum
 from ..core.triangles import leading
 from ..model.curves import Basis, on_grid
 from ..model.system import System
@@ -42,10 +41,12 @@ class Stack:
     def system(self, member: int = 0) -> System:
         return self.table.systems[self.table.system[self.entry[member]]]
 
-    def of_systems(self, value: Callable[[System], Any]) -> Array:
+    def of_systems(self, value: Callable[[System], float]) -> Array:
         """For each member, something that its hypothesis decides."""
-        distinct, which = np.unique(self.table.system[self.entry], return_inverse=True)
-        return np.array([value(self.table.systems[i]) for i in distinct.tolist()])[which]
+        numbers, values = self.table.system[self.entry], np.zeros(len(self.table.systems))
+        used = np.flatnonzero(np.bincount(numbers))
+        values[used] = [value(self.table.systems[i]) for i in used.tolist()]
+        return values[numbers]
 
     @cached_property
     def log_jacobian(self) -> Array:
@@ -68,15 +69,26 @@ class Stack:
 
     @cached_property
     def models(self) -> LinearModels:
-        table, problem, law = self.table, self.table.problem, self._coefficient_prior
+        table, problem, prior = self.table, self.table.problem, self._coefficient_prior
         noise = GammaKernel.of(table.noise_prior, len(self.entry))
         noise = noise.stretched(self.of_systems(lambda system: system.precision_scale))
-        priors = noise, law.stretched(table.stretch[1])
-        constraints = self.constraint_rows, problem.constraint_values
-        models = LinearModels.of(self.factor, len(problem.data), *priors, constraints)
+        spectrum = self._spectrum
         if table.bounds_the_noise:
-            noise = above_the_least_variation(noise, law, models.singular, len(problem.data))
-        return replace(models, noise=noise.stretched(table.stretch[0]))
+            noise = above_the_least_variation(noise, prior, spectrum.singular, len(problem.data))
+        return spectrum.under(noise.stretched(table.stretch[0]), prior.stretched(table.stretch[1]))
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        constraints = self.constraint_rows, self.table.problem.constraint_values
+        return Spectrum.of(self.factor, len(self.table.problem.data), constraints)
+
+    def under(self, table: ModelTable) -> "Stack":
+        """Of a table that differs only in the `stretch` of its hyperpriors."""
+        if table is self.table:
+            return self
+        other = replace(self, table=table)
+        vars(other)["_spectrum"] = self._spectrum
+        return other
 
     def design(self, member: int, rows: Array | slice = slice(None), white: bool = True) -> Array:
         """A of one member: for x ~ N(0, I/ψ), or else for x correlated as the coefficients are."""

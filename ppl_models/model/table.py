@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from types import UnionType
 
 import numpy as np
 
-from ..core.arrays import Array, groups, logsumexp
+from ..core.arrays import Array, groups, log_sums
 from ..core.priors import Prior
 from .choices.basis import log_order_prior
 from .curves import Basis
@@ -83,8 +83,8 @@ class ModelTable:
     @cached_property
     def log_prior_within(self) -> Array:
         """Of each entry, given its hypothesis."""
-        totals = [logsumexp(self.log_prior[members]) for _, members in groups(self.system)]
-        return self.log_prior - np.array(totals)[self.system]
+        totals = log_sums(self.system, self.log_prior, len(self.systems))
+        return self.log_prior - totals[self.system]
 
     @cached_property
     def log_share(self) -> Array:
@@ -236,16 +236,19 @@ class ModelTable:
         return np.where([*map(starts_with_a_constant, self.families)], scale, 1.0)
 
     def with_order_prior(self, name: str) -> "ModelTable":
-        log_prior = self.log_prior.copy()
         profiles = self._family_of_system * len(self.decays) + self.decay
         free = np.flatnonzero(np.isfinite(self.log_prior) & ~self.has_own_order_prior)
-        for _, at in groups((profiles * (self.outskirts.max() + 1) + self.outskirts)[free]):
-            members = free[at]
-            share = logsumexp(self.log_prior[members])
-            orders, which, counts = np.unique(
-                self.order[members], return_inverse=True, return_counts=True
-            )
-            log_prior[members] = share + (log_order_prior(orders, name) - np.log(counts))[which]
+        group = (profiles * (self.outskirts.max() + 1) + self.outskirts)[free]
+
+        @cache
+        def given_the_group(*each: int) -> Array:
+            orders, which, counts = np.unique(each, return_inverse=True, return_counts=True)
+            return np.asarray((log_order_prior(orders, name) - np.log(counts))[which])
+
+        log_prior = self.log_prior.copy()
+        log_prior[free] = log_sums(group, log_prior[free], group.max(initial=0) + 1)[group]
+        for _, at in groups(group):
+            log_prior[free[at]] += given_the_group(*self.order[free[at]].tolist())
         return replace(self, log_prior=log_prior)
 
     @property

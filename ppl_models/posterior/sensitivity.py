@@ -8,44 +8,42 @@ import numpy as np
 
 from ..core.summaries import WILD, Summary, apart
 from ..inference.average import Posterior, average
-from ..inference.evaluation import without_positivity
+from ..inference.evaluation import under_hyperpriors
 from ..inference.evidences import Evidences
-from ..model.table import ModelTable
 from ..support.wording import spread
 
 STRETCH = 100.0
 # Of the fit's own samples. The shifts are shown to 0.1 SD.
-_EFFORT = 0.4
+_EFFORT, _DRAWS = 0.4, 2000
 
 
 def sensitivity(posterior: Posterior, missing: Container[str]) -> list[dict[str, Any]]:
     """The same models, under one changed prior at a time."""
-    evidences, table, posterior = (
-        posterior.evidences,
-        posterior.evidences.table,
-        posterior.as_evaluated,
+    evidences, table = posterior.evidences, posterior.evidences.table
+    posterior = posterior.as_evaluated
+    fewer = replace(
+        table, settings=replace(table.settings, draws=min(table.settings.draws, _DRAWS))
     )
-    changes = {"as fitted": posterior}
+    stretched = {}
     hyperpriors = [*enumerate(("noise prior (φ)", "coefficient prior (ψ)"))]
     for index, name in hyperpriors[table.problem.is_counted :]:  # whose φ is known
         for sign, factor in (("×", STRETCH), ("÷", 1 / STRETCH)):
-            other = replace(table, stretch=(factor, 1.0) if index == 0 else (1.0, factor))
-            changes[f"{name} {sign} {STRETCH:g}"] = _reevaluated(evidences, other)
+            stretch = (factor, 1.0) if index == 0 else (1.0, factor)
+            stretched[f"{name} {sign} {STRETCH:g}"] = replace(fewer, stretch=stretch)
+    each = under_hyperpriors([*stretched.values()], evidences.entry, evidences.cutoff)
+    changes = {"as fitted": posterior}
+    changes |= {name: _averaged(evidences, new) for name, new in zip(stretched, each, strict=True)}
     for name in ("uniform", "triangular", "quadratic"):
         if name != table.settings.order_prior:
-            other = table.with_order_prior(name)
-            same = np.allclose(other.log_prior, table.log_prior)
-            changes[f"{name} p(k)"] = posterior if same else _reevaluated(evidences, other)
+            new = replace(evidences, table=fewer.with_order_prior(name))
+            same = np.allclose(new.table.log_prior, table.log_prior)
+            changes[f"{name} p(k)"] = posterior if same else _averaged(evidences, new)
     return [_row(name, changed, posterior, missing) for name, changed in changes.items()]
 
 
-def _reevaluated(old: Evidences, table: ModelTable) -> Posterior:
+def _averaged(old: Evidences, new: Evidences) -> Posterior:
     """The old evidences say what positivity costs. Those that then matter are sampled again."""
-    if table.stretch == old.table.stretch:
-        new = replace(old, table=table)
-    else:
-        new = without_positivity(table, old.entry, old.cutoff)
-    if table.settings.positive:
+    if new.table.settings.positive:
         # With more noise, the data lie fewer errors outside the cone.
         easier = np.minimum(np.exp(new.log_phi - old.log_phi), 1)
         possible, change = np.isfinite(old.log_evidence), np.full(len(old), -np.inf)

@@ -3,10 +3,11 @@
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-from ..record import COMPARED, Record
+from ..record import Record
 from ..support.progress import doing
 from . import check_tables, plots, ranking, tables
 from .lettering import plain_powers
@@ -52,12 +53,12 @@ def pictures(
     return {name: (drawn or {}).get(name) or draw() for name, draw in wanted.items()}
 
 
-def run_studies(record: Record) -> None:
+def run_studies(record: Record, worker: Executor | None = None) -> None:
     """All that the report shows beside the fit and its checks."""
-    if len(record.evidences.leading()) > 1 or record.is_the_papers:
-        record.compare(len(record.comparison) or COMPARED)
     record.study("sensitivity")
     record.study("predictive")
+    if len(record.evidences.leading()) > 1 or record.is_the_papers:
+        record.compare(worker=worker)
 
 
 def report_page(record: Record, images: dict[str, bytes]) -> bytes:
@@ -70,7 +71,7 @@ def report_page(record: Record, images: dict[str, bytes]) -> bytes:
 
 def notebook_view(record: Record) -> str:
     if record.is_the_papers:
-        record.compare(len(record.comparison) or COMPARED)
+        record.compare()
     return _render("notebook.html", record, {"solution": _picture(record, plots.draw_solution)})
 
 

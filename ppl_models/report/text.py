@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from ..record import COMPARED, Record
+from ..record import Record
 from . import check_tables, ranking, tables
 from .tables import TextTable
 
@@ -89,7 +89,7 @@ def short_ranking(record: Record, used: int) -> str:
 def paper_tables(record: Record) -> str:
     """p(k, l | y) with each route to the evidence; then p(l | y) and p(k | y, l̂), in a row each."""
     marginals = (_on_its_side(table(record)) for table in (ranking.families, ranking.orders))
-    record.compare(len(record.comparison) or COMPARED)
+    record.compare()
     return joined(layout(check_tables.side_by_side(record)), *marginals)
 
 

@@ -1,6 +1,7 @@
 """One table of the leading candidates: by evidence, by SMC and by leave-one-out."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..inference.evidences import Candidate, Evidences
 from ..posterior.single_model import SingleModel
+from ..support.parallel import run_one
 from . import compat
-from .inference_data import fits_pointwise, for_loo
-from .samples import Sample
+from .inference_data import fits_pointwise, log_likelihoods
 
 UNRELIABLE_PARETO_K = 0.7
 # Of a datum's ln likelihood over the posterior: the usual limit of WAIC.
@@ -19,7 +20,10 @@ _ELPD_COLUMNS = ("elpd_exact", "elpd_psis", "elpd_se", "elpd_diff", "elpd_diff_s
 _LOO_COLUMNS = (*_ELPD_COLUMNS, "stacking_weight", "pareto_k_max", "pareto_k_high", "refitted")
 
 
-def compare(evidences: Evidences, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
+def compare(
+    evidences: Evidences, candidates: Sequence[Candidate], worker: Executor | None = None
+) -> list[dict[str, Any]]:
+    """ArviZ runs in the `worker`, if there is one, so that this process need not load it."""
     settings, data = evidences.table.settings, evidences.table.problem.data
     rows, pointwise, best = {}, {}, evidences.best.log_evidence
     for candidate in candidates:
@@ -37,7 +41,7 @@ def compare(evidences: Evidences, candidates: Sequence[Candidate]) -> list[dict[
             "elpd_arviz": np.nan,
         }
         if fits_pointwise(settings.draws, len(data)):
-            values, diagnostics = _estimated(single)
+            values, diagnostics = _estimated(single, worker)
             row |= diagnostics
             if np.isfinite(values).all():
                 pointwise[name] = values
@@ -45,17 +49,18 @@ def compare(evidences: Evidences, candidates: Sequence[Candidate]) -> list[dict[
             # For every point: where a datum alone fixes the fit, a low Pareto k is often mistaken.
             pointwise[name] = single.exact_loo()
             row |= {"elpd_exact": float(pointwise[name].sum()), "refitted": len(data)}
-    for name, found in compat.compare(pointwise).items():
+    for name, found in run_one(compat.compare, pointwise, worker).items():
         rows[name] |= found
     return list(rows.values())
 
 
-def _estimated(single: SingleModel) -> tuple[Array, dict[str, Any]]:
+def _estimated(single: SingleModel, worker: Executor | None) -> tuple[Array, dict[str, Any]]:
     """ArviZ's leave-one-out values; under positivity, with refits where they are not reliable."""
-    draws = for_loo(Sample.exact(single))
-    values, shapes = compat.psis_loo(draws)
+    draws = single.draw(single.settings.draws)
+    pointwise = log_likelihoods(draws, draws.signal(np.arange(len(single.problem.data))))
+    values, shapes = run_one(compat.psis_loo, pointwise, worker)
     estimate, high = float(values.sum()), ~(shapes <= UNRELIABLE_PARETO_K)
-    influential = draws["log_likelihood"]["y"].values.var(axis=(0, 1)) > _INFLUENTIAL_VARIANCE
+    influential = pointwise.var(axis=0) > _INFLUENTIAL_VARIANCE
     refitted = np.flatnonzero((high | influential) & bool(single.settings.positive))
     if len(refitted):
         values[refitted] = single.refitted_loo(refitted)

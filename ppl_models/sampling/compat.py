@@ -27,6 +27,10 @@ def _statistics() -> Any:
     return import_quietly("arviz" if is_legacy() else "arviz_stats")
 
 
+def load_arviz() -> None:
+    _statistics()
+
+
 @cache
 def is_legacy() -> bool:
     from importlib.metadata import version
@@ -58,15 +62,23 @@ def summary(data: Any, names: list[str]) -> Any:
     return table[_SUMMARY_COLUMNS]
 
 
-def psis_loo(data: Any) -> tuple[Array, Array]:
-    """`az.loo`'s value and Pareto k for each datum; NaN if ArviZ cannot fit a tail."""
+def psis_loo(log_likelihoods: Array) -> tuple[Array, Array]:
+    """`az.loo`'s value and Pareto k for each datum; NaN if ArviZ cannot fit a tail.
+
+    `log_likelihoods` has a row for each independent draw.
+    """
+    import xarray
+
+    pointwise = xarray.Dataset({"y": (("chain", "draw", "datum"), log_likelihoods[None])})
+    # Of the posterior, ArviZ reads only the number of draws.
+    data = container({"posterior": pointwise.isel(datum=0), "log_likelihood": pointwise})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         scale = {"scale": "log"} if is_legacy() else {}
         try:
             loo = _statistics().loo(data, pointwise=True, reff=1.0, **scale)
         except ValueError:
-            values, shapes = np.full((2, data["log_likelihood"].sizes["datum"]), np.nan)
+            values, shapes = np.full((2, log_likelihoods.shape[1]), np.nan)
             return values, shapes
     return np.array(loo.loo_i if is_legacy() else loo.elpd_i), np.array(loo.pareto_k)
 

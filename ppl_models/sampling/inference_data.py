@@ -59,7 +59,7 @@ def convert(sample: Sample, evidences: Evidences, r: Array) -> Any:
         "posterior": _in_chains(parameters, chains, r),
         "log_prior": _in_chains(log_priors(draws, regression, parameters), chains),
         "posterior_predictive": _in_chains(simulated(draws, signal), chains),
-        "log_likelihood": _log_likelihood(sample, signal),
+        "log_likelihood": _in_chains({"y": (each, log_likelihoods(draws, signal))}, chains),
         "observed_data": _dataset({"y": (each, data.y)}),
         "constant_data": _dataset(constants | (regression.data if regression else {})),
     }
@@ -76,15 +76,6 @@ def convert(sample: Sample, evidences: Evidences, r: Array) -> Any:
     if evidences.table.problem.linearised_at:
         groups["posterior"].attrs["model"] = "that of the linearised problem"
     return compat.container(groups)
-
-
-def for_loo(sample: Sample) -> Any:
-    """Only what `az.loo` reads."""
-    draws = sample.draws
-    signal = draws.signal(np.arange(len(draws.table.problem.data)))
-    posterior = _in_chains({"phi": ((), draws.phi)}, sample.chains)
-    pointwise = _log_likelihood(sample, signal)
-    return compat.container({"posterior": posterior, "log_likelihood": pointwise})
 
 
 def summarise(sample: Sample) -> Any:
@@ -135,18 +126,17 @@ def _parameters(
     return variables
 
 
-def _log_likelihood(sample: Sample, signal: Array) -> Any:
+def log_likelihoods(draws: Draws, signal: Array) -> Array:
     """With a covariance, each datum's density given the others, which is what LOO needs."""
-    problem, values = sample.draws.table.problem, np.empty(signal.shape)
+    problem, values = draws.table.problem, np.empty(signal.shape)
     if problem.is_counted:
-        values = np.maximum(log_poisson(problem.data.y, signal), _RULED_OUT)
-        return _in_chains({"y": (("datum",), values)}, sample.chains)
-    for system, members in sample.draws.by_system():
-        noise, phi = system.point_noise, sample.draws.phi[members, None]
+        return np.maximum(log_poisson(problem.data.y, signal), _RULED_OUT)
+    for system, members in draws.by_system():
+        noise, phi = system.point_noise, draws.phi[members, None]
         residuals = noise.standardised((system.signs * (problem.data.y - signal[members])).T).T
         values[members] = (np.log(phi) - LOG_2PI - phi * residuals**2) / 2
         values[members] -= np.log(noise.conditional_sd)
-    return _in_chains({"y": (("datum",), values)}, sample.chains)
+    return values
 
 
 def _in_chains(variables: Variables, chains: int, r: Array | None = None) -> Any:

@@ -51,6 +51,12 @@ def run_tasks(
             yield index, outcome
 
 
+def run_one(function: Callable[[Task], Outcome], task: Task, worker: Executor | None) -> Outcome:
+    """In the worker, once its earlier tasks are done; or else in this process."""
+    with _noticing_loss():
+        return worker.submit(function, task).result() if worker else function(task)
+
+
 def run_surviving(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], jobs: int, scheduler: str | None
 ) -> Iterator[tuple[int, Outcome | None]]:
@@ -167,8 +173,8 @@ def _workers(jobs: Jobs, scheduler: str | None) -> Iterator[_Workers]:
 
 
 @contextmanager
-def spare_core(prepare: Callable[[], object]) -> Iterator[Jobs]:
-    """A worker that starts to `prepare` at once; or this process, if there can be no other."""
+def spare_core(*preparations: Callable[[], object]) -> Iterator[Jobs]:
+    """A worker that starts on the preparations at once; or this process, if there can be no other."""
     from loky import cpu_count
 
     with ExitStack() as stack:
@@ -176,6 +182,7 @@ def spare_core(prepare: Callable[[], object]) -> Iterator[Jobs]:
         with suppress(OSError, NotImplementedError):
             if cpu_count() > 1:
                 executor = stack.enter_context(LocalWorkers(1))
-                executor.submit(prepare)
+                for prepare in preparations:
+                    executor.submit(prepare)
                 found = executor
         yield found
