@@ -40,7 +40,8 @@ def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
     for index, ends in used:
         basis, cutoffs = _all_bases(table)[index], np.unique(ends).tolist()
         group: Variables = {}
-        own_family = not is_built_in(basis.family)
+        is_outer = bool(problem.outskirts and basis is problem.outskirts.basis)
+        own_family = not (is_built_in(basis.family) or is_outer)
         if isinstance(basis.family, Design):
             group["values"] = ("position", "function"), basis.family.matrix
         elif own_family:
