@@ -124,12 +124,13 @@ def by_coefficient(table: ModelTable, entry: Array, columns: Array, first: int) 
         forms = np.array([in_fine_splines(table.features(i)) for i in entry.tolist()])
         return np.concatenate([each[:, :, :-SPLINES], each[:, :, -SPLINES:] @ forms], axis=2)
     own = each[:, :, : first + order]
-    if not (outskirts and table.outskirts[entry[0]]):
+    if not (outskirts and table.has_outer_columns[entry[0]]):
         return own
     outer = each[:, :, -outskirts.basis.size :]
     if not outskirts.tied:
         return np.concatenate([own, outer], axis=2)
     own, (bases, which) = own.copy(), np.unique(table.basis_index[entry], return_inverse=True)
     ties = np.array([outskirts.ties(table.bases[i])[:, :, :order] for i in bases.tolist()])
-    own[:, :, first:] += outer @ ties[which, table.outskirts[entry] - 1]
+    forms = table.outskirts[entry]
+    own[:, :, first:] += outer @ (ties[which, forms - 1] * (forms > 0)[:, None, None])
     return own

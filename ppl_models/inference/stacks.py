@@ -157,7 +157,7 @@ def stacks(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stack]:
     shapes = np.array(
         [2 * bool(system.backgrounds) + bool(system.scaling) for system in table.systems]
     )
-    kinds = (table.outskirts[entry] > 0) + 2 * table.has_peaks[entry] + table.has_bumps[entry]
+    kinds = table.has_outer_columns[entry] + 2 * table.has_peaks[entry] + table.has_bumps[entry]
     # Features go together only if both they and their smooth parts have as many functions.
     sizes = table.size[entry] * (table.basis_size.max() + 1) + table.basis_size[entry]
     kinds = np.where(table.has_features[entry], sizes, kinds)
@@ -170,7 +170,7 @@ def _stacks_of(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stac
     """All are plain, or all have outskirts, peaks or features."""
     system = table.systems[table.system[entry[0]]]
     first, top = len(system.components), system.scaled_sets
-    plain = not (table.outskirts[entry[0]] or table.is_sampled[entry[0]])
+    plain = not (table.has_outer_columns[entry[0]] or table.is_sampled[entry[0]])
     factors, rows, source = _reduced(table, entry, cutoffs)
     if table.has_peaks[entry[0]]:  # their fine splines far outnumber the rows that are not zero
         needed = np.arange(factors.shape[1]) <= top + first + table.size[entry].max()

@@ -185,6 +185,12 @@ class ModelTable:
         outskirts = self.problem.outskirts
         return outskirts.free if outskirts else 0
 
+    @cached_property
+    def has_outer_columns(self) -> Array:
+        """For each entry. Where outskirts are tied, those without have them at a share of zero."""
+        tied = self.settings.outskirts and self.problem.outskirts and self.problem.outskirts.tied
+        return (self.outskirts > 0) | (bool(tied) & ~self.is_sampled)
+
     def pieces(self, entry: Array, cutoffs: Array) -> list[Pieces]:
         """For each of these models: its basis, and that of any outskirts or features."""
         bases, outskirts = (
@@ -195,7 +201,7 @@ class ModelTable:
         for i in np.flatnonzero(self.has_features[entry]).tolist():
             exact = self.problem.pointwise and feature_basis(self.features(entry[i]))
             found[i] += ((exact or FINE_SPLINES, float(cutoffs[i])),)
-        if outskirts and len(at := np.flatnonzero(self.outskirts[entry])):
+        if outskirts and len(at := np.flatnonzero(self.has_outer_columns[entry])):
             ends = self.outer_ends(entry[at], cutoffs[at])
             for i, end in zip(at.tolist(), ends.tolist(), strict=True):
                 found[i] += ((outskirts.basis, end),)
