@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, best_of_each, join, log_sums, logsumexp, numbered_labels, take
-from ..core.grids import every_second
 from ..model.curves import has_step
 from ..model.space import Model, ModelSpace
 from ..model.table import ModelTable
@@ -169,7 +168,7 @@ class Evaluated:
         table = self.space.candidates(self.hypotheses.values[leading])
         self.add({model: None for model in table if model not in self}, refine=False)
         plain = (self.table.system == leading) & (self.table.outskirts == 0)
-        self._extend(np.flatnonzero(plain), self.space.cutoff.nodes)
+        self._extend(np.flatnonzero(plain), self.space.cutoff.first_nodes)
         if len(self.evidences) > count:
             self._share_cusp(self.under(leading), leading)
         return self.refine() or len(self.evidences) > count
@@ -210,8 +209,7 @@ class Evaluated:
 
     def _first_nodes(self, new: Array, origins: Sequence[Origin | None]) -> tuple[Array, Array]:
         """Entries and cut-offs. Peaks have one cut-off, so otherwise each model is one entry."""
-        cutoff = self.space.cutoff
-        coarse = cutoff.nodes[every_second(0 * cutoff.nodes) | (cutoff.stride > 1)]
+        coarse = self.space.cutoff.first_nodes
         heirs = {i: origin for i, origin in enumerate(origins) if origin and len(coarse) > 1}
         afresh = np.delete(new, list(heirs))
         entry, at = np.repeat(afresh, len(coarse)), np.tile(coarse, len(afresh))

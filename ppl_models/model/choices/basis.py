@@ -136,6 +136,8 @@ class Order(Choice):
         if self._rough:
             rigid = self.nearest(3, given) if has_step(given["family"]) else int(orders[-1])
             return sorted({rigid, int(orders[-1])})
+        if given["outskirts"] and self._costly_outskirts:
+            return list(orders[::2].tolist())
         count = 1 + round(np.log(orders[-1] / orders[0]) / np.log(ORDER_RATIO))
         return list((orders if len(orders) <= 4 else _spread_out(orders, max(count, 2))).tolist())
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.grids import trapezoid_weights
+from ...core.grids import every_second, trapezoid_weights
 from ...tuning import PILOT_REACH, STEPS_PER_OCTAVE
 from ..axis import Axis
 from .choice import Choice, Given
@@ -60,6 +60,11 @@ class Cutoff(Choice):
     @cached_property
     def nodes(self) -> Array:
         return self._at(np.arange(self.low, self.high + 1, self.stride))
+
+    @property
+    def first_nodes(self) -> Array:
+        """Half an octave apart, with both ends. A model's grid starts from these."""
+        return self.nodes[every_second(0 * self.nodes) | (self.stride > 1)]
 
     @property
     def middle(self) -> float:
