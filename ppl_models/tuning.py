@@ -65,7 +65,7 @@ RANKED = 10
 # Under positivity, the probability that may keep an approximate evidence and get no draws.
 UNSAMPLED_SHARE = 1e-3
 # Sets of importance samples for the positivity of all models, shared out by their probability.
-SAMPLE_SETS = 400
+SAMPLE_SETS = 200
 
 # Samples of features that are evaluated exactly: for models with all the probability, and for any.
 # Of a smooth part with more than the fewest functions, fewer are taken.

@@ -28,7 +28,7 @@ from .linear import LinearModels
 from .posterior import ModelDraws
 from .tilting import Tilted
 
-SAMPLES_PER_RATIO = 32
+SAMPLES_PER_RATIO = 64
 _CHUNK_VALUES = 400_000
 
 
@@ -196,8 +196,7 @@ def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> t
     cone = np.frombuffer(rows).reshape(-1, columns)
     if np.count_nonzero(cone) == np.any(cone, axis=0).sum() == len(cone):  # an orthant
         return -len(cone) * math.log(2), 0.0
-    tilted = Tilted.of(cone[None], np.zeros((1, len(cone))), 1e6)
-    rng = np.random.default_rng(0)
+    tilted, rng = tilted_normal(rows, columns), np.random.default_rng(0)
     log_weights, reached = np.zeros(0), 0.0
     while reached < effective_samples and len(log_weights) < 400 * effective_samples:
         count = min(max(len(log_weights), 512), 8192)
@@ -208,6 +207,13 @@ def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> t
         return math.nan, math.nan
     estimate = float(logsumexp(log_weights)) - math.log(len(log_weights))
     return estimate, math.sqrt(max(1 / reached - 1 / len(log_weights), 0))
+
+
+@lru_cache(maxsize=64)
+def tilted_normal(rows: bytes, columns: int) -> Tilted:
+    """The sampler of a standard normal vector in a cone."""
+    cone = np.frombuffer(rows).reshape(1, -1, columns)
+    return Tilted.of(cone, np.zeros(cone.shape[:2]), 1e6)
 
 
 def _tilt_prior(models: LinearModels, cone: Array) -> tuple[Tilted, Array, Array]:

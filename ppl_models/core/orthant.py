@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from .arrays import Array, logsumexp, softmax
-from .tilting import Tilted
+from .cone import tilted_normal
 
 _POOL = 40_000
 
@@ -30,8 +30,7 @@ class PositiveNormal:
 
 @lru_cache(maxsize=4)
 def _sampled(root: bytes, walls: bytes, size: int) -> PositiveNormal:
-    rows = np.frombuffer(walls).reshape(1, -1, size)
-    tilted = Tilted.of(rows, np.zeros(rows.shape[:2]), 1e6)
+    tilted = tilted_normal(walls, size)
     z, _, log_weights = (a[0] for a in tilted.sample(_POOL, np.random.default_rng(1)))
     return PositiveNormal(
         z.T @ np.frombuffer(root).reshape(size, size).T,

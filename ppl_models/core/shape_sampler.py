@@ -13,8 +13,9 @@ import numpy as np
 from .arrays import Array, arrays_of, expit, spread_indices, systematic_sample, take
 from .tempering import Schedule, Stage, effective_share, stages
 
-_CHAINS, _QUICK_STEPS, _STEPS, _LAST_STEPS = 64, 6, 24, 72
-_SCHEDULE = Schedule(end=0.0, kept=0.45, shortest=0.02, chain_length=_STEPS)
+_CHAINS, _QUICK_STEPS, _STEPS = 64, 6, 24
+_THINNING = 8  # states of a chain for each that is kept
+_SCHEDULE = Schedule(end=0.0, kept=0.45, shortest=0.02)
 # A run of more stages is repeated with chains that are longer by the square of the ratio, as far as
 # the work of so many usual stages allows.
 _USUAL_STAGES, _MOST_WORK = 11, 110
@@ -71,21 +72,34 @@ def temper(
     """From the uniform prior to the posterior, for shapes of `size` (items, coordinates).
 
     It takes over the stages of `like`, a run for another target, as far as those suit this one.
-    Short chains then go first, and their result stands if its ln evidence is below `floor`. Any
-    run below that ends with fewer draws. `effort` lengthens the chains.
+    Short chains then go first, and their result stands if its ln evidence is below `floor`.
+    `effort` lengthens the chains.
     """
     start = _last_suitable(target, like)
     if like:
-        quick = _continued(target, size, rng, start, np.inf, effort * _QUICK_STEPS)
+        quick = _continued(target, size, rng, start, effort * _QUICK_STEPS)
         if quick.log_evidence + quick.error < floor:
             return quick
-    run = _continued(target, size, rng, start, floor, effort * _STEPS)
+    run = _continued(target, size, rng, start, effort * _STEPS)
     # Each stage may lose a mode for good, and the weights show nothing of that.
     needed = int(min((run.count / _USUAL_STAGES) ** 2, _MOST_WORK / max(run.count, 1)))
     if like is None and size[0] > 1 and needed > effort:
-        longer = _continued(target, size, rng, None, floor, needed * _STEPS)
+        longer = _continued(target, size, rng, None, needed * _STEPS)
         return replace(longer, variance=longer.variance + run.variance)
     return run
+
+
+def thinned(run: Tempered, target: Target, count: int, rng: np.random.Generator) -> Tempered:
+    """So many of its draws. Its chains go on first, if those would lie too close together."""
+    logits, heights = run.logits, run.log_likelihood
+    if run.earlier and (steps := (count * _THINNING - len(logits)) // _CHAINS) > 0:
+        ends = logits[spread_indices(len(logits) + 1, _CHAINS + 1)[1:] - 1]
+        figures = target.measure(expit(ends))
+        last = _Particles(ends, figures, target.log_likelihood(figures, 0))
+        more = _chains(last, target, 0, _Moves(logits, np.ones(len(logits)), rng), steps)
+        logits, heights = np.concatenate([logits, more.logits]), np.append(heights, more.heights)
+    kept = spread_indices(len(logits), count)
+    return replace(run, logits=logits[kept], log_likelihood=heights[kept])
 
 
 def _continued(
@@ -93,29 +107,26 @@ def _continued(
     size: tuple[int, int],
     rng: np.random.Generator,
     run: Tempered | None,
-    floor: float,
-    usual: int,
+    steps: int,
 ) -> Tempered:
-    """`usual` is the length of the chains."""
     if run is None:
-        logits = _sorted(rng.logistic(size=(_CHAINS * usual, *size)))
+        logits = _sorted(rng.logistic(size=(_CHAINS * steps, *size)))
         run = Tempered(target.start, 0.0, 0.0, logits, np.zeros(len(logits)), None)
-    kept = spread_indices(len(run.logits), _CHAINS * usual)
+    kept = spread_indices(len(run.logits), _CHAINS * steps)
     logits = run.logits[kept]
     particles = _Particles(logits, target.measure(expit(logits)), run.log_likelihood[kept])
 
     def log_weights(_: float, later: float, some: slice) -> Array:
         return target.log_likelihood(particles.figures[some], later) - particles.heights[some]
 
-    for stage, weights in stages(log_weights, run, replace(_SCHEDULE, chain_length=usual)):
+    for stage, weights in stages(
+        log_weights, run, replace(_SCHEDULE, chain_length=len(kept) // _CHAINS)
+    ):
         # A like run's final draws need only weights.
         count = len(weights) if run.level == 0 else _CHAINS
         chosen = take(particles, systematic_sample(weights, count, rng))
         chosen = replace(chosen, heights=target.log_likelihood(chosen.figures, stage.level))
         if run.level < 0:
-            steps = (
-                usual if stage.level < 0 or stage.log_evidence < floor else max(usual, _LAST_STEPS)
-            )
             moves = _Moves(particles.logits, weights, rng)
             chosen = _chains(chosen, target, stage.level, moves, steps)
         particles = chosen
@@ -156,10 +167,13 @@ def _chains(
 
 
 def with_further_items(run: Tempered, items: int, rng: np.random.Generator) -> Tempered:
-    """A sample of more items, the further ones from their prior. Its density is as it was."""
+    """A sample of more items, the further ones from their prior. Its density is as it was.
+
+    No chains led to it, so none can go on.
+    """
     count, old, coordinates = run.logits.shape
     further = rng.logistic(size=(count, items - old, coordinates))
-    return replace(run, logits=_sorted(np.concatenate([run.logits, further], axis=1)))
+    return replace(run, logits=_sorted(np.concatenate([run.logits, further], axis=1)), earlier=None)
 
 
 def _last_suitable(target: Target, stage: Tempered | None) -> Tempered | None:

@@ -130,39 +130,34 @@ def _pivot(
         # Constraints that never bind complete the directions that the real ones leave open.
         rest = np.concatenate([rest, np.tile(np.eye(dimension), (stack, 1, 1))], axis=1)
         level = np.concatenate([level, np.full((stack, dimension), _NEVER_BINDING)], axis=1)
-    members = np.arange(stack)
-    expected, used = level.copy(), np.zeros(level.shape, bool)
+    members, expected = np.arange(stack), level.copy()
     if guess is not None:
         expected += matvec(rest, guess)
-    rotation, lower = np.zeros((2, stack, dimension, dimension))
-    bounds, start = np.zeros((2, stack, dimension))
-    prior_factor = np.zeros(rest.shape)
+    # By step first: the new axis, each row's part along it, and the row that it came from.
+    rotation, along = np.empty((dimension, stack, dimension)), np.empty((dimension, *level.shape))
+    pivots, (lengths, start) = np.empty((dimension, stack), int), np.empty((2, dimension, stack))
     # Without this, rounding would order equal constraints, and a change of units would show.
-    tie_break = 1e-5 * np.arange(level.shape[1])
+    priority = np.tile(1e-5 * np.arange(level.shape[1]), (stack, 1))
     for i in range(dimension):
         spread = np.sqrt(np.vecdot(rest, rest)) + 1e-300
         # Rows that the chosen ones already span come last.
-        urgency = np.where(
-            spread > 1e-11, -expected / np.maximum(spread, 1e-11), -1e30 / (spread + 1e-50)
-        )
-        urgency += tie_break
-        chosen = np.where(used, -np.inf, urgency).argmax(axis=1)
-        used[members, chosen] = True
-        length = spread[members, chosen]
-        if spanning and length.min() < 1e-14:  # an equality has tied some constraints together
+        room = np.where(spread > 1e-11, expected, 1e30) / (spread + 1e-50)
+        pivots[i] = (priority - room).argmax(axis=1)
+        chosen = members, pivots[i]
+        priority[chosen], lengths[i] = -np.inf, spread[chosen]
+        if spanning and lengths[i].min() < 1e-14:  # an equality has tied some constraints together
             return _pivot(rows, margin, guess, spanning=False)
-        rotation[:, i] = rest[members, chosen] / length[:, None]
-        prior_factor[:, :, i] = matvec(rest, rotation[:, i])
-        rest -= np.einsum("bc,bd->bcd", prior_factor[:, :, i], rotation[:, i])
-        lower[:, i] = prior_factor[members, chosen] / length[:, None]
-        bounds[:, i] = -level[members, chosen] / length
-        room = expected[members, chosen] / length
+        rotation[i] = rest[chosen] / lengths[i, :, None]
+        along[i] = matvec(rest, rotation[i])
+        rest -= np.einsum("bc,bd->bcd", along[i], rotation[i])
         if guess is None:
-            mean, start[:, i], _ = _truncated(-room)
-            expected += prior_factor[:, :, i] * mean[:, None]
-        else:
-            start[:, i] = np.maximum(np.abs(room), 1e-9)
-    return used[:, :n_constraints], rotation, lower, bounds, start
+            mean, start[i], _ = _truncated(-expected[chosen] / lengths[i])
+            expected += along[i] * mean[:, None]
+    chosen, lengths = (members[:, None], pivots.T), lengths.T
+    slack = start.T if guess is None else np.maximum(np.abs(expected[chosen]) / lengths, 1e-9)
+    lower = np.tril(along.transpose(1, 2, 0)[chosen]) / lengths[:, :, None]
+    used = np.isinf(priority[:, :n_constraints])
+    return used, rotation.swapaxes(0, 1).copy(), lower, -level[chosen] / lengths, slack
 
 
 def _saddle_point(

@@ -70,8 +70,14 @@ class Draws:
             basis, place = table.bases[code // 2], (at, self.cutoff[at])
             if table.has_peaks[self.entry[at[0]]]:
                 areas = own[at, : SHAPES[0]]
-                shapes, compact = table.shapes[self.entry[at], : areas.shape[1]], bool(code % 2)
-                peaks = *place, shapes, areas, compact
+                entries, which = np.unique(self.entry[at], return_inverse=True)
+                peaks = (
+                    *place,
+                    table.shapes[entries, : areas.shape[1]],
+                    which,
+                    areas,
+                    bool(code % 2),
+                )
                 terms += peak_terms(*peaks) if shown else [signal_term(*peaks)]
                 continue
             values = own[at, : basis.size]

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ..core.arrays import Array, groups, logsumexp, spread_indices, take
+from ..core.arrays import Array, groups, logsumexp, take
 from ..core.laws import GammaKernel
 from ..core.linear import LOG_2PI
-from ..core.shape_sampler import Tempered, temper, with_further_items
+from ..core.shape_sampler import Tempered, temper, thinned, with_further_items
 from ..model.families import Peaks
 from ..model.peaks import FINE_SPLINES, Shaper
 from ..model.space import ModelSpace
@@ -44,14 +44,14 @@ class PeakShapes:
         """
         if not table.has_peaks.any():
             return np.arange(len(table)), table
-        runs, nodes = dict[int, Tempered](), self._space.cutoff.nodes
+        runs, guides, nodes = dict[int, Tempered](), dict[int, Guide](), self._space.cutoff.nodes
         if len(nodes) > 1:
             raise InputError("peaks and lines need one interval to lie in; give a single cutoff")
         leader, peaks = rival, np.flatnonzero(table.has_peaks)
         for code, at in groups(2 * table.system[peaks] + table.has_bumps[peaks]):
             guide = Guide(table, table.systems[code // 2], float(nodes[0]), bool(code % 2))
             for entry in peaks[at[np.argsort(table.order[peaks[at]], kind="stable")]].tolist():
-                runs[entry] = self._run(guide, table, entry, leader)
+                runs[entry], guides[entry] = self._run(guide, table, entry, leader), guide
                 leader = max(leader, runs[entry].log_evidence + table.log_prior[entry])
         masses = np.array([run.log_evidence for run in runs.values()]) + table.log_prior[list(runs)]
         shares = np.exp(masses - np.logaddexp(logsumexp(masses), rival))
@@ -61,9 +61,12 @@ class PeakShapes:
         placed = take(table, origin)
         placed.log_prior[:] -= np.log(counts)[origin]
         for entry, run in runs.items():
-            at, kept = origin == entry, spread_indices(len(run.shapes), counts[entry])
-            placed.shapes[at, : run.shapes.shape[1], : run.shapes.shape[2]] = run.shapes[kept]
-            placed.log_weight[at] = run.log_evidence - run.log_likelihood[kept]
+            rng = np.random.default_rng(
+                [table.settings.seed, 23, table.family[entry], table.order[entry]]
+            )
+            at, run = origin == entry, thinned(run, guides[entry], counts[entry], rng)
+            placed.shapes[at, : run.shapes.shape[1], : run.shapes.shape[2]] = run.shapes
+            placed.log_weight[at] = run.log_evidence - run.log_likelihood
             placed.weight_error[at] = run.error
         return origin, placed
 

@@ -123,7 +123,7 @@ def sample_one(
     stack: Stack, count: int, rng: np.random.Generator
 ) -> tuple[float, float, ModelDraws | None]:
     """The truncated ln evidence of one model, its standard error, and `count` draws."""
-    sampled, value, error = _sample(stack, np.array([max(SAMPLE_SETS, count // 4)]), rng)
+    sampled, value, error = _sample(stack, np.array([max(SAMPLE_SETS, count // 8)]), rng)
     possible = count and math.isfinite(value[0])
     draws = sampled.resample(np.zeros(count, int), rng) if possible else None
     return float(value[0]), float(error[0]), draws

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
-from ..core.arrays import Array, slices
+from ..core.arrays import Array, products, slices
 from ..core.quadrature import composite_rule
 from .curves import Basis, Lines, Term
 from .families import FAMILIES
@@ -128,33 +128,24 @@ def in_splines(compact: bool = False) -> Shaper:
 
 
 def peak_terms(
-    members: Array, cutoffs: Array, shapes: Array, areas: Array, compact: bool
+    members: Array, cutoffs: Array, shapes: Array, which: Array, areas: Array, compact: bool
 ) -> list[Term]:
-    """Of functions that are sums of peaks, whose areas are over u."""
-    distinct, which = np.unique(shapes, axis=0, return_inverse=True)
-    sharp, places = is_sharp(distinct, compact), distinct[:, :, 0]
-    forms = np.empty((*sharp.shape, SPLINES))
+    """Of functions that are sums of peaks. Each has `shapes[which]`, and areas over u."""
+    sharp, places = is_sharp(shapes, compact), shapes[:, :, 0]
+    forms, heights = np.empty((*sharp.shape, SPLINES)), _heights(shapes[~sharp], compact)
     forms[sharp] = splines(places[sharp], SPLINES) / _AREAS
-    heights = _heights(distinct[~sharp], compact)
     forms[~sharp] = heights / (heights @ _AREAS)[:, None]
     lines, broad = (areas * part[which] for part in (sharp, ~sharp))
-    drawn, smooth = (_sum_of(forms, which, part) for part in (lines, broad))
+    drawn, smooth = (products(forms.mT, which, part) for part in (lines, broad))
     return [
         Term(FINE_SPLINES, members, cutoffs, smooth),
         Lines(FINE_SPLINES, members, cutoffs, drawn, places[which], lines),
     ]
 
 
-def signal_term(members: Array, cutoffs: Array, shapes: Array, areas: Array, compact: bool) -> Term:
+def signal_term(
+    members: Array, cutoffs: Array, shapes: Array, which: Array, areas: Array, compact: bool
+) -> Term:
     """The same as the kernel sees them."""
-    distinct, which = np.unique(shapes, axis=0, return_inverse=True)
-    return Term(
-        FINE_SPLINES, members, cutoffs, _sum_of(in_splines(compact)(distinct), which, areas)
-    )
-
-
-def _sum_of(forms: Array, which: Array, areas: Array) -> Array:
-    total = np.zeros((len(areas), SPLINES))
-    for i in np.flatnonzero(areas.any(axis=0)):
-        total += areas[:, i, None] * forms[which, i]
-    return total
+    forms = in_splines(compact)(shapes)
+    return Term(FINE_SPLINES, members, cutoffs, products(forms.mT, which, areas))

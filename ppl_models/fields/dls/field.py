@@ -66,9 +66,10 @@ def _polydispersity(f: Curves) -> Array:
     Without the cap, a trace too faint to be seen or ruled out could add any amount.
     """
     octaves, found = np.floor(np.log2(log_mean(f) / _FAR)), np.full(len(f), np.nan)
+    total = f.integral()
     for octave in np.unique(octaves[np.isfinite(octaves)]):
         mean, square = (f.integral(partial(_capped, least=2**octave, power=p)) for p in (1, 2))
-        found = np.where(octaves == octave, f.integral() * square / mean**2 - 1, found)
+        found = np.where(octaves == octave, total * square / mean**2 - 1, found)
     return np.maximum(found, 0).round(12)  # a line's is zero but for rounding
 
 
