@@ -75,7 +75,7 @@ def run(capsys, tmp_path, monkeypatch):
     # What is printed must not depend on the machine's speed.
     monkeypatch.setattr("ppl_models.cli.streams.QUIET_SECONDS", 1e6)
     # A second process would load PyMC again for each test.
-    monkeypatch.setattr("ppl_models.cli.presenting.spare_core", lambda _: nullcontext(1))
+    monkeypatch.setattr("ppl_models.cli.presenting.spare_core", lambda *_: nullcontext(1))
 
     def call(*arguments):
         status = main([str(argument) for argument in arguments])

@@ -19,10 +19,12 @@ _DRAWS = 100
 
 
 def stands_out(system: System, fitted: Array, rows: Array, noise_scale: float) -> bool:
-    """Whether these rows are fitted clearly better than by backgrounds and nuisance columns."""
+    """Whether these rows are fitted clearly better than with f = 0 and any further columns."""
     problem, y = system.problem, system.measured
     others = problem.transform.columns[:, ~problem.through_kernel]
-    columns = np.column_stack([y, y - system.signs * fitted, others])
+    if not np.isfinite(empty := system.transform.without_function()).all():
+        return True
+    columns = np.column_stack([y - system.gain * empty, y - system.signs * fitted, others])
     white = system.point_noise.unshared.whiten(columns)[rows]
     data, residuals, columns = white[:, 0], white[:, 1], white[:, 2:]
     columns = columns / np.linalg.norm(columns, axis=0).clip(1e-300)

@@ -7,7 +7,6 @@ window, the least probable are left out, as far as they are negligible together.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +94,7 @@ class Moves:
         inside = inside[np.lexsort((-log_posterior, ~leads))]
 
         numbers, strides = dict(evaluated.hypotheses.numbers), (1, len(evaluated.functions))
-        finders = self._function_moves, partial(self._hypothesis_moves, numbers=numbers)
+        finders = self._function_moves, lambda number: self._hypothesis_moves(number, numbers)
         parts, changes = [], 0
         for old, find, stride in zip(inside.T, finders, strides, strict=True):
             distinct, which = np.unique(old, return_inverse=True)

@@ -74,6 +74,13 @@ class Tangent(Transform):
         with np.errstate(all="ignore"):
             return self.field.forward(self.x, self.rows, grid, weights, **self.parameters)
 
+    def without_function(self) -> Array:
+        """NaN if the measurement has no such data."""
+        try:
+            return np.asarray(self.true(self.grid, np.zeros((1, self.grid.count)))[0])
+        except InputError:
+            return np.full(len(self.x), np.nan)
+
     @cached_property
     def grid_error(self) -> Array:
         """The change in the data of `about` on a grid with a quarter fewer nodes."""

@@ -102,7 +102,7 @@ class Shaper:
     def __init__(self, table: Array, compact: bool, precision: type = np.float64) -> None:
         self._lines, self._compact = sums_of_splines(_duals() @ table), compact
         self._size = np.abs(table).max(initial=0) or 1.0  # which keeps it within single precision
-        self._with_areas = np.column_stack([table / self._size, _AREAS]).astype(precision)
+        self._with_areas: Array = np.column_stack([table / self._size, _AREAS]).astype(precision)
 
     def __call__(self, shapes: Array) -> Array:
         if shapes.shape[-1] == 1:

@@ -43,7 +43,7 @@ class Transform:
         self.parameters = parameters or {}
         self.field, self.axis, self.x, self.components = field, axis, x, components
         self.resolution = np.zeros(len(x)) if resolution is None else resolution
-        self.offset = np.zeros(len(x))  # the data of f = 0
+        self.offset = np.zeros(len(x))  # what a linearised measurement adds to A x
         piecewise = isinstance(field, BuiltIn) and field.piecewise and not self.resolution.any()
         self.panels = Panels(x) if piecewise and len(x) > BLOCK_ROWS else None
         self._counts: dict[float, int | None] = {}
@@ -68,6 +68,10 @@ class Transform:
             else:
                 columns[:, i] = component.values(self.x)
         return columns
+
+    def without_function(self) -> Array:
+        """The data of f = 0."""
+        return self.offset
 
     def span(self, basis: Basis, cutoff: float) -> float | None:
         """The end of the interpolant that serves this cut-off, or None if there is none."""

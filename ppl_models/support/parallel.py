@@ -174,7 +174,7 @@ def _workers(jobs: Jobs, scheduler: str | None) -> Iterator[_Workers]:
 
 @contextmanager
 def spare_core(*preparations: Callable[[], object]) -> Iterator[Jobs]:
-    """A worker that starts on the preparations at once; or this process, if there can be no other."""
+    """A worker that starts to prepare at once; or this process, if there can be no other."""
     from loky import cpu_count
 
     with ExitStack() as stack:

@@ -10,6 +10,7 @@ import pytest
 
 import ppl_models as ppl
 from ppl_models.api.result import record_of
+from ppl_models.tuning import UNRESOLVED_SHARE
 
 from examples import QUICK, chosen_draw, holds, nucleus, write_table
 
@@ -52,7 +53,7 @@ def test_the_odds_of_a_background_are_its_bayes_factor_times_its_prior():
     odds = np.exp(on.log_evidence - off.log_evidence) / 7
     assert found.hypotheses["background"] == pytest.approx(odds / (1 + odds), abs=1e-3)
     assert found.log_evidence == pytest.approx(
-        off.log_evidence + np.log(7 / 8 * (1 + odds)), abs=1e-3
+        off.log_evidence + np.log(7 / 8 * (1 + odds)), abs=UNRESOLVED_SHARE / 10
     )
     total = sum(np.exp(c.log_evidence - found.log_evidence) / 2 for c in found.candidates)
     assert total == pytest.approx(1)

@@ -94,6 +94,13 @@ def test_a_tangent_that_fails_across_the_posterior_is_warned_of():
     assert not any("linearisation" in warning for warning in result().warnings)
 
 
+@pytest.mark.parametrize(("level", "no_signal"), [(1.0, True), (0.0, False)])
+def test_no_signal_means_the_data_of_no_function_and_not_zeros(level, no_signal):
+    y = np.random.default_rng(0).normal(level, 0.05, len(X))
+    found = ppl.fit(X, y, 0.05, kernel=absorber(), noise="independent", **FEW)
+    assert any(warning.startswith("There is no signal") for warning in found.warnings) == no_signal
+
+
 def test_a_loop_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr("ppl_models.inference.linearising._MOST_ROUNDS", 1)
     monkeypatch.setattr("ppl_models.inference.linearising._ROUGH_ROUNDS", 0)

@@ -82,7 +82,8 @@ def test_units_are_never_assumed_in_silence():
 def test_a_spectrum_beyond_the_times_measured(time, unseen):
     t = np.geomspace(1, 100, 30)
     y = np.random.default_rng(0).normal(np.exp(-t / time), 0.01)
-    result = ppl.fit(t, y, 0.01, kernel="laplace", min_order=16, max_order=16, draws=400)
+    options = {"min_order": 16, "max_order": 16, "outliers": False, "draws": 400}
+    result = ppl.fit(t, y, 0.01, kernel="laplace", **options)
     assert warned(result, "beyond the times measured") == unseen
 
 

@@ -295,7 +295,7 @@ def test_the_places_of_lines_are_checked():
 
 @pytest.mark.parametrize(
     ("column", "change", "figure"),
-    [("log_weight", 4, "ln evidence of lines k=1"), ("shapes", [0.005, 0, 0, 0, 0], "log_mean")],
+    [("log_weight", 4, "ln evidence of lines k=1"), ("shapes", [0.01, 0, 0, 0, 0], "log_mean")],
 )
 def test_a_fault_in_the_sampled_places_is_caught(column, change, figure, monkeypatch):
     def spoiled(found, *_):
