@@ -1,7 +1,4 @@
-"""Coverage, width and error on populations of truths, beside each field's own peers.
-
-With `--no-peers` it also runs on earlier releases, for their widths.
-"""
+"""Coverage, width and error on populations of truths, beside each field's own peers."""
 
 import argparse
 from typing import Any
@@ -51,15 +48,15 @@ def trial(population: str, number: int, seed: int, peers: bool, options: dict) -
     result = ppl.fit(
         case.x, y, case.sigma, kernel=case.kernel, seed=number, **case.options, **options
     )
-    band, found = result.predict(case.r), result.quantities[case.quantity]
-    miss = max(found.lower - case.value, case.value - found.upper, 0) / case.value
-    width = (found.upper - found.lower) / case.value
+    band, summary = result.predict(case.r), result.quantities[case.quantity]
+    miss = max(summary.lower - case.value, case.value - summary.upper, 0) / case.value
+    width = (summary.upper - summary.lower) / case.value
     row = {"population": population, "kernel": case.kernel, "covered": miss == 0, "width": width}
     row |= {"score": width + _PENALTY * miss, "error": error(case, band.mean)}
-    row |= {"warned": bool(result.warnings), "lines": getattr(result, "features", {}).get("lines")}
+    row |= {"warned": bool(result.warnings), "lines": result.features.get("lines")}
     if case.function is not None:
         row["band"] = band_coverage(case, band.lower, band.upper)
-    elif hasattr(result, "peaks"):
+    else:
         row["band"] = peak_coverage(case, result.peaks)
     for name, peer in PEERS[case.kernel].items() if peers else ():
         mean, sd = peer(case, y) or (None, None)

@@ -1,6 +1,9 @@
 """What the studies share: where results go, and how work is spread over cores."""
 
+import hashlib
 import os
+import pickle
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,5 +52,16 @@ def percent(share: float, digits: int = 0) -> str:
 
 
 def in_parallel(function: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """Each case's outcome. Until all are done they are kept in a file, so that a run can resume."""
+    cases = list(cases)
+    name = hashlib.sha256(repr((sys.argv, function.__name__, cases)).encode()).hexdigest()[:12]
+    path, outcomes = output_path(f"unfinished-{name}.pickle"), list[Any]()
+    if path.exists():
+        outcomes = pickle.loads(path.read_bytes())
     with ProcessPoolExecutor(env=ONE_THREAD) as executor:
-        return list(executor.map(function, *zip(*cases, strict=True)))
+        for outcome in executor.map(function, *zip(*cases[len(outcomes) :], strict=True)):
+            outcomes.append(outcome)
+            path.with_suffix(".part").write_bytes(pickle.dumps(outcomes))
+            path.with_suffix(".part").replace(path)
+    path.unlink(missing_ok=True)
+    return outcomes

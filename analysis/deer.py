@@ -119,12 +119,12 @@ METHODS = {"ppl-models": ours, "DeerLab": theirs}
 def one(method: str, seed: int, number: int) -> dict[str, object]:
     trace, start = simulated(np.random.default_rng([seed, number])), time.process_time()
     answer, truth = METHODS[method](trace.signal), trace.distribution
-    (found, lower, upper), support = answer.distribution, truth > SUPPORT * truth.max()
+    (mean_curve, lower, upper), support = answer.distribution, truth > SUPPORT * truth.max()
     row = {
         "method": method,
         "trace": number,
         "seconds": time.process_time() - start,
-        "error": np.trapezoid(np.abs(found - truth), DISTANCES) / 2,
+        "error": np.trapezoid(np.abs(mean_curve - truth), DISTANCES) / 2,
         "covered": np.mean(((lower <= truth) & (truth <= upper))[support]),
         "width": np.mean((upper - lower)[support]),
         "warnings": answer.warnings,

@@ -1,7 +1,7 @@
 """Coverage at default settings when the measurement has a flaw, and the cost when it has none.
 
 Every draw has its own body, noise level and number of points, and its own size and place of the
-flaw. `--flaws clean` also runs on earlier releases, for their widths.
+flaw.
 """
 
 import argparse
@@ -210,13 +210,13 @@ def trial(name: str, kernel: str, draw: int, seed: int) -> dict[str, Any]:
     truth = FIELDS[kernel](rng)
     data, known = next(flaw for flaw in FLAWS if flaw.__name__ == name)(rng, truth)
     result = ppl.fit(data, kernel=kernel, seed=draw, **truth.options, **known)
-    found, hypotheses = result.quantities[truth.quantity], getattr(result, "hypotheses", {})
+    summary, hypotheses = result.quantities[truth.quantity], result.hypotheses
     return {
         "flaw": name.replace("_", " "),
         "kernel": kernel,
         "draw": draw,
-        "covered": found.lower <= truth.value <= found.upper,
-        "width": (found.upper - found.lower) / truth.value,
+        "covered": summary.lower <= truth.value <= summary.upper,
+        "width": (summary.upper - summary.lower) / truth.value,
         "reported": any(p > 0.5 for n, p in hypotheses.items() if n not in known),
         "warned": bool(result.warnings),
     }

@@ -45,11 +45,11 @@ def _rms(values: np.ndarray) -> float:
 
 def _judged(result: ppl.Result, r: np.ndarray, f: np.ndarray, name: str, value: float) -> dict:
     """Where f is zero, a positive band can only come near it: to 0.1 % of f's peak."""
-    band, found, slack = result.predict(r), result.quantities[name], 1e-3 * np.abs(f).max()
+    band, summary, slack = result.predict(r), result.quantities[name], 1e-3 * np.abs(f).max()
     return {
         "error": _rms(band.mean - f),
         "band": np.mean((band.lower - slack * (f == 0) <= f) & (f <= band.upper)),
-        "covered": found.lower <= value <= found.upper,
+        "covered": summary.lower <= value <= summary.upper,
         "warned": bool(result.warnings),
         "best": str(result.best),
         "warnings": " | ".join(warning[:60] for warning in result.warnings),

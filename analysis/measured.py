@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 import ppl_models as ppl
+from ppl_models.support.wording import with_error, with_interval
 
 from .common import measured_file, output_path, publish
 
 Case = tuple[str, ppl.Result, dict[str, str]]
+_HEADINGS = "data", "quantity", "found", "reference", "warnings"
 CROSS_SECTIONS = {"x_is": "angle", "y_is": "cross-section"}
 
 
@@ -91,7 +93,7 @@ def filip() -> dict[str, str]:
     result = ppl.fit(data, kernel="curve", min_order=11, max_order=11, decays="flat", priors=weak)
     residual_sd = np.linalg.norm(data.y - result.fitted_values) / np.sqrt(len(data) - 11)
     cells = "Filip, degree 10", "residual SD", f"{residual_sd:.9e}", "3.348010513e-03, NIST", "–"
-    return dict(zip(("data", "quantity", "found", "reference", "warnings"), cells, strict=True))
+    return dict(zip(_HEADINGS, cells, strict=True))
 
 
 def main() -> None:
@@ -101,18 +103,13 @@ def main() -> None:
             result.write(output_path(name.replace(",", "").replace(" ", "-")))
             print(name, *result.warnings, sep="\n  ")
             for quantity, reference in references.items():
-                found = result.quantities[quantity]
-                unit = "" if found.unit.startswith("unit") else found.unit
-                digits = max(1 - int(np.floor(np.log10(found.sd))), 0)
-                rows.append(
-                    {
-                        "data": name,
-                        "quantity": quantity,
-                        "found": f"{found.mean:.{digits}f} ± {found.sd:.{digits}f} {unit}".strip(),
-                        "reference": reference,
-                        "warnings": str(len(result.warnings)),
-                    }
-                )
+                summary = result.quantities[quantity]
+                unit = "" if summary.unit.startswith("unit") else summary.unit
+                figures = with_error(summary.mean, summary.sd)
+                if summary.caveat:
+                    figures = with_interval(summary.median, summary.lower, summary.upper)
+                cells = name, quantity, f"{figures} {unit}".strip(), reference, len(result.warnings)
+                rows.append(dict(zip(_HEADINGS, cells, strict=True)))
     publish("measured", pd.DataFrame([*rows, filip()]))
 
 

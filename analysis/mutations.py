@@ -78,7 +78,7 @@ def _result(case: str, afresh: bool) -> ppl.Result:
 
 def _lines_run(call: Callable[[], object]) -> dict[tuple[str, str, str], set[int]]:
     """By file, outermost function, and the stage that called it."""
-    found: dict[tuple[str, str, str], set[int]] = {}
+    executed: dict[tuple[str, str, str], set[int]] = {}
 
     def enter(frame: Any, *_: Any) -> Any:
         file, name, stage = frame.f_code.co_filename, frame.f_code.co_qualname, ""
@@ -86,7 +86,7 @@ def _lines_run(call: Callable[[], object]) -> dict[tuple[str, str, str], set[int
             return None
         while frame and not stage:
             stage, frame = _STAGES.get(frame.f_code.co_qualname, ""), frame.f_back
-        lines = found.setdefault((file, name.split(".<locals>")[0], stage), set())
+        lines = executed.setdefault((file, name.split(".<locals>")[0], stage), set())
 
         def note(frame: Any, *_: Any) -> Any:
             lines.add(frame.f_lineno)
@@ -99,23 +99,23 @@ def _lines_run(call: Callable[[], object]) -> dict[tuple[str, str, str], set[int
         call()
     finally:
         sys.settrace(None)
-    return found
+    return executed
 
 
 def targets(cases: Iterable[str] = CASES) -> list[Target]:
     """Each with the case in which most of it runs."""
-    found, scoring = list[Target](), set[tuple[str, str]]()
+    mutable, scoring = list[Target](), set[tuple[str, str]]()
     for case in cases:
         for (file, name, stage), lines in _lines_run(partial(_fitted, case)).items():
             if stage == "scoring" and not file.endswith("evidences.py"):
                 scoring.add((file, name))
             elif _IS_A_PRIOR.search(f"{Path(file).as_posix()} {name}"):
-                found.append(Target(file, name, case, frozenset(lines), True))
+                mutable.append(Target(file, name, case, frozenset(lines), True))
         after = _lines_run(lambda case=case: _result(case, False).to_dict())
         for (file, name, stage), lines in after.items():
-            found += [Target(file, name, case, frozenset(lines), False)] * (not stage)
-    found.sort(key=lambda target: (-target.afresh, -len(target.lines)))
-    chosen = {target[:2]: target for target in reversed(found) if target[:2] not in scoring}
+            mutable += [Target(file, name, case, frozenset(lines), False)] * (not stage)
+    mutable.sort(key=lambda target: (-target.afresh, -len(target.lines)))
+    chosen = {target[:2]: target for target in reversed(mutable) if target[:2] not in scoring}
     return sorted(chosen.values(), key=str)
 
 
@@ -154,7 +154,7 @@ def _change(node: Any) -> bool:
     return True
 
 
-def is_moved(sound: dict[str, Any], found: dict[str, Any]) -> bool:
+def is_moved(sound: dict[str, Any], mutated: dict[str, Any]) -> bool:
     """By 0.1 in a probability, 0.5 in a leading ln evidence, or a quarter of a 95 % interval."""
 
     def figures(result: dict[str, Any]) -> Iterator[tuple[object, Any, float]]:
@@ -181,9 +181,9 @@ def is_moved(sound: dict[str, Any], found: dict[str, Any]) -> bool:
                 ((name, k), v, width / 4 or np.inf) for k, v in summary.items() if k != "unit"
             )
 
-    new = {name: value for name, value, _ in figures(found)}
+    new = {name: value for name, value, _ in figures(mutated)}
     # Another grid of r makes the bands incomparable, and is no fault.
-    regridded = found["solution"]["r"] != sound["solution"]["r"]
+    regridded = mutated["solution"]["r"] != sound["solution"]["r"]
     return any(
         not np.all(np.abs(np.array(new.get(name, 0), float) - value) <= limit)
         for name, value, limit in figures(sound)
@@ -206,9 +206,13 @@ def _outcome(target: Target, code: CodeType) -> str:
             each.cache_clear()
     warnings.simplefilter("ignore")
     result, sound = _result(target.case, target.afresh), _sound(target.case, target.afresh)
-    found = result.to_dict()
-    if not is_moved(sound, found):
-        return DISCLAIMED if any(found[key] != sound[key] for key in _UNCHECKED_KEYS) else HARMLESS
+    figures_now = result.to_dict()
+    if not is_moved(sound, figures_now):
+        return (
+            DISCLAIMED
+            if any(figures_now[key] != sound[key] for key in _UNCHECKED_KEYS)
+            else HARMLESS
+        )
     record_of(result).check_figures(result.to_dict)
     return CAUGHT if record_of(result).alarms else MISSED
 

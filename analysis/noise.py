@@ -2,12 +2,12 @@
 
     python -m analysis.noise [DRAWS [SEED [PROBLEMS [ERRORS]]]]
 
-The last two are comma-separated names. Each fit is kept as it finishes, and a rerun resumes.
+The last two are comma-separated names.
 """
 
-import json
 import sys
 import time
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -63,19 +63,19 @@ def fitted(problem: str, errors: str, draw: int, seed: int, **options: Any) -> t
     return ppl.fit(case.x, y, sigma, **options), measurement, sigma
 
 
-def one_fit(problem: str, errors: str, draw: int, seed: int) -> None:
+def one_fit(problem: str, errors: str, draw: int, seed: int) -> dict[str, Any]:
     row: dict[str, Any] = {"problem": problem, "errors": errors, "draw": draw}
     start = time.process_time()
     try:
         result, measurement, sigma = fitted(problem, errors, draw, seed)
     except ppl.InputError as error:
-        return _keep(row | {"refused": str(error)}, seed)
+        return row | {"refused": str(error)}
     case, row["seconds"] = measurement.case, time.process_time() - start
-    band, found, f = result.predict(case.r), result.quantities[case.quantity], case.function
+    band, summary, f = result.predict(case.r), result.quantities[case.quantity], case.function
     # Where f is zero, a positive band can only come near it: to 0.1 % of f's peak.
     slack = 1e-3 * np.abs(f).max() * (np.abs(f) < 1e-3 * np.abs(f).max())
     row["band"] = np.mean((band.lower - slack <= f) & (f <= band.upper + slack))
-    row["covered"] = bool(found.lower <= case.value <= found.upper)
+    row["covered"] = bool(summary.lower <= case.value <= summary.upper)
     new, again = (
         result.predict_data(case.x, sigma),
         np.array([measurement.measure() for _ in range(20)]),
@@ -91,26 +91,16 @@ def one_fit(problem: str, errors: str, draw: int, seed: int) -> None:
             case.quantity
         ]
         row["time ratio"] = row["seconds"] / (time.process_time() - start)
-        row["width ratio"] = (found.upper - found.lower) / (plain.upper - plain.lower)
-    return _keep(row, seed)
-
-
-def _keep(row: dict[str, Any], seed: int) -> None:
-    with output_path(f"noise-{seed}.jsonl").open("a", encoding="utf-8") as file:
-        file.write(json.dumps(row) + "\n")
-
-
-def _kept(seed: int) -> list[dict[str, Any]]:
-    path = output_path(f"noise-{seed}.jsonl")
-    return [*map(json.loads, path.read_text("utf-8").splitlines())] if path.exists() else []
+        row["width ratio"] = (summary.upper - summary.lower) / (plain.upper - plain.lower)
+    return row
 
 
 def _figure(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.2f}"
 
 
-def summary(seed: int) -> pd.DataFrame:
-    groups = pd.DataFrame(_kept(seed)).groupby(["errors", "problem"])
+def coverage_table(trials: pd.DataFrame) -> pd.DataFrame:
+    groups = trials.groupby(["errors", "problem"], sort=False)
     shares = ["band", "covered", "third 1", "third 2", "third 3", "other noise"]
     table = groups[shares].agg(lambda each: percent(each.astype(float).mean()))
     medians = groups.median(numeric_only=True).filter(regex="ratio|seconds").map(_figure)
@@ -120,10 +110,7 @@ def summary(seed: int) -> pd.DataFrame:
 if __name__ == "__main__":
     usual = "100", "0", ",".join(PROBLEMS), ",".join(ERRORS)
     draws, seed, problems, kinds = *sys.argv[1:], *usual[len(sys.argv) - 1 :]
-    done = {(row["problem"], row["errors"], row["draw"]) for row in _kept(int(seed))}
-    every = (
-        (p, e, i) for i in range(int(draws)) for p in problems.split(",") for e in kinds.split(",")
-    )
-    if waiting := [(*case, int(seed)) for case in every if case not in done]:
-        in_parallel(one_fit, waiting)
-    publish("noise", summary(int(seed)))
+    cases = product(problems.split(","), kinds.split(","), range(int(draws)), [int(seed)])
+    trials = pd.DataFrame(in_parallel(one_fit, sorted(cases, key=lambda case: case[1])))
+    trials.to_csv(output_path("noise.csv"), index=False)
+    publish("noise", coverage_table(trials))

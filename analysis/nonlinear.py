@@ -37,12 +37,12 @@ STUDIES = {
 def one(study: str, seed: int) -> dict[str, object]:
     start = time.process_time()
     result, name, truth = STUDIES[study][0](np.random.default_rng([15, seed]))
-    found = result.quantities[name]
+    summary = result.quantities[name]
     return result.linearisation | {
         "seed": seed,
-        "covered": found.lower <= truth <= found.upper,
-        "error": found.mean / truth - 1,
-        "width": (found.upper - found.lower) / truth,
+        "covered": summary.lower <= truth <= summary.upper,
+        "error": summary.mean / truth - 1,
+        "width": (summary.upper - summary.lower) / truth,
         "seconds": time.process_time() - start,
         "warnings": " ".join(result.warnings),
     }

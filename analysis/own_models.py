@@ -33,8 +33,8 @@ def hierarchical(y: np.ndarray, sigma: np.ndarray, spread: float, centred: bool 
         pm.Normal("y", effect if centred else mean + tau * effect, sigma, observed=y)
 
     def joint(tau: float) -> float:
-        law = stats.multivariate_normal(cov=np.diag(sigma**2 + tau**2) + 25)
-        return stats.halfnorm.pdf(tau, scale=spread) * law.pdf(y)
+        marginal = stats.multivariate_normal(cov=np.diag(sigma**2 + tau**2) + 25)
+        return stats.halfnorm.pdf(tau, scale=spread) * marginal.pdf(y)
 
     return model, np.log(integrate.quad(joint, 0, 8 * spread, epsabs=0)[0])
 
@@ -65,19 +65,22 @@ MODELS = OURS | {
 
 
 def evidence(name: str, seeds: int) -> dict[str, Any]:
-    (model, exact), found, start = MODELS[name](), [], time.perf_counter()
+    (model, exact), estimates, start = MODELS[name](), [], time.perf_counter()
     for seed in range(seeds):
         try:
-            found.append(ppl.model_evidence(model, seed=seed))
+            estimates.append(ppl.model_evidence(model, seed=seed))
         except ppl.InputError as error:
             print(name, seed, error, flush=True)
-    misses, errors = [e.log_evidence - exact for e in found], [e.standard_error for e in found]
+    misses, errors = (
+        [e.log_evidence - exact for e in estimates],
+        [e.standard_error for e in estimates],
+    )
     return {
         "model": name,
         "unknowns": sum(values.size for values in model.initial_point().values()),
-        "refused": f"{seeds - len(found)} of {seeds}",
-        "largest miss": f"{max(misses, key=abs):+.3f}" if found else "–",
-        "largest standard error": f"{max(errors):.3f}" if found else "–",
+        "refused": f"{seeds - len(estimates)} of {seeds}",
+        "largest miss": f"{max(misses, key=abs):+.3f}" if estimates else "–",
+        "largest standard error": f"{max(errors):.3f}" if estimates else "–",
         "seconds": f"{(time.perf_counter() - start) / seeds:.0f}",
     }
 

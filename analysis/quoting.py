@@ -45,13 +45,13 @@ def steadiness(count: int, seed: int) -> None:
     rows = []
     for population in _STEADY:
         cases = [(population, number, seed) for number in range(count)]
-        found = pd.DataFrame(in_parallel(across_seeds, cases), dtype=float)
-        found = found.reindex(columns=["median", "an end", "SD", "SD withheld", "overlap"])
+        shifts = pd.DataFrame(in_parallel(across_seeds, cases), dtype=float)
+        shifts = shifts.reindex(columns=["median", "an end", "SD", "SD withheld", "overlap"])
         row = {"population": population}
-        for name, values in found.drop(columns="overlap").items():
+        for name, values in shifts.drop(columns="overlap").items():
             row[name] = f"{values.median():.2f}, {values.max():.2f}" if values.any() else "–"
-        row["withheld"] = f"{found['SD withheld'].count()} of {count}"
-        overlap = found["overlap"]
+        row["withheld"] = f"{shifts['SD withheld'].count()} of {count}"
+        overlap = shifts["overlap"]
         row["main peaks overlap"] = f"{overlap.sum():.0f} of {count}" if overlap.count() else "–"
         rows.append(row)
     publish("steadiness", pd.DataFrame(rows))
@@ -88,10 +88,14 @@ def from_magnitudes(kind: str, number: int, seed: int) -> list[tuple[bool, float
     lowered = y - 2 * (kind == "saturation recoveries")
     for data, signs in ((ppl.Data(x, lowered, sigma), lowered), (unsigned, y)):
         result = ppl.fit(data, **options)
-        found, clear = result.quantities[name], np.abs(y) > 3 * sigma
+        summary, clear = result.quantities[name], np.abs(y) > 3 * sigma
         is_right = np.array_equal((result.data.y < 0)[clear], (signs < 0)[clear])
         rows.append(
-            (found.lower <= truth <= found.upper, (found.upper - found.lower) / truth, is_right)
+            (
+                summary.lower <= truth <= summary.upper,
+                (summary.upper - summary.lower) / truth,
+                is_right,
+            )
         )
     return rows
 
@@ -99,8 +103,8 @@ def from_magnitudes(kind: str, number: int, seed: int) -> list[tuple[bool, float
 def signs(count: int, seed: int) -> None:
     rows = []
     for kind in ("form factors with a gap", "inversion recoveries", "saturation recoveries"):
-        found = np.array(in_parallel(from_magnitudes, [(kind, i, seed) for i in range(count)]))
-        (held, width, _), (own_held, own_width, right) = np.moveaxis(found, 0, 2)
+        outcomes = np.array(in_parallel(from_magnitudes, [(kind, i, seed) for i in range(count)]))
+        (held, width, _), (own_held, own_width, right) = np.moveaxis(outcomes, 0, 2)
         rows.append(
             {
                 "magnitudes of": kind,

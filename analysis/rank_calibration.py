@@ -88,11 +88,16 @@ def main() -> None:
     with figure("ranks", 1, len(STUDIES)) as axes:
         for ax, study in zip(axes, STUDIES, strict=True):
             run = line_ranks if "lines" in study else ranks
-            found = pd.DataFrame(in_parallel(run, [(study, seed) for seed in range(count)]))
-            ax.hist(found, np.linspace(0, 1, 11), label=list(found))
+            ranks_of_truth = pd.DataFrame(
+                in_parallel(run, [(study, seed) for seed in range(count)])
+            )
+            ax.hist(ranks_of_truth, np.linspace(0, 1, 11), label=list(ranks_of_truth))
             ax.axhline(count / 10, color="k", linewidth=0.6)
             ax.set(title=study, xlabel="rank of the truth")
-            tests = {f"p, {name}": f"{kstest(found[name], 'uniform').pvalue:.2g}" for name in found}
+            tests = {
+                f"p, {name}": f"{kstest(ranks_of_truth[name], 'uniform').pvalue:.2g}"
+                for name in ranks_of_truth
+            }
             rows.append({"what is averaged": study, **tests})
         axes[-1].legend(frameon=False)
     publish("ranks", pd.DataFrame(rows))

@@ -33,8 +33,8 @@ def _noisy(rng: Rng, x: np.ndarray, signal: np.ndarray, sigma: Any) -> Arguments
 
 def _numbers(pattern: str, warning: str) -> tuple[float, ...]:
     """`#` stands for a number."""
-    found = re.search(pattern.replace("#", r"(-?\d+\.?\d*(?:e[-+]\d+)?)"), warning)
-    return tuple(map(float, found.groups()))
+    match = re.search(pattern.replace("#", r"(-?\d+\.?\d*(?:e[-+]\d+)?)"), warning)
+    return tuple(map(float, match.groups()))
 
 
 def _scattering(rng: Rng, intensity: Callable, first: float, last: float) -> Arguments:
@@ -240,11 +240,11 @@ REMEDIES = (
 
 def _judged(result: ppl.Result, trouble: Trouble) -> tuple[float, bool]:
     """The relative error of the median, and whether the interval holds the truth."""
-    (found,) = (
+    (summary,) = (
         each for name, each in result.quantities.items() if name in trouble.quantity.split()
     )
-    error = np.nan_to_num(abs(found.median / trouble.truth - 1), nan=np.inf)
-    return float(error), bool(found.lower <= trouble.truth <= found.upper)
+    error = np.nan_to_num(abs(summary.median / trouble.truth - 1), nan=np.inf)
+    return float(error), bool(summary.lower <= trouble.truth <= summary.upper)
 
 
 def followed(index: int, seed: Any) -> tuple[float, ...] | None:
@@ -265,10 +265,14 @@ def main(draws: str = "20", seed: str = "0", part: str = "") -> None:
     cases = [(index, [int(seed), draw]) for index in chosen for draw in range(count)]
     outcomes = in_parallel(followed, cases)
     for place, index in enumerate(chosen):
-        found = [each for each in outcomes[place * count :][:count] if each]
-        row = {"warning": REMEDIES[index][0], "remedy": REMEDIES[index][1], "warned": len(found)}
-        if found:
-            error, held, new_error, new_held, gone = np.transpose(found)
+        warned_fits = [each for each in outcomes[place * count :][:count] if each]
+        row = {
+            "warning": REMEDIES[index][0],
+            "remedy": REMEDIES[index][1],
+            "warned": len(warned_fits),
+        }
+        if warned_fits:
+            error, held, new_error, new_held, gone = np.transpose(warned_fits)
             row["error"] = " → ".join(percent(np.median(e), 1) for e in (error, new_error))
             row["covered"] = f"{held.sum():.0f} → {new_held.sum():.0f}"
             row |= {"closer": int(np.sum(new_error < error)), "warning gone": int(gone.sum())}

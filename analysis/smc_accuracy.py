@@ -17,14 +17,14 @@ PRIORS = {"default": None, "Gamma(2, 1)": ppl.Hyperpriors(ppl.Gamma(2, 1), ppl.G
 
 def trial(priors: str, family: str, order: int, noise: float, seed: int) -> dict[str, Any]:
     A, y = design(family, order), simulate(family, noise, 0, "random", order)[1]
-    found = ppl.smc_evidence(A, y, PRIORS[priors], seed=seed)
+    estimate = ppl.smc_evidence(A, y, PRIORS[priors], seed=seed)
     exact = ppl.log_evidence(A, y, PRIORS[priors])
     return {
         "priors": priors,
         "order": order,
-        "miss": found.log_evidence - exact,
-        "error": found.standard_error,
-        "agrees": found.agrees_with(exact),
+        "miss": estimate.log_evidence - exact,
+        "error": estimate.standard_error,
+        "agrees": estimate.agrees_with(exact),
     }
 
 

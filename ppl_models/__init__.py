@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 def __getattr__(name: str) -> Any:
     """The public names load on first use, so that `--help` needs no NumPy."""
-    found = {n: v for n, v in vars(import_module(".public", __name__)).items() if n[0] != "_"}
-    globals().update(found, __all__=sorted(found))
+    exported = {n: v for n, v in vars(import_module(".public", __name__)).items() if n[0] != "_"}
+    globals().update(exported, __all__=sorted(exported))
     if name not in globals():
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return globals()[name]

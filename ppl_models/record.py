@@ -152,8 +152,8 @@ class Record:
 
     @property
     def linearisation(self) -> dict[str, Any] | None:
-        found = self.posterior.linearisation
-        return asdict(found) if found else None
+        report = self.posterior.linearisation
+        return asdict(report) if report else None
 
     @property
     def quantities(self) -> dict[str, Summary]:
@@ -185,8 +185,8 @@ class Record:
         if not self._has_peaks:
             return []
         f, layout = self.posterior.draws.curves, self._peak_layout
-        found = peaks_of(f, layout) if layout else released_peaks(f, self.solution)
-        return [peak_row(number, peak) for number, peak in enumerate(found, 1)]
+        peaks = peaks_of(f, layout) if layout else released_peaks(f, self.solution)
+        return [peak_row(number, peak) for number, peak in enumerate(peaks, 1)]
 
     @property
     def _has_peaks(self) -> bool:
@@ -302,9 +302,9 @@ class Record:
     def options(self) -> dict[str, Any]:
         """The settings as they were used, with names and values in place of objects."""
         settings = self.posterior.settings
-        found = options_of(self.posterior.problem.field) | vars(settings)
-        priors, components = found.pop("priors"), found.pop("components")
-        return found | {
+        used = options_of(self.posterior.problem.field) | vars(settings)
+        priors, components = used.pop("priors"), used.pop("components")
+        return used | {
             "outliers": self.posterior.problem.outliers.allowed,
             "families": [family.name for family in settings.families],
             "constraints": [float(constraint.value) for constraint in settings.constraints],

@@ -7,7 +7,7 @@ from ..common import publish
 from . import curves, electrons, peers, scale, waiting
 
 PARTS = {
-    "nested": peers.nested,
+    "regression": peers.regression,
     "smc": peers.smc,
     "saxs": peers.saxs,
     "phases": electrons.phases,
@@ -22,5 +22,5 @@ parser = argparse.ArgumentParser(description="Run the benchmarks on an otherwise
 parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
 parts = parser.parse_args().only
 with threadpool_limits(1):
-    found = [row for name in parts for row in PARTS[name]()]
-publish("benchmarks", pd.DataFrame(found, columns=["what", "measured", "ratio", "target"]))
+    rows = [row for name in parts for row in PARTS[name]()]
+publish("benchmarks", pd.DataFrame(rows, columns=["what", "measured", "ratio"]))

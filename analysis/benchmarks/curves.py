@@ -25,5 +25,5 @@ def curves() -> Iterator[Row]:
     """Geometric means over one curve of each kind."""
     times = np.array([[_seconds(kind, count) for count in (200, 2000)] for kind in KINDS])
     (ours, peer), (longer, _) = np.exp(np.log(times).mean(axis=0))
-    yield "a curve of 200 points: mgcv", against(ours, peer), f"{ours / peer:.1f}× the time", "5×"
-    yield "2,000 points: 200", against(longer, ours), f"{longer / ours:.1f}× the time", "10×"
+    yield "a curve of 200 points: mgcv", against(ours, peer), f"{ours / peer:.1f}× the time"
+    yield "2,000 points: 200", against(longer, ours), f"{longer / ours:.1f}× the time"

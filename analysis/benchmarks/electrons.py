@@ -29,10 +29,10 @@ def peer(nucleus: Nucleus, energy: float, degrees: np.ndarray) -> np.ndarray:
         R=nucleus.end,
     )
     seen = Collision.of(degrees, energy, nucleus.mass_number)
-    found = phasr.crosssection_lepton_nucleus_scattering(
+    cross_sections = phasr.crosssection_lepton_nucleus_scattering(
         seen.wave_number * HBAR_C, seen.angle, target, recoil=False
     )
-    return found * HBAR_C**2 * seen.solid_angle
+    return cross_sections * HBAR_C**2 * seen.solid_angle
 
 
 def _of(atomic_number: int) -> Nucleus:
@@ -40,13 +40,13 @@ def _of(atomic_number: int) -> Nucleus:
 
 
 def _compared(nucleus: Nucleus, energy: float) -> tuple[float, float, float]:
-    found = []
+    comparisons = []
     times = fastest(
-        lambda: found.append(nucleus.cross_sections(energy, DEGREES)),
-        lambda: found.append(peer(nucleus, energy, DEGREES)),
+        lambda: comparisons.append(nucleus.cross_sections(energy, DEGREES)),
+        lambda: comparisons.append(peer(nucleus, energy, DEGREES)),
         rounds=1,
     )
-    ours, theirs = found
+    ours, theirs = comparisons
     return np.abs(ours / theirs - 1)[theirs > FAINTEST * theirs[0]].max(), *times
 
 
@@ -56,9 +56,9 @@ def phases() -> Iterator[Row]:
     errors, ours, theirs = np.transpose([_compared(*case) for case in cases])
     worst = (theirs / ours).argmin()
     what = "cross sections, Z = 6 to 82 at 100 to 500 MeV: phasr"
-    yield f"{what}, largest difference", f"{100 * errors.max():.3f} %", "–", "0.3 %"
+    yield f"{what}, largest difference", f"{100 * errors.max():.3f} %", "–"
     ratio = f"{theirs[worst] / ours[worst]:.0f}× faster"
-    yield f"{what}, least lead", against(ours[worst], theirs[worst]), ratio, "30×"
+    yield f"{what}, least lead", against(ours[worst], theirs[worst]), ratio
 
 
 def argon() -> Iterator[Row]:
@@ -74,4 +74,4 @@ def argon() -> Iterator[Row]:
         peer(_of(18), energy, data.x[energies == energy])
     theirs = time.perf_counter() - start
     what = "argon, the whole fit: phasr's 16 cross sections"
-    yield what, against(ours, theirs), f"{theirs / ours:.2f}× faster", "1×"
+    yield what, against(ours, theirs), f"{theirs / ours:.2f}× faster"

@@ -16,7 +16,6 @@ from ..paper.simulation import design, simulate
 from .timing import Row, against, fastest
 
 PRIORS = ppl.Hyperpriors(ppl.Gamma(2, 1), ppl.Gamma(2, 1))
-VAGUE = ppl.Hyperpriors(ppl.Gamma(1e-3, 1e-3), ppl.Gamma(1e-3, 1e-3))
 
 
 def _ridge_at_each_order(A: np.ndarray, y: np.ndarray) -> None:
@@ -24,30 +23,21 @@ def _ridge_at_each_order(A: np.ndarray, y: np.ndarray) -> None:
         BayesianRidge(fit_intercept=False).fit(A[:, :order], y)
 
 
-def nested() -> Iterator[Row]:
-    for m, target, rounds in ((500, 10, 30), (50_000, 25, 3)):
+def regression() -> Iterator[Row]:
+    """The whole fit, with its draws and warnings; and the evidences alone."""
+    for m, rounds in ((500, 10), (50_000, 2)):
         rng = np.random.default_rng(0)
         A = np.cos(np.outer(rng.uniform(0, np.pi, m), np.arange(40)))
         y = rng.normal(A[:, :12] @ rng.standard_normal(12), 0.1)
-        ours, default, vague, ridge, floor = fastest(
-            partial(ppl.nested_log_evidence, A, y, PRIORS),
+        *ours, ridge = fastest(
+            partial(ppl.fit_designs, {"cosines": A}, y, nested=True),
             partial(ppl.nested_log_evidence, A, y),
-            partial(ppl.nested_log_evidence, A, y, VAGUE),
             partial(_ridge_at_each_order, A, y),
-            partial(np.linalg.qr, np.column_stack([A, y]), mode="r"),
             rounds=rounds,
         )
-        what = f"orders 1–40, m = {m:,}"
-        for priors, time in (("Gamma(2, 1)", ours), ("default", default), ("vague", vague)):
-            faster = f"{ridge / time:.1f}× faster"
-            yield (
-                f"{what}, {priors} priors: BayesianRidge",
-                against(time, ridge),
-                faster,
-                f"{target}×",
-            )
-        aim = "1.5×" if m == 50_000 else "–"
-        yield f"{what}: one QR of [A y]", against(ours, floor), f"{ours / floor:.2f}× the time", aim
+        for name, time in zip(("fit_designs", "nested_log_evidence"), ours, strict=True):
+            what = f"`{name}`, orders 1 to 40, {m:,} rows: BayesianRidge"
+            yield what, against(time, ridge), f"{time / ridge:.2g}× the time"
 
 
 def _dynesty(A: np.ndarray, y: np.ndarray, seed: int) -> float:
@@ -79,27 +69,25 @@ def smc() -> Iterator[Row]:
 
     (first,) = fastest(check, rounds=1)
     times = fastest(check, lambda: theirs.append(_dynesty(A, y, len(theirs))), rounds=3)
-    misses = [np.sqrt(np.mean((np.array(found) - exact) ** 2)) for found in (ours, theirs)]
+    misses = [np.sqrt(np.mean((np.array(estimates) - exact) ** 2)) for estimates in (ours, theirs)]
     yield (
         "SMC, Bessel, k = 6: dynesty",
         against(*times),
         f"{times[1] / times[0]:.1f}× faster",
-        "10×",
     )
     what = "the first SMC check of a process, which loads PyMC and compiles"
-    yield what, against(first, times[1]), f"{times[1] / first:.1f}× faster", "–"
+    yield what, against(first, times[1]), f"{times[1] / first:.1f}× faster"
     smaller = f"{misses[1] / misses[0]:.0f}× smaller"
     yield (
         "rms error of ln evidence: dynesty",
         "{:.3f} against {:.3f}".format(*misses),
         smaller,
-        "1×",
     )
 
 
 def _bift(data: ppl.Data) -> None:
-    found = auto_bift(np.column_stack([data.x, data.y, data.sigma]), npt=100)
-    found.monte_carlo_sampling(2000, 2.0, npt=100)
+    solution = auto_bift(np.column_stack([data.x, data.y, data.sigma]), npt=100)
+    solution.monte_carlo_sampling(2000, 2.0, npt=100)
 
 
 def saxs() -> Iterator[Row]:
@@ -108,4 +96,4 @@ def saxs() -> Iterator[Row]:
         # One round only: a second fit would find its kernel matrices ready.
         ours, bift = fastest(partial(ppl.fit, data, kernel="saxs"), partial(_bift, data), rounds=1)
         what = f"`{name}.dat`: FreeSAS BIFT"
-        yield what, against(ours, bift), f"{bift / ours:.1f}× faster", "10×"
+        yield what, against(ours, bift), f"{bift / ours:.1f}× faster"

@@ -16,22 +16,21 @@ FORM_FACTOR = ("--kernel", "form-factor", "--smc", "0")
 
 
 def rows() -> Iterator[Row]:
-    found = {}
+    costs = {}
     with TemporaryDirectory() as folder:
         for m in (10_000, 100_000, 1_000_000):
             q, path = np.linspace(0.3, 2.8, m), Path(folder, "rows.txt")
             F = np.exp(-0.9 * q**2)
             sigma = 0.02 * F + 2e-4
             np.savetxt(path, np.column_stack([q, np.random.default_rng(0).normal(F, sigma), sigma]))
-            found[m] = command("fit", path, *FORM_FACTOR, "--charge", "1")
-    (t1, m1), (t2, m2), (t3, m3) = found.values()
-    yield "100,000 rows: 10,000 rows", against(t2, t1), f"{t2 / t1:.1f}× the time", "12×"
-    yield "their memory", f"{m2:.0f} MB against {m1:.0f} MB", f"{m2 / m1:.1f}× the memory", "12×"
+            costs[m] = command("fit", path, *FORM_FACTOR, "--charge", "1")
+    (t1, m1), (t2, m2), (t3, m3) = costs.values()
+    yield "100,000 rows: 10,000 rows", against(t2, t1), f"{t2 / t1:.1f}× the time"
+    yield "their memory", f"{m2:.0f} MB against {m1:.0f} MB", f"{m2 / m1:.1f}× the memory"
     yield (
         "a million rows, read and fitted",
         f"{t3:.0f} s, {m3:.0f} MB",
         f"{m3 / 2000:.2f} of 2 GB",
-        "1",
     )
 
 
@@ -47,19 +46,18 @@ def _noisy_columns(m: int) -> dict[str, tuple[np.ndarray, ...]]:
 
 def noise() -> Iterator[Row]:
     """Only counts are announced; the fit has to find the other two."""
-    found = defaultdict(list)
+    costs = defaultdict(list)
     with TemporaryDirectory() as folder:
         for m in (10_000, 100_000):
             for kind, columns in _noisy_columns(m).items():
                 np.savetxt(path := Path(folder, "rows.txt"), np.column_stack(columns))
                 options = ("--noise", kind) if kind == "counts" else ()
-                found[kind].append(command("fit", path, *FORM_FACTOR, *options))
-    for kind, ((t1, m1), (t2, m2)) in found.items():
+                costs[kind].append(command("fit", path, *FORM_FACTOR, *options))
+    for kind, ((t1, m1), (t2, m2)) in costs.items():
         yield (
             f"noise that is {kind}, 100,000 rows: 10,000 rows",
             f"{against(t2, t1)}; {m2:.0f} MB against {m1:.0f} MB",
             f"{t2 / t1:.1f}× the time, {m2 / m1:.1f}× the memory",
-            "12×",
         )
 
 
@@ -80,5 +78,4 @@ def batch() -> Iterator[Row]:
         "200 SAXS curves, two jobs: one job",
         against(two, one),
         f"{one / two:.2f}× faster",
-        "1.7×",
     )

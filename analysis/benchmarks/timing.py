@@ -9,7 +9,7 @@ from functools import partial
 
 from ppl_models.support.process import ONE_THREAD
 
-Row = tuple[str, str, str, str]
+Row = tuple[str, str, str]  # what, the measurements, and their ratio
 # A process inherits its parent's peak memory, so a small one stands between.
 _WATCHER = """
 import resource, subprocess, sys, time

@@ -1,7 +1,6 @@
 """How long a user waits: whole processes, against one that only imports PyMC."""
 
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,41 +18,41 @@ def _made_up(folder: str, name: str, x: np.ndarray, y: np.ndarray, sigma: float)
     return path
 
 
-def _cases(folder: str) -> dict[str, tuple[tuple[object, ...], float]]:
-    carbon = measured_file("nuclear/carbon12_form_factor.csv"), "--kernel=form-factor", "--charge=1"
-    protein = measured_file("saxs/glucose_isomerase.dat"), "--kernel=saxs"
-    decay, exact, t = ("--kernel=laplace", "--smc=0"), "--smc=0", np.linspace(1, 500, 200)
+def _cases(folder: str) -> dict[str, tuple[object, ...]]:
+    nucleus = "--kernel=form-factor", "--charge=1"
+    example = Path(__file__).parents[2] / "examples" / "nucleus.csv", *nucleus
 
     def profile(rows: int) -> tuple[object, ...]:
         x = np.linspace(0, 3, rows)
-        return _made_up(folder, f"{rows}.txt", x, np.exp(-(x**2)), 0.01), "--kernel=abel", exact
+        return _made_up(folder, f"{rows}.txt", x, np.exp(-(x**2)), 0.01), "--kernel=abel"
 
-    line = _made_up(folder, "line.txt", t, np.exp(-t / 50), 0.001)
-    return {
-        "carbon, `--smc 0`": ((*carbon, exact), 1),
-        "glucose isomerase, `--smc 0`": ((*protein, exact), 1),
-        "graphene, `--smc 0`": ((measured_file("nmr/CPMG_graphene.csv"), *decay), 1.5),
-        "one exponential, `--smc 0`": ((line, *decay), 1.5),
-        "Abel, 1,000 rows, `--smc 0`": (profile(1000), 1.5),
-        "Abel, 100,000 rows, `--smc 0`": (profile(100_000), 5),
-        "carbon, with the default check": (carbon, 4),
-        "glucose isomerase, `--out`": ((*protein, "--out", Path(folder, "report")), 6),
+    unchecked = {
+        "`examples/nucleus.csv`": example,
+        "carbon": (measured_file("nuclear/carbon12_form_factor.csv"), *nucleus),
+        "glucose isomerase": (measured_file("saxs/glucose_isomerase.dat"), "--kernel=saxs"),
+        "graphene": (measured_file("nmr/CPMG_graphene.csv"), "--kernel=laplace"),
+        "`examples/recovery.csv`": (example[0].with_name("recovery.csv"), "--kernel=recovery"),
+        "light scattering": (
+            measured_file("dls/alv_eight_angles.ASC"),
+            "--kernel=dls",
+            "--angle=90",
+        ),
+        "Abel, 1,000 rows": profile(1000),
+        "Abel, 100,000 rows": profile(100_000),
+    }
+    return {f"{name}, `--smc 0`": (*words, "--smc=0") for name, words in unchecked.items()} | {
+        "`examples/nucleus.csv`, with the checks": example,
+        "the same, with `--out`": (*example, "--out", Path(folder, "report")),
+        "`--help`": ("--help",),
     }
 
 
 def waiting() -> Iterator[Row]:
     with TemporaryDirectory() as folder:
-        calls = {
-            what: (partial(command, "fit", *words), target)
-            for what, (words, target) in _cases(folder).items()
-        }
-        for what, (call, target) in (calls | {"`--help`": (partial(command, "--help"), 1)}).items():
+        for what, words in _cases(folder).items():
             # Medians, since the best of a short run is more often a lucky one.
-            pairs = [(call()[0], process("-c", "import pymc")[0]) for _ in range(_ROUNDS)]
+            pairs = [
+                (command("fit", *words)[0], process("-c", "import pymc")[0]) for _ in range(_ROUNDS)
+            ]
             ours, pymc = np.median(pairs, axis=0)
-            yield (
-                f"{what}: `import pymc`",
-                against(ours, pymc),
-                f"{ours / pymc:.2f}× the time",
-                f"{target:g}×",
-            )
+            yield what, against(ours, pymc), f"{ours / pymc:.2f}× the time"

@@ -42,13 +42,13 @@ def _recovery(axes: list[Axes], family: str, coefficients: str) -> None:
     x, y = simulate(family, NOISE, 0, coefficients)
     result = select(y)
     chosen = result.best.family, result.best.order
-    found = ppl.estimate(design(*chosen), y).x
+    estimated = ppl.estimate(design(*chosen), y).x
     ppl.plot_evidence(result, axes[0])
     _margins(axes[1], result)
-    axes[2].plot(RADII, basis(*chosen) @ found, label="estimate")
+    axes[2].plot(RADII, basis(*chosen) @ estimated, label="estimate")
     axes[2].plot(RADII, basis(family, TRUE_ORDER) @ x, "--", label="truth")
     axes[2].set(xlabel="r", ylabel="ρ(r)")
-    axes[3].semilogy(MOMENTA, np.abs(design(*chosen) @ found), label="estimate")
+    axes[3].semilogy(MOMENTA, np.abs(design(*chosen) @ estimated), label="estimate")
     axes[3].semilogy(MOMENTA, np.abs(y), "k*", label="data")
     axes[3].set(xlabel="q", ylabel="|F(q)|", ylim=(np.abs(y).min() / 10, None))
     axes[2].legend(frameon=False)

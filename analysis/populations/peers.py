@@ -42,11 +42,12 @@ def bift(case: Case, y: np.ndarray) -> Estimate | None:
     logging.disable(logging.ERROR)
     try:
         fitted = auto_bift(np.column_stack([case.x, y, case.sigma]), npt=100, scan_size=27)
-        found = fitted.monte_carlo_sampling(100, 2.0, npt=100)
+        sampled = fitted.monte_carlo_sampling(100, 2.0, npt=100)
     except Exception:  # it fails in many ways, and each counts as a failure
         return None
     mean, sd = (
-        np.interp(case.r, found.radius, v, right=0) for v in (found.density_avg, found.density_std)
+        np.interp(case.r, sampled.radius, v, right=0)
+        for v in (sampled.density_avg, sampled.density_std)
     )
     return mean, sd
 

@@ -46,8 +46,8 @@ def lines(rng: Rng) -> Case:
     places = np.exp(np.sort(rng.uniform(low, high, len(areas))))
     sigma = np.full(len(t), between(rng, 2e-4, 2e-2))
     signal, log_mean = np.exp(-t[:, None] / places) @ areas, float(np.exp(areas @ np.log(places)))
-    r, found = np.geomspace(1, t[-1], 201), tuple(zip(places, areas, strict=True))
-    return Case("laplace", t, signal, sigma, r, None, "log_mean", log_mean, lines=found)
+    r, true_lines = np.geomspace(1, t[-1], 201), tuple(zip(places, areas, strict=True))
+    return Case("laplace", t, signal, sigma, r, None, "log_mean", log_mean, lines=true_lines)
 
 
 def recoveries(rng: Rng) -> Case:

@@ -72,9 +72,9 @@ def new_rows(given: Any, families: Sequence[Family]) -> dict[str, Array] | None:
             return None
         _require_one_table_serves(given, [*designs.values()])
         tables = dict.fromkeys(designs, given)
-    found = {name: _matrix(tables[name], design) for name, design in designs.items()}
-    require_same_length(**{f"design {name!r}": rows for name, rows in found.items()})
-    return found
+    matrices = {name: _matrix(tables[name], design) for name, design in designs.items()}
+    require_same_length(**{f"design {name!r}": rows for name, rows in matrices.items()})
+    return matrices
 
 
 def _column_names(table: Any) -> list[str] | None:

@@ -42,12 +42,12 @@ def _by_name(draws: Any) -> dict[str, Array]:
         draws = draws.to_arviz(draws.best)
     draws = getattr(draws, "posterior", draws)
     if hasattr(draws, "data_vars"):
-        found = (
+        by_name = (
             v.transpose("chain", "draw", ...)
             for v in draws.data_vars.values()
             if {"chain", "draw"} <= set(v.dims)
         )
-        return {v.name: v.values.reshape(-1, *v.shape[2:]) for v in found}
+        return {v.name: v.values.reshape(-1, *v.shape[2:]) for v in by_name}
     if not isinstance(draws, Mapping):
         raise InputError(
             "draws must be a Result, what pm.sample returns, or a dict of arrays with one row for "

@@ -61,7 +61,7 @@ def fit(
         charge: For "form-factor": F(0) in the data's own normalisation, imposed exactly. For cross
             sections, the density's integral (1).
         acceptance: For cross sections: the half-width in degrees over which each is averaged. By
-            default, 0 is weighed against an unknown one.
+            default, the fit averages over 0 and an unknown one.
         angle: For "dls", in place of a file's, like the next four: of scattering, in degrees.
         wavelength: Of the laser in vacuum, in nm.
         temperature: In K.
@@ -71,30 +71,30 @@ def fit(
         components: Further terms of the model, each reported as a quantity.
         nuisance: Columns by name, as values or functions of x. Some amount of each is added to the
             data's model, and reported as a quantity.
-        background: Add a constant to each data set's model; "auto" lets the evidence weigh it.
-        outliers: Weigh whether points are bad. They are weighed by default, but for independent
+        background: Add a constant to each data set's model; "auto" averages over both.
+        outliers: Average over which points are outliers. That is the default, but for independent
             errors only if those are stated, and never for counts.
-        noise: By default, correlated errors are weighed unless a covariance is given, and errors of
-            varying size unless they are stated. "correlated" and "varying" impose one of those,
-            "independent" rules out both, and "counts" takes y for Poisson counts.
+        noise: By default, the fit allows for correlated errors unless a covariance is given, and
+            for errors of varying size unless they are stated. "correlated" and "varying" make one
+            certain, "independent" rules out both, and "counts" takes y for Poisson counts.
         normalisation: The relative SD of the data's scale, or "free": one for all data sets, or
-            one for each. By default, one scale for all is weighed against free ones.
+            one for each. By default, the fit averages over one scale and free ones.
         resolution: The SD in x of the instrument's Gaussian smearing: one, or one for each point.
         slit: In its place, the length L of a slit, which averages over √(x² + u²) for u up to L.
-        centre: For "abel": the x of the axis of symmetry, or "free". By default, 0 is weighed
-            against a position among the data.
+        centre: For "abel": the x of the axis of symmetry, or "free". By default, the fit
+            averages over 0 and a position among the data.
         paper: The paper's procedure and nothing else: its six families and its p(k), independent
             coefficients of one variance, one cut-off, and no flaws. Each candidate is then one PyMC
             model. Options that you give still apply.
         families: Names, "paper", `Family` objects or functions b(j, u). For "curve" and your own
             kernel they are by default general ones; stating orders or decays asks for plain ones.
-        decays: Decay profiles of the coefficients' prior, in place of each family's own.
+        decays: How the prior SD of a coefficient falls with its index, such as "power-2".
         min_order: The lowest order tried (1).
         max_order: The highest; by default it grows while probability piles up at it.
         cutoff: Where the function ends, or a range to average over; by default from the data.
         interval: Where the function lives, for kernels without a cut-off.
-        outskirts: Weigh a part beyond the cut-off: a tail for "form-factor", and a faint broad part
-            for "abel". They are weighed unless the cut-off is fixed.
+        outskirts: Allow for a part beyond the cut-off: a tail for "form-factor", and a faint broad
+            part for "abel". That is the default unless the cut-off is fixed.
         positive: True keeps the coefficients of a non-negative family positive, and otherwise the
             function. "function" and "coefficients" choose for all families.
         priors: Of the precisions φ and ψ; by default they take their scale from the data.
@@ -127,7 +127,7 @@ def fit_record(data: Data, kernel: object, options: Mapping[str, Any]) -> Record
         data = replace(data.without(IMAGINARY), warnings=(*data.warnings, unused))
     require_enough_points(data, field, settings)
     problem = Problem(data, field, settings)
-    if problem.signs.scans and not settings.weighs_flaws:
+    if problem.signs.scans and not settings.averages_over_flaws:
         problem = Problem(data := one_set_of_signs(problem, settings), field, settings)
     if settings.paper and settings.cutoff is None and problem.axis.cutoffs:
         settings = replace(settings, cutoff=one_cutoff(problem, settings))
@@ -165,10 +165,10 @@ def fit_designs(
 
     The solution is A x, row by row. A DataFrame's columns keep their names.
 
-    By default the columns are standardised, so that their units do not matter, and two priors are
-    weighed: "ridge" and "orthonormal". `decays` can name one. With any other `decays`, or with a
-    stated prior of the coefficients, the columns are taken as they are. Coefficients are always
-    those of the columns as given. Other arguments are those of `fit`.
+    By default the columns are standardised, so that their units do not matter, and the fit averages
+    over two priors, "ridge" and "orthonormal". `decays` can name one. With any other `decays`, or
+    with a stated prior of the coefficients, the columns are taken as they are. Coefficients are
+    always those of the columns as given. Other arguments are those of `fit`.
     """
     if not isinstance(designs, Mapping) or not designs:
         raise InputError("designs must map names to matrices, as in {'line': A}")

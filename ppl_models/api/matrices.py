@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import estimators, posterior
 from ..core.arrays import Array
-from ..core.laws import (
+from ..core.gamma_kernel import (
     GammaKernel,
     coefficient_hyperprior,
     default_coefficient_hyperprior,
@@ -16,7 +16,7 @@ from ..core.laws import (
 from ..core.linear import LinearModels
 from ..core.nested import nested_evidence
 from ..core.priors import Gamma, Hyperpriors, Prior
-from ..core.triangles import compress, leading
+from ..core.r_factors import compress, leading
 from ..model.data import as_numbers, require_same_length
 from ..sampling.estimate import SmcEstimate
 from ..sampling.regression import Regression
@@ -67,9 +67,11 @@ def nested_log_evidence(A: Any, y: Any, priors: Hyperpriors | None = None) -> Ar
             coefficients = default_coefficient_hyperprior(np.full(order, y @ y), gains)
         else:
             coefficients = GammaKernel.of(priors.coefficients, order)
-        found = nested_evidence(factor, len(y), GammaKernel.of(priors.noise, order), coefficients)
-        if found is not None:
-            return found
+        evidences = nested_evidence(
+            factor, len(y), GammaKernel.of(priors.noise, order), coefficients
+        )
+        if evidences is not None:
+            return evidences
     return np.array([_exact(_models(leading(factor, k + 1), len(y), priors)) for k in range(order)])
 
 
@@ -87,19 +89,19 @@ def estimate(
     design, y, priors = _checked(A, y, priors)
     models = _models(compress(design, y), len(y), priors)
     samples = require_count(prior_samples, "prior_samples", 2, 5000)
-    found = estimators.run(method, models, require_count(seed, "seed", 0), samples)
+    estimates = estimators.run(method, models, require_count(seed, "seed", 0), samples)
     if method == "exact":
         x, covariance, phi, psi = posterior.moments(models)
     else:
-        phi, psi = float(np.exp(found.log_phi[0])), float(np.exp(found.log_psi[0]))
-        mean, spread = models.given_ratio(found.log_psi - found.log_phi)
-        root = models.directions[0] * spread * np.exp(-found.log_phi[0] / 2)
+        phi, psi = float(np.exp(estimates.log_phi[0])), float(np.exp(estimates.log_psi[0]))
+        mean, spread = models.given_ratio(estimates.log_psi - estimates.log_phi)
+        root = models.directions[0] * spread * np.exp(-estimates.log_phi[0] / 2)
         x, covariance = models.place(mean)[0], root @ root.T
-    score, error = float(found.score[0]), float(found.error[0])
-    effective = float(found.effective_samples[0])
+    score, error = float(estimates.score[0]), float(estimates.error[0])
+    effective = float(estimates.effective_samples[0])
     evidence = score if method in estimators.EVIDENCE_METHODS else None
     errors = None if np.isnan(error) else error, None if np.isnan(effective) else effective
-    flags = bool(found.converged[0]), bool(found.on_boundary[0])
+    flags = bool(estimates.converged[0]), bool(estimates.on_boundary[0])
     cautions = estimators.cautions(method, *flags, effective)
     return Estimate(method, x, covariance, phi, psi, score, evidence, *errors, *flags, cautions)
 
@@ -144,10 +146,10 @@ def _checked(A: Any, y: Any, priors: Hyperpriors | None) -> tuple[Array, Array, 
 
 def _models(factor: Array, n_data: int, priors: Hyperpriors) -> LinearModels:
     assert priors.noise is not None
-    law = coefficient_hyperprior(
+    coefficient_prior = coefficient_hyperprior(
         priors.coefficients, factor[None], np.zeros((1, 0, 0)), np.zeros(0)
     )
-    return LinearModels.of(factor[None], n_data, GammaKernel.of(priors.noise, 1), law)
+    return LinearModels.of(factor[None], n_data, GammaKernel.of(priors.noise, 1), coefficient_prior)
 
 
 def _exact(models: LinearModels) -> float:

@@ -96,13 +96,13 @@ def configure(kernel: object, options: Mapping[str, Any]) -> tuple[Field, Settin
 def shared_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Those that are given, as `Settings` takes them: nuisance columns become components."""
     apart = (*FIELD_OPTIONS, *_OF_THE_DATA)
-    found = {n: v for n, v in options.items() if v is not None and n not in apart}
-    if (columns := found.pop("nuisance", None)) is not None:
+    stated = {n: v for n, v in options.items() if v is not None and n not in apart}
+    if (columns := stated.pop("nuisance", None)) is not None:
         if not hasattr(columns, "items"):
             raise InputError("nuisance must map names to columns, as in {'slope': x}")
         added = (Component(name, column) for name, column in columns.items())
-        found["components"] = (*listed(found.get("components", ()), Component), *added)
-    return found
+        stated["components"] = (*listed(stated.get("components", ()), Component), *added)
+    return stated
 
 
 def with_resolution(data: Data, field: Field, options: Mapping[str, Any]) -> Data:

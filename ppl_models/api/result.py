@@ -84,8 +84,8 @@ class Result:
     @property
     def log_evidence_given_constraints(self) -> float | None:
         """ln p(y | constraints), such as `charge`; without any, the same as `log_evidence`."""
-        found = self._record.given_constraints
-        return found[0] if found else self.log_evidence
+        evidence_and_error = self._record.given_constraints
+        return evidence_and_error[0] if evidence_and_error else self.log_evidence
 
     @property
     def family_probabilities(self) -> dict[str, float]:
@@ -116,7 +116,7 @@ class Result:
 
     @property
     def hypotheses(self) -> dict[str, float]:
-        """The probability of each flaw of the measurement that was averaged over or imposed."""
+        """The probability of each flaw of the measurement that the fit allowed for."""
         return self._record.hypotheses
 
     @property
@@ -215,8 +215,8 @@ class Result:
 
         By default the radius holds the whole density, and the terms go a little beyond the data.
         """
-        if found := self._record.fourier_bessel(radius, terms):
-            return found
+        if series := self._record.fourier_bessel(radius, terms):
+            return series
         raise InputError("only a fit with the form-factor kernel has Fourier–Bessel coefficients")
 
     def predict(self, r: Any, level: float = LEVEL, *, derivative: int = 0) -> Band:

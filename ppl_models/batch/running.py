@@ -105,20 +105,20 @@ def run_batch(
     run = Run(options["kernel"], options.get("unit"), checked, given)
     pool = checked_jobs(jobs), scheduler
     with Journal(None if out is None else Path(f"{out}.journal")) as journal:
-        keys, found = _resumed(curves, run, options, journal, pool if out else None)
+        keys, finished = _resumed(curves, run, options, journal, pool if out else None)
         distinct = dict(zip(keys, curves, strict=True))
-        pending = [(key, curve) for key, curve in distinct.items() if key not in found]
+        pending = [(key, curve) for key, curve in distinct.items() if key not in finished]
         # Files are read here, since a cluster's workers may not see them.
         tasks = (curve.task(options) for _, curve in pending)
-        title = f"Fitting ({len(found)} done earlier)" if found else "Fitting"
+        title = f"Fitting ({len(finished)} done earlier)" if finished else "Fitting"
         with progress_bar(title, len(pending), progress) as advance:
             for index, row in run_surviving(_fit_one, tasks, *pool):
                 key, curve = pending[index]
-                found[key] = {"name": curve.name, **(row or _KILLED)}
-                if _is_final(found[key]):
-                    journal.add(key, found[key])
+                finished[key] = {"name": curve.name, **(row or _KILLED)}
+                if _is_final(finished[key]):
+                    journal.add(key, finished[key])
                 advance()
-    rows = [found[key] for key in keys]
+    rows = [finished[key] for key in keys]
     if out is not None:
         columns = _columns(rows)
         table: list[list[Any]] = [columns, *([row.get(c) for c in columns] for row in rows)]
@@ -139,14 +139,14 @@ def _resumed(
         # In the workers, as code that kills one must not run here.
         tasks = (curve.task(options) for curve in curves)
         values = dict(run_surviving(values_of_user_code, tasks, *pool))
-    keys, found = [], {}
+    keys, finished = [], {}
     for index, curve in enumerate(curves):
         identity = curve.identity()
         keys.append(key := run.key(identity, values.get(index)))
         row = journal.rows.get(key) or journal.rows.get(run.released_key(identity))
         if row and _is_final(row) and curve.was_read_alike(row, options):
-            found[key] = row
-    return keys, found
+            finished[key] = row
+    return keys, finished
 
 
 def _is_final(row: Row) -> bool:

@@ -67,10 +67,15 @@ def _normalisation(text: str) -> float | str | list[float | str]:
 
 _PRIORS = "gamma:SHAPE,RATE, uniform:LOW,HIGH, jeffreys or fixed:VALUE"
 _METHODS = (
-    "exact (default), fixed, marginal-map, joint-map-1, joint-map-2, joint-map-2-grid, "
-    "prior-sampling or laplace"
+    "how the evidence is computed: exact (default), or one of the paper's approximations: fixed, "
+    "marginal-map, joint-map-1, joint-map-2, joint-map-2-grid, prior-sampling, laplace"
 )
-_KERNEL = Flag("--kernel NAME", ", ".join(FIELD_FLAGS))
+_KERNEL = Flag(
+    "--kernel NAME",
+    "how the data y(x) depend on the function f(r): form-factor (electron scattering from a "
+    "nucleus), saxs (small-angle scattering), laplace (a decay), recovery, dls (dynamic light "
+    "scattering), abel (a projected radial profile) or curve (y = f(x))",
+)
 _KERNEL_MATRIX = Flag(
     "--kernel-matrix FILE",
     "in its place, a response matrix: y = matrix @ f(r), with a row for each row of the data. r is "
@@ -93,21 +98,22 @@ _OUTPUT = (
     Flag("--json", "print only one JSON object"),
     Flag(
         "--smc N|all",
-        "check N leading candidates by SMC (default 1, or 5 with --paper; 0 skips)",
+        "check the evidence of N leading candidates by sequential Monte Carlo, and the averages by "
+        "importance sampling (default: 1, or 5 with --paper; 0 skips both)",
         _checks,
     ),
     Flag("--nuts", "also sample the best candidate with NUTS", default=False),
-    Flag("--jobs N", "local processes for SMC (default: one beside the fit; 1: no other)", int),
+    Flag("--jobs N", "processes for the checks (default: one beside the fit; 1: no other)", int),
     _SCHEDULER,
 )
 # Of `read_data`: these choose from the table, and the next find it.
 SELECTION_FLAGS = (
-    Flag("--columns X,Y[,ERROR...]", "by name, or by position from 1", parse_names),
-    Flag("--x-range LOW:HIGH", "keep these rows; either end may be empty", parse_pair),
+    Flag("--columns X,Y[,ERROR...]", "which to use, by name or by position from 1", parse_names),
+    Flag("--x-range LOW:HIGH", "keep the rows in this range; an end may be empty", parse_pair),
     Flag("--percent-errors", "the errors are per cent of y", default=False),
     Flag("--skip-bad-rows", "warn of unusable rows, and go on", default=False),
-    Flag("--resolution-column COLUMN", "holds the resolution (default: one named like dQ)"),
-    Flag("--imaginary-column COLUMN", "holds that part of y (default: one named so)"),
+    Flag("--resolution-column COLUMN", "holds the smearing (default: one named like dQ)"),
+    Flag("--imaginary-column COLUMN", "holds the imaginary part of y (default: by name)"),
     Flag(
         "--curve NAME|all|merged", "in a file with several: one, each as a data set, or all as one"
     ),
@@ -120,75 +126,112 @@ LAYOUT_FLAGS = (
 FLAW_FLAGS = (
     Flag(
         "--noise {independent,correlated,varying,counts}",
-        "impose it (default: weigh correlated errors, and varying ones if none are stated)",
+        "fix the kind of errors (default: average over independent and correlated ones, and over "
+        "ones of varying size if the file states none)",
     ),
-    Flag("--outliers {yes,no}", "weigh whether points are bad (default: yes)"),
+    Flag("--outliers {yes,no}", "allow for outliers, and average over which (default: yes)"),
     Flag(
         "--background {yes,no,auto}",
-        "add a constant to the model; auto weighs it (the default for saxs, laplace and abel)",
+        "add an unknown constant to y; auto averages over having one and having none (the default "
+        "for saxs, laplace and abel)",
         alone="yes",
     ),
     Flag(
         "--normalisation SD|free,...",
-        "the error of the data's scale, such as 1.5%%: one for all files, or one for each",
+        "the relative error of the data's scale, such as 1.5%%: one for all files, or one for each",
         _normalisation,
     ),
-    Flag("--resolution SD", "of Gaussian smearing in x; 0 ignores the file's", parse_number),
-    Flag("--slit LENGTH", "of slit smearing, in the unit of x", parse_number),
+    Flag("--resolution SD", "the SD of Gaussian smearing in x; 0 ignores the file's", parse_number),
+    Flag("--slit LENGTH", "the length of a slit that smears x, in the unit of x", parse_number),
 )
 MODEL_FLAGS = (
     Flag(
         "--paper",
-        "the paper's procedure and nothing else: its six families and its p(k), one cut-off, no "
-        "flaws; other flags still apply",
+        "follow Mohammad-Djafari (1999) and nothing else: his six families and prior of k, one "
+        "cut-off, independent Gaussian errors; other flags still apply",
     ),
-    Flag("--families NAMES", "comma-separated; 'paper' for the paper's six", parse_names),
-    Flag("--decays NAMES", "decay profiles, such as flat,power-2", parse_names),
-    Flag("--min-order K", "the lowest order tried (default 1)", int),
-    Flag("--max-order K", "the highest order tried (default: from the data)", int),
     Flag(
-        "--cutoff R|LOW:HIGH", "fixed, or a range to average over (default: from the data)", _cutoff
+        "--families NAMES",
+        "the basis families l, such as legendre,b-spline; 'paper' for the paper's six",
+        parse_names,
     ),
-    Flag("--interval LOW:HIGH", "where the function lives, for decays and curves", parse_pair),
-    Flag("--outskirts {yes,no}", "weigh a tail or a broad part (default: unless R is fixed)"),
-    Flag("--positive {yes,no,function,coefficients}", "default: yes for saxs and for decays"),
-    Flag("--noise-prior PRIOR", f"of the noise precision φ: {_PRIORS}"),
-    Flag("--coefficient-prior PRIOR", "of the coefficients' precision ψ, likewise"),
-    Flag("--order-prior NAME", "p(k): uniform, triangular, quadratic or geometric"),
-    Flag("--family-prior NAME=W,...", "p(l) as weights; others keep 1", _weights),
+    Flag(
+        "--decays NAMES",
+        "how the prior SD of a coefficient falls with its index, such as flat,power-2",
+        parse_names,
+    ),
+    Flag("--min-order K", "the fewest basis functions (default: 1)", int),
+    Flag("--max-order K", "the most basis functions (default: from the data)", int),
+    Flag(
+        "--cutoff R|LOW:HIGH",
+        "the radius at which f ends, or a range to average it over (default: from the data)",
+        _cutoff,
+    ),
+    Flag("--interval LOW:HIGH", "the range of r, for decays and curves", parse_pair),
+    Flag(
+        "--outskirts {yes,no}",
+        "allow for a tail (form-factor) or a faint broad part (abel) beyond the cut-off (default: "
+        "yes, unless the cut-off is fixed)",
+    ),
+    Flag(
+        "--positive {yes,no,function,coefficients}",
+        "keep f, or its coefficients, non-negative (default: yes for saxs, laplace, recovery, dls)",
+    ),
+    Flag("--noise-prior PRIOR", f"the prior of the noise precision φ: {_PRIORS}"),
+    Flag("--coefficient-prior PRIOR", "the prior of the coefficients' precision ψ, likewise"),
+    Flag("--order-prior NAME", "the prior of k: uniform, triangular, quadratic or geometric"),
+    Flag("--family-prior NAME=W,...", "prior weights of families; the others keep 1", _weights),
     Flag("--method NAME", _METHODS),
-    Flag("--prior-samples N", "draws of each of φ and ψ for prior-sampling", int),
-    Flag("--draws N", "posterior draws (default 4000)", int),
-    Flag("--seed S", "default 0", int),
+    Flag("--prior-samples N", "draws of each of φ and ψ, for --method prior-sampling", int),
+    Flag("--draws N", "the number of posterior draws (default: 4000)", int),
+    Flag("--seed S", "the seed of all random numbers (default: 0)", int),
 )
+_OUTPUT_TITLE = "checks and output"
+_FLAW_TITLE = "errors and flaws of the measurement"
+_MODEL_TITLE = "candidates and priors (a candidate is a basis family l with k functions)"
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ppl-models",
-        description="Recover a function from indirect, noisy data. The Bayesian evidence chooses "
-        "the basis and its order.",
+        description="Recover a function from indirect, noisy data, averaging over bases and their "
+        "orders by the Bayesian evidence.",
+        epilog="To start: ppl-models fit data.csv --kernel curve --out report",
     )
     parser.add_argument("--version", action="version", version=f"ppl-models {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     demo = commands.add_parser(
-        "demo", help="fit the paper's carbon example and show the truth beside it"
+        "demo",
+        help="recover a known charge density from 15 exact data, and show the truth beside it",
+        usage="%(prog)s [--out DIR] [options]",
     )
-    _add(demo.add_argument_group("checks and output"), *_OUTPUT)
-    _add(demo.add_argument_group("flaws of the measurement"), *FLAW_FLAGS)
-    _add(demo.add_argument_group("candidates and priors"), *MODEL_FLAGS)
+    _add(demo.add_argument_group(_OUTPUT_TITLE), *_OUTPUT)
+    _add(demo.add_argument_group(_FLAW_TITLE), *FLAW_FLAGS)
+    _add(demo.add_argument_group(_MODEL_TITLE), *MODEL_FLAGS)
 
-    fit = commands.add_parser("fit", help="fit one file, or several data sets together")
-    formats = "a text table, xlsx, NumPy or instrument's file, also gzipped; - for standard input"
+    fit = commands.add_parser(
+        "fit",
+        help="fit one file, or several data sets together",
+        usage="%(prog)s FILE [FILE ...] --kernel NAME [--out DIR] [options]",
+        description="Recover f(r) from data y(x), with a 95 % band and the quantities that follow.",
+    )
+    formats = (
+        "columns of x, y and, if known, the SD of y: a text table, xlsx, NumPy or instrument's "
+        "file, also gzipped; - for standard input"
+    )
     fit.add_argument("files", metavar="FILE", nargs="+", help=formats)
     _add(fit.add_mutually_exclusive_group(required=True), _KERNEL, _KERNEL_MATRIX)
     _add(fit, _UNIT)
     _add(fit, Flag("--covariance FILE", "the errors' covariance matrix, in place of their column"))
-    _add(fit.add_argument_group("checks and output"), *_OUTPUT)
+    _add(fit.add_argument_group(_OUTPUT_TITLE), *_OUTPUT)
     _add_problem(fit, columns=True)
 
-    batch = commands.add_parser("batch", help="fit many curves and write one table")
+    batch = commands.add_parser(
+        "batch",
+        help="fit many curves and write one table",
+        usage="%(prog)s FILE [FILE ...] --kernel NAME --out TABLE [options]",
+    )
     batch.add_argument(
         "files", metavar="FILE", nargs="+", help="files of one or more curves, or a folder of them"
     )
@@ -197,7 +240,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add(batch, table, required=True)
     _add(batch, _UNIT, Flag("--matrix", "FILE holds x, then a column for each curve"))
     _add(batch, Flag("--errors FILE", "the errors of a matrix, laid out like it"))
-    _add(batch, Flag("--jobs N", "local processes (default 1)", int, default=1), _SCHEDULER)
+    _add(
+        batch, Flag("--jobs N", "the number of processes (default: 1)", int, default=1), _SCHEDULER
+    )
     _add_problem(batch, columns=False)
 
     report = commands.add_parser("report", help="rebuild the HTML report from a saved result")
@@ -208,9 +253,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_problem(parser: argparse.ArgumentParser, columns: bool) -> None:
     _add(parser.add_argument_group("reading the file"), *SELECTION_FLAGS, *LAYOUT_FLAGS)
-    nuisance = Flag("--nuisance COLUMNS", "add some amount of each to the model", parse_names)
-    _add(parser.add_argument_group("flaws of the measurement"), *FLAW_FLAGS, *[nuisance] * columns)
-    _add(parser.add_argument_group("candidates and priors"), *MODEL_FLAGS)
+    nuisance = Flag(
+        "--nuisance COLUMNS", "columns of which an unknown multiple adds to y", parse_names
+    )
+    _add(parser.add_argument_group(_FLAW_TITLE), *FLAW_FLAGS, *[nuisance] * columns)
+    _add(parser.add_argument_group(_MODEL_TITLE), *MODEL_FLAGS)
     _add(parser.add_argument_group("for --kernel-matrix"), *MATRIX_FLAGS)
     for name, flags in FIELD_FLAGS.items():
         group = parser.add_argument_group(f"for --kernel {name}")

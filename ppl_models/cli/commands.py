@@ -62,7 +62,7 @@ def _truth(record: Record) -> tuple[str, dict[str, Any]]:
     if np.ptp(record.evidences.cutoff) == 0:
         caption += " The true density goes on beyond the fixed cut-off."
     elif not record.posterior.settings.outskirts:
-        caption += " A fit also weighs tails, as --outskirts yes does here."
+        caption += " The density is taken to end at the cut-off; --outskirts yes allows a tail."
     beside = tables.TextTable("Truth and estimate", rows, caption)
     truth = {"density": density, "rms_radius": example.RMS_RADIUS, "relative_l2_error": error}
     return layout(beside), {"truth": plain(truth)}

@@ -158,8 +158,8 @@ def _summarise(record: Record, arguments: Namespace, tables: list[str]) -> dict[
         summary = result.summary(result.best, sampler)
         title = f"ArviZ summary of the {sampler.upper()} posterior of {result.best}"
         tables.append(text.layout(check_tables.posterior_summary(summary, title)))
-        found = {"r_hat": summary["r_hat"].max(), "ess_bulk": summary["ess_bulk"].min()}
-        diagnostics[sampler] = found | summary.attrs
+        extremes = {"r_hat": summary["r_hat"].max(), "ess_bulk": summary["ess_bulk"].min()}
+        diagnostics[sampler] = extremes | summary.attrs
     if whole or (arguments.json and arguments.out):
         record.compare()
     return {"diagnostics": plain(diagnostics)} if diagnostics else {}

@@ -31,7 +31,7 @@ class Annealed:
 @dataclass(frozen=True)
 class _State:
     points: Array
-    heights: Array  # (n, 2): the ln densities of the start and of the target
+    log_densities: Array  # (n, 2): of the start and of the target
     slopes: Array  # (n, 2, d)
 
 
@@ -41,16 +41,18 @@ def anneal(
     """`points` are draws from `start`, which must be normalised for the evidence to hold."""
 
     def at(where: Array) -> _State:
-        heights, slopes = (
+        log_densities, slopes = (
             np.stack(a, axis=1) for a in zip(start(where), target(where), strict=True)
         )
-        usable = np.isfinite(heights).all(axis=1, keepdims=True)
+        usable = np.isfinite(log_densities).all(axis=1, keepdims=True)
         return _State(
-            where, np.where(usable, heights, -np.inf), np.where(np.isfinite(slopes), slopes, 0)
+            where,
+            np.where(usable, log_densities, -np.inf),
+            np.where(np.isfinite(slopes), slopes, 0),
         )
 
     def log_weights(beta: float, later: float, some: slice) -> Array:
-        first, last = state.heights[some].T
+        first, last = state.log_densities[some].T
         return (later - beta) * (last - np.where(np.isfinite(first), first, 0))
 
     state, count = at(rng.permutation(points)), len(points)
@@ -76,7 +78,7 @@ def anneal(
 
 def _memory(old: _State, new: _State) -> float:
     """The rank correlation of the next stage's weights before and after."""
-    ranks = [np.diff(state.heights)[:, 0].argsort().argsort() for state in (old, new)]
+    ranks = [np.diff(state.log_densities)[:, 0].argsort().argsort() for state in (old, new)]
     return float(np.asarray(np.corrcoef(ranks))[0, 1])
 
 
@@ -113,7 +115,7 @@ def _move(
         return np.where(second[:, None], other, first)
 
     def energy(where: _State, momentum: Array) -> Array:
-        return np.sum(momentum**2, axis=1) / 2 - where.heights @ powers
+        return np.sum(momentum**2, axis=1) / 2 - where.log_densities @ powers
 
     new, momentum = state, rng.standard_normal(state.points.shape)
     before = energy(state, momentum)

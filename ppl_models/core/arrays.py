@@ -14,7 +14,7 @@ Stacked = TypeVar("Stacked")
 _CALL_VALUES = 4000
 
 
-def effective_count(log_weights: Array) -> float:
+def effective_sample_size(log_weights: Array) -> float:
     """How many samples of equal weight these are worth."""
     return float(1 / np.sum(softmax(log_weights) ** 2))
 
@@ -135,7 +135,7 @@ def products(matrices: Array, members: Array, vectors: Array) -> Array:
     """matrices[members] times the vectors. Large matrices are not copied for each vector."""
     if matrices[0].size * len(members) < _CALL_VALUES * len(matrices):
         return matvec(matrices[members], vectors)
-    found = np.empty((len(members), matrices.shape[1]))
+    product = np.empty((len(members), matrices.shape[1]))
     for member, at in groups(members):
-        found[at] = vectors[at] @ matrices[member].T
-    return found
+        product[at] = vectors[at] @ matrices[member].T
+    return product

@@ -14,7 +14,7 @@ import scipy
 from . import evidence
 from .arrays import (
     Array,
-    effective_count,
+    effective_sample_size,
     groups,
     join,
     logsumexp,
@@ -96,11 +96,11 @@ def locate(
         for s in _chunks(len(moving), cone):
             at = moving[s]
             part, near = take(models, at), x[at] if later else None
-            height, step, width[at], x[at] = _climb(part, cone[at], centre[at], near)
+            log_density, step, width[at], x[at] = _climb(part, cone[at], centre[at], near)
             remaining = (step / width[at]) ** 2 / 2
-            log_mass[at] = height + np.minimum(remaining, 2) + np.log(2.5 * width[at])
+            log_mass[at] = log_density + np.minimum(remaining, 2) + np.log(2.5 * width[at])
             centre[at] += step
-            onward[s] = (remaining > 0.4) & (height + 4 * remaining > floor[at])
+            onward[s] = (remaining > 0.4) & (log_density + 4 * remaining > floor[at])
         moving = moving[onward]
         if not len(moving):
             break
@@ -120,9 +120,9 @@ def _climb(
     psi = psi_shape / (coefficients.rate + np.sum(v**2, axis=1) / 2)
     misfit = models.squared_error(v) + np.sum(models.singular**2 * variance, axis=1)
     phi = phi_shape / (noise.rate + misfit / 2)
-    height = evidence.log_integrand(models, t[:, None])[:, 0] + tilted.log_saddle
+    log_density = evidence.log_integrand(models, t[:, None])[:, 0] + tilted.log_saddle
     width = 1.15 * np.sqrt(1 / psi_shape + 1.5 / phi_shape)
-    return height, np.log(psi) - np.log(phi) - t, width, models.place(v)
+    return log_density, np.log(psi) - np.log(phi) - t, width, models.place(v)
 
 
 def _tilt(
@@ -202,7 +202,7 @@ def _prior_probability(rows: bytes, columns: int, effective_samples: float) -> t
         count = min(max(len(log_weights), 512), 8192)
         log_weights = np.append(log_weights, tilted.sample(count, rng)[2])
         if np.isfinite(log_weights).any():
-            reached = effective_count(log_weights)
+            reached = effective_sample_size(log_weights)
     if reached < 3:
         return math.nan, math.nan
     estimate = float(logsumexp(log_weights)) - math.log(len(log_weights))
@@ -218,10 +218,10 @@ def tilted_normal(rows: bytes, columns: int) -> Tilted:
 
 def _tilt_prior(models: LinearModels, cone: Array) -> tuple[Tilted, Array, Array]:
     """The sampler of u, where x = offset + spread · u, and the ψ that it assumes."""
-    law = models.coefficients
-    typical_psi = law.shape / law.rate
+    prior = models.coefficients
+    typical_psi = prior.shape / prior.rate
     spread = models.directions / np.sqrt(typical_psi)[:, None, None]
-    return Tilted.of(cone @ spread, matvec(cone, models.offset), law.shape), spread, typical_psi
+    return Tilted.of(cone @ spread, matvec(cone, models.offset), prior.shape), spread, typical_psi
 
 
 def gain_of_constraints(

@@ -56,8 +56,8 @@ def joint_density(models: LinearModels, log_phi: Array, log_psi: Array) -> Array
 def exact(models: LinearModels) -> Estimates:
     integral = posterior.integrate(models)
     log_phi = np.log(integral.phi)
-    found = Estimates.at(integral.log_evidence, log_phi, log_phi + integral.mean)
-    return replace(found, error=integral.error)
+    estimates = Estimates.at(integral.log_evidence, log_phi, log_phi + integral.mean)
+    return replace(estimates, error=integral.error)
 
 
 def fixed(models: LinearModels) -> Estimates:
@@ -69,9 +69,9 @@ def fixed(models: LinearModels) -> Estimates:
 
 def marginal_map(models: LinearModels) -> Estimates:
     """The minimum of J₂. Its score is ln p(y | φ̂, ψ̂), since J₂ itself changes with the units."""
-    found = _maximise(models, marginal_density, models.phi_shape - 2)
-    score = models.log_likelihood(found.log_phi[:, None], found.log_psi[:, None])[:, 0]
-    return replace(found, score=score)
+    mode = _maximise(models, marginal_density, models.phi_shape - 2)
+    score = models.log_likelihood(mode.log_phi[:, None], mode.log_psi[:, None])[:, 0]
+    return replace(mode, score=score)
 
 
 def joint_map_iterated(models: LinearModels) -> Estimates:
@@ -99,10 +99,10 @@ def joint_map_iterated(models: LinearModels) -> Estimates:
             break
     log_psi = log_phi + t
     score = joint_density(models, log_phi[:, None], log_psi[:, None])[:, 0]
-    found = Estimates.at(score, log_phi, log_psi)
-    found.converged[moving] = False
+    estimates = Estimates.at(score, log_phi, log_psi)
+    estimates.converged[moving] = False
     escaped = (t <= lowest) | (t >= highest) | (min(phi_count, psi_count) <= 0)
-    return replace(found, on_boundary=escaped | _at_bounds(models, log_phi, log_psi))
+    return replace(estimates, on_boundary=escaped | _at_bounds(models, log_phi, log_psi))
 
 
 def joint_map_grid(models: LinearModels, refine: bool) -> Estimates:
@@ -140,7 +140,7 @@ def prior_sampling(models: LinearModels, seed: int, samples: int) -> Estimates:
         one = take(models, slice(i, i + 1))
         # Candidates share their random numbers, as in the paper.
         rng = np.random.default_rng(seed)
-        phis, psis = (law.log_draws(rng, samples)[0] for law in (one.noise, one.coefficients))
+        phis, psis = (prior.log_draws(rng, samples)[0] for prior in (one.noise, one.coefficients))
         table = np.empty((samples, samples))
         for s in slices(samples, 20_000 // samples):
             pairs = np.broadcast_arrays(phis[s, None], psis[None, :])
@@ -153,8 +153,8 @@ def prior_sampling(models: LinearModels, seed: int, samples: int) -> Estimates:
         effective[i] = 1 / concentration.max()
         row = weights.sum(axis=1).argmax()
         log_phi[i], log_psi[i] = phis[row], psis[table[row].argmax()]
-    found = Estimates.at(log_evidence, log_phi, log_psi)
-    return replace(found, error=np.sqrt(variance), effective_samples=effective)
+    estimates = Estimates.at(log_evidence, log_phi, log_psi)
+    return replace(estimates, error=np.sqrt(variance), effective_samples=effective)
 
 
 _PLAIN: dict[str, Callable[[LinearModels], Estimates]] = {
@@ -171,7 +171,7 @@ EVIDENCE_METHODS = ("exact", "fixed", "laplace", "prior-sampling")
 
 
 def run(method: str, models: LinearModels, seed: int, samples: int) -> Estimates:
-    pinned = [law.lower == law.upper for law in (models.noise, models.coefficients)]
+    pinned = [prior.lower == prior.upper for prior in (models.noise, models.coefficients)]
     if pinned != [method == "fixed"] * 2:
         raise InputError(
             "method 'fixed' and Fixed priors go together: fix both φ and ψ and choose that method, "
@@ -185,21 +185,21 @@ def run(method: str, models: LinearModels, seed: int, samples: int) -> Estimates
 def cautions(
     method: str, converged: bool, on_boundary: bool, effective_samples: float
 ) -> list[str]:
-    found = []
+    messages = []
     if not converged:
-        found.append(f"Method {method} did not converge; try joint-map-2 or the exact method.")
+        messages.append(f"Method {method} did not converge; try joint-map-2 or the exact method.")
     if on_boundary:
-        found.append(
+        messages.append(
             f"The optimum of method {method} lies on the boundary of the allowed φ, ψ or λ, so the "
             "boundary sets it, not the data. Change the priors, or use the exact method."
         )
     if effective_samples < TRUSTED_SAMPLE_SIZE:
-        found.append(
+        messages.append(
             f"Prior sampling has an effective sample size of only {effective_samples:.1f}, so "
             "neither its evidence nor its error can be trusted. Raise prior_samples, or use the "
             "exact method."
         )
-    return found
+    return messages
 
 
 def _log_mode(count: float, rate: Array) -> Array:
@@ -244,9 +244,9 @@ def _maximise(
             t = np.take_along_axis(trial, best[..., None], axis=2)[..., 0]
             step = (high - low) / 12
             low, high = np.maximum(t - step, low), np.minimum(t + step, high)
-    heights, log_phis = profile(models, t)
-    winner = (members[:, 0], heights.argmax(axis=1))
-    score, log_phi, log_psi = heights[winner], log_phis[winner], (log_phis + t)[winner]
+    log_densities, log_phis = profile(models, t)
+    winner = (members[:, 0], log_densities.argmax(axis=1))
+    score, log_phi, log_psi = log_densities[winner], log_phis[winner], (log_phis + t)[winner]
     at_end = values[:, [0, -1]].max(axis=1) > score - 1e-9 * (1 + np.abs(score))
     on_boundary = at_end | _at_bounds(models, log_phi, log_psi) | (phi_count <= 0)
     return replace(Estimates.at(score, log_phi, log_psi), on_boundary=on_boundary)

@@ -53,7 +53,7 @@ def safe_step(kappa: Array) -> Array:
     return 0.85 / np.sqrt(kappa + 5)
 
 
-def hidden_height(kappa: Array, step: Array | float = SCAN_STEP) -> Array:
+def peak_excess(kappa: Array, step: Array | float = SCAN_STEP) -> Array:
     """How far a peak between two nodes can stand above the nearer one."""
     return kappa * (np.expm1(step / 2) - step / 2)
 
@@ -127,7 +127,7 @@ def _window(models: LinearModels) -> tuple[Array, Array]:
     before = np.append(_TAIL, _TAIL[-1] + (DEPTH + 20) / models.coefficients.shape)[::-1]
     inner, outer = slice(len(before), -len(_TAIL)), len(before) + len(_TAIL)
     nodes = np.ceil((right - left) / SCAN_STEP).astype(int) + 2 + outer
-    hidden, (lower, upper) = hidden_height(sharpness(models)), np.empty((2, len(models)))
+    hidden, (lower, upper) = peak_excess(sharpness(models)), np.empty((2, len(models)))
     for at, part, count in _alike(models, nodes):
         between = _evenly(left[at], right[at], count - outer)
         t = np.concatenate([left[at, None] - before, between, right[at, None] + _TAIL], axis=1)

@@ -63,7 +63,7 @@ def cells_to_halve(
         is_cell & (bend > tolerance * math.sqrt(leniency)) & (gaps > _FINEST_STEP)
     )
 
-    hidden = _hidden_heights(is_cell * np.diff(np.maximum(smooth, -1e12)), n_data, cusps)
+    hidden = _peak_excess(is_cell * np.diff(np.maximum(smooth, -1e12)), n_data, cusps)
     top = np.maximum(log_density[rough], log_density[rough + 1])
     top += np.maximum(hidden[rough], hidden[rough + 1])
     # The rule errs by h² f″/12.
@@ -88,7 +88,7 @@ def beyond_allowance(shares: Array, allowed: float) -> Array:
     )
 
 
-def _hidden_heights(steps: Array, n_data: int, cusps: Array | bool) -> Array:
+def _peak_excess(steps: Array, n_data: int, cusps: Array | bool) -> Array:
     """How far, in ln, a narrow peak beside each local maximum can stand above it.
 
     χ² can fall below its value at that node by about a third of its rise to a neighbour, and at a
@@ -98,6 +98,6 @@ def _hidden_heights(steps: Array, n_data: int, cusps: Array | bool) -> Array:
     peaks, power = np.flatnonzero((before >= 0) & (after >= 0)), n_data / 2 + 1
     rise = np.expm1(np.minimum(np.maximum(before[peaks], after[peaks]) / power, 5))
     fall = rise / np.where(np.broadcast_to(cusps, before.shape)[peaks], 1, 3)
-    heights = np.zeros(len(before))
-    heights[peaks] = -power * np.log(np.maximum(1 - fall, 1e-30))
-    return heights
+    excess = np.zeros(len(before))
+    excess[peaks] = -power * np.log(np.maximum(1 - fall, 1e-30))
+    return excess

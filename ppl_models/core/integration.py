@@ -110,11 +110,11 @@ class _Integration:
             excess = self.target(run.points)[0] - part.density(run.points)[0]
             feet.append(run.points[np.argsort(-excess)[:_CHOSEN_CLIMBS]])
         peaks = np.array([*map(self._climb, np.concatenate(feet))])
-        heights, small = self.target(peaks)[0], spread(best.points) / 100
+        log_densities, small = self.target(peaks)[0], spread(best.points) / 100
         total, modes, empty = best.log_evidence, 0, 0
         while empty < _MOST_EMPTY:
             cover = np.max([part.density(peaks)[0] for part in parts], axis=0)
-            excess = np.nan_to_num(heights - cover - total, nan=-np.inf)
+            excess = np.nan_to_num(log_densities - cover - total, nan=-np.inf)
             if excess.max() < _UNCOVERED:
                 break
             if modes == _MOST_MODES:
@@ -123,7 +123,9 @@ class _Integration:
                     "remove its symmetries, such as exchangeable labels",
                 )
             peak = peaks[excess.argmax()]
-            heights[np.linalg.norm((peaks - peak) @ np.linalg.inv(small), axis=1) < 1] = -np.inf
+            log_densities[
+                np.linalg.norm((peaks - peak) @ np.linalg.inv(small), axis=1) < 1
+            ] = -np.inf
             local = self._run(student(peak, small), _SEARCH_MOVES)
             if local.log_evidence > total - _NEGLIGIBLE:
                 parts.append(fitted(local.points))
@@ -136,9 +138,9 @@ class _Integration:
         """A narrow mode draws many climbers, but holds few particles until late in a run."""
 
         def depth(point: Array) -> tuple[float, Array]:
-            (height,), (slope,) = self.target(point[None])
-            usable = np.isfinite(height) and np.isfinite(slope).all()
-            return (-height, -slope) if usable else (1e300, np.zeros(len(point)))
+            (log_density,), (slope,) = self.target(point[None])
+            usable = np.isfinite(log_density) and np.isfinite(slope).all()
+            return (-log_density, -slope) if usable else (1e300, np.zeros(len(point)))
 
         return np.asarray(
             scipy.optimize.minimize(
@@ -151,8 +153,10 @@ class _Integration:
         shares, before = np.full(len(parts), 1 / len(parts)), math.nan
         for _ in range(_MOST_TRIALS):
             trial = self._run(self._reference(parts, shares), times=2)
-            heights = np.array([part.density(trial.points)[0] for part in parts]).T + np.log(shares)
-            owner = np.argmax(heights + self.rng.gumbel(size=heights.shape), axis=1)
+            log_densities = np.array([part.density(trial.points)[0] for part in parts]).T + np.log(
+                shares
+            )
+            owner = np.argmax(log_densities + self.rng.gumbel(size=log_densities.shape), axis=1)
             counts = np.bincount(owner, minlength=len(parts))
             for i in np.flatnonzero(counts >= 10 * self.dimension + 20):
                 parts[i] = fitted(trial.points[owner == i])
@@ -167,10 +171,10 @@ class _Integration:
 
     def _require_covered(self, reference: Source, trial: Annealed) -> None:
         """Particles barely move where the density is steepest, so the mixture must reach there."""
-        heights, slopes = self.target(trial.points)
+        log_densities, slopes = self.target(trial.points)
         steepness = np.linalg.norm(slopes @ spread(trial.points).T, axis=1)
         steepest = steepness > max(np.quantile(steepness, 0.99), _STEEP * np.median(steepness))
-        excess = heights - reference.density(trial.points)[0] - trial.log_evidence
+        excess = log_densities - reference.density(trial.points)[0] - trial.log_evidence
         if steepest.any() and np.median(excess[steepest]) > _UNREACHED:
             raise _untrusted(
                 "the posterior has a funnel, whose neck the runs hardly reach",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array, bounded_exp, join, matvec, take
-from .laws import GammaKernel
+from .gamma_kernel import GammaKernel
 from .subspace import Subspace
 
 LOG_2PI = math.log(2 * math.pi)
@@ -197,11 +197,11 @@ def _graded_svd(design: Array) -> tuple[Array, Array, Array]:
     return left, singular, directions
 
 
-def _given_constraints(law: GammaKernel, space: Subspace) -> GammaKernel:
+def _given_constraints(prior: GammaKernel, space: Subspace) -> GammaKernel:
     count = space.gains.shape[1]
     return replace(
-        law,
-        shape=law.shape + count / 2,
-        rate=law.rate + np.sum(space.offset**2, axis=1) / 2,
-        log_norm=law.log_norm - np.log(space.gains).sum(axis=1) - count / 2 * LOG_2PI,
+        prior,
+        shape=prior.shape + count / 2,
+        rate=prior.rate + np.sum(space.offset**2, axis=1) / 2,
+        log_norm=prior.log_norm - np.log(space.gains).sum(axis=1) - count / 2 * LOG_2PI,
     )

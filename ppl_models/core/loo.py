@@ -24,15 +24,15 @@ def leave_one_out(
     log-determinant and takes e²/(1 − h) from Q. Where that cancels, `without(i)` is integrated.
     """
     whole = posterior.integrate(models)
-    found = np.full(len(values), np.nan)
+    log_densities = np.full(len(values), np.nan)
     if models.conjugate:
         step = evidence.safe_step(evidence.sharpness(models))[0]
         t = np.arange(whole.lower[0] - _MARGIN, whole.upper[0] + _MARGIN, step)
         for s in slices(len(values), 500_000 // len(t)):
-            found[s] = _downdated(models, t, rows[s], values[s]) + math.log(step)
-    for i in np.flatnonzero(np.isnan(found)):
-        found[i] = posterior.integrate(without(int(i))).log_evidence[0]
-    return whole.log_evidence[0] - found
+            log_densities[s] = _downdated(models, t, rows[s], values[s]) + math.log(step)
+    for i in np.flatnonzero(np.isnan(log_densities)):
+        log_densities[i] = posterior.integrate(without(int(i))).log_evidence[0]
+    return whole.log_evidence[0] - log_densities
 
 
 def _downdated(models: LinearModels, t: Array, rows: Array, values: Array) -> Array:

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from .arrays import Array, groups, logsumexp, slices, take
-from .evidence import DEPTH, SCAN_STEP, hidden_height, integrate, safe_step
-from .laws import GammaKernel
+from .evidence import DEPTH, SCAN_STEP, integrate, peak_excess, safe_step
+from .gamma_kernel import GammaKernel
 from .linear import LOG_2PI, LinearModels
-from .triangles import leading
+from .r_factors import leading
 
 # One QR serves this range of ln λ: within it, the matrices left to Cholesky have a condition
 # number below e^ANCHOR_SPAN whatever that of A.
@@ -25,7 +25,7 @@ _SMALL_BLOCK = 16_000
 def nested_evidence(
     factor: Array, n_data: int, noise: GammaKernel, coefficients: GammaKernel
 ) -> Array | None:
-    """ln evidence of orders 1 … k, from the R factor of [A y] and Gamma laws for each order.
+    """ln evidence of orders 1 … k, from the R factor of [A y] and Gamma priors for each order.
 
     Returns None where one grid for all orders would cost more than an SVD for each, or be less
     accurate: with no more data than columns, Q(λ) can sink into the R factor's rounding errors.
@@ -37,11 +37,11 @@ def nested_evidence(
     low, high = slice(count), slice(count, None)
     factors = _each_order(leading(factor, count))
     models = LinearModels.of(factors, n_data, take(noise, low), take(coefficients, low))
-    found = integrate(models).log_evidence
+    low_orders = integrate(models).log_evidence
     if count == len(factor) - 1:
-        return found
+        return low_orders
     rest = _on_one_grid(factor, high, n_data, take(noise, high), take(coefficients, high))
-    return None if rest is None else np.concatenate([found, rest])
+    return None if rest is None else np.concatenate([low_orders, rest])
 
 
 def _each_order(factor: Array) -> Array:
@@ -88,12 +88,12 @@ def _on_one_grid(
         if len(t) > 100:
             return None
         new = t[-1] - SCAN_STEP - block
-        found, bound = terms(new)
-        t, values = np.append(t, new), np.vstack([values, found])
+        further, bound = terms(new)
+        t, values = np.append(t, new), np.vstack([values, further])
     if falling.min() < 0.25 or not np.isfinite(values).all():
         return None
     threshold = values.max(axis=0) - DEPTH
-    matters = np.flatnonzero(np.any(values > threshold - hidden_height(sharpness), axis=1))
+    matters = np.flatnonzero(np.any(values > threshold - peak_excess(sharpness), axis=1))
     upper = t[matters[0]] + SCAN_STEP + max(np.max((values[0] - threshold) / falling), 0)
     lower = max(t[matters[-1]] - SCAN_STEP, t[-1])
     count = int((upper - lower) / safe_step(sharpness[-1])) + 2

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tuning import EFFECTIVE_POINTS, HYPOTHESIS_WINDOW, MOST_BATCHES, PARAMETER_BATCH
-from .arrays import Array, effective_count, expit, logsumexp, softmax
+from .arrays import Array, effective_sample_size, expit, logsumexp, softmax
 from .grids import cells_to_halve
 
 Pairs = list[tuple[int, int]]
@@ -177,7 +177,7 @@ class ImportanceSample(Nodes):
         ):
             return pairs
         self._fitted = Peak.fitted(self.z[own], log_posteriors[model, own], self._batch // 3)
-        self.settled = effective_count(tops[np.isfinite(tops)]) >= self._wanted
+        self.settled = effective_sample_size(tops[np.isfinite(tops)]) >= self._wanted
         if len(self._proposals) == MOST_BATCHES:
             return []
         if not self.settled:
@@ -214,7 +214,7 @@ class Peak(NamedTuple):
     @classmethod
     def fitted(cls, points: Array, log_weights: Array, least: int) -> "Peak":
         """With too few effective points, the best count alike (Koblents and Míguez 2015)."""
-        if effective_count(log_weights) < least:
+        if effective_sample_size(log_weights) < least:
             log_weights = np.minimum(log_weights, np.sort(log_weights)[-least:][0])
         weights = softmax(log_weights)
         centre = weights @ points

@@ -8,7 +8,7 @@ from ..support.errors import InputError
 from . import bounded, evidence
 from .arrays import Array, bounded_exp, products, softmax
 from .evidence import Integral
-from .laws import log_gamma_draws
+from .gamma_kernel import log_gamma_draws
 from .linear import LinearModels
 
 
@@ -76,7 +76,7 @@ def _draw_ratio(
     grid = np.linspace(integral.lower, integral.upper, cells + 1, axis=1)
     step = grid[:, 1] - grid[:, 0]
     values = evidence.log_integrand(models, grid)
-    excess = evidence.hidden_height(evidence.sharpness(models), step)
+    excess = evidence.peak_excess(evidence.sharpness(models), step)
     roof = np.maximum(values[:, 1:], values[:, :-1]) + excess[:, None]
     # Adding each member's number lets one sorted search serve them all.
     cumulative = np.cumsum(softmax(roof, axis=1), axis=1) + np.arange(len(grid))[:, None]
@@ -85,8 +85,8 @@ def _draw_ratio(
     while len(waiting):
         owner = members[waiting]
         choice, position, trial = rng.random((3, len(waiting)))
-        found = np.searchsorted(cumulative.ravel(), owner + choice)
-        cell = np.clip(found - owner * cells, 0, cells - 1)
+        flat_cell = np.searchsorted(cumulative.ravel(), owner + choice)
+        cell = np.clip(flat_cell - owner * cells, 0, cells - 1)
         t[waiting] = grid[owner, cell] + position * step[owner]
         density = evidence.log_integrand(models.spectra(owner), t[waiting, None])[:, 0]
         waiting = waiting[np.log1p(-trial) > density - roof[owner, cell]]

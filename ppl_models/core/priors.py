@@ -78,7 +78,7 @@ class Hyperpriors:
 
     @property
     def conjugate(self) -> bool:
-        """Whether both are Gamma laws, as positivity and SMC need."""
+        """Whether both are Gamma distributions, as positivity and SMC need."""
         return all(p is None or isinstance(p, Gamma) for p in (self.noise, self.coefficients))
 
 

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from .arrays import Array, arrays_of, expit, spread_indices, systematic_sample, take
-from .tempering import Schedule, Stage, effective_share, stages
+from .tempering import Schedule, Stage, relative_ess, stages
 
 _CHAINS, _QUICK_STEPS, _STEPS = 64, 6, 24
 _THINNING = 8  # states of a chain for each that is kept
@@ -57,7 +57,7 @@ class Target(Protocol):
     def measure(self, shapes: Array) -> Array:
         """Whatever is costly for each set of shapes, and serves all levels."""
 
-    def log_likelihood(self, figures: Array, level: float, /) -> Array:
+    def log_likelihood(self, measured: Array, level: float, /) -> Array:
         """The real one is at level 0."""
 
 
@@ -91,15 +91,18 @@ def temper(
 
 def thinned(run: Tempered, target: Target, count: int, rng: np.random.Generator) -> Tempered:
     """So many of its draws. Its chains go on first, if those would lie too close together."""
-    logits, heights = run.logits, run.log_likelihood
+    logits, log_likelihood = run.logits, run.log_likelihood
     if run.earlier and (steps := (count * _THINNING - len(logits)) // _CHAINS) > 0:
         ends = logits[spread_indices(len(logits) + 1, _CHAINS + 1)[1:] - 1]
-        figures = target.measure(expit(ends))
-        last = _Particles(ends, figures, target.log_likelihood(figures, 0))
+        measured = target.measure(expit(ends))
+        last = _Particles(ends, measured, target.log_likelihood(measured, 0))
         more = _chains(last, target, 0, _Moves(logits, np.ones(len(logits)), rng), steps)
-        logits, heights = np.concatenate([logits, more.logits]), np.append(heights, more.heights)
+        logits, log_likelihood = (
+            np.concatenate([logits, more.logits]),
+            np.append(log_likelihood, more.log_likelihood),
+        )
     kept = spread_indices(len(logits), count)
-    return replace(run, logits=logits[kept], log_likelihood=heights[kept])
+    return replace(run, logits=logits[kept], log_likelihood=log_likelihood[kept])
 
 
 def _continued(
@@ -117,7 +120,9 @@ def _continued(
     particles = _Particles(logits, target.measure(expit(logits)), run.log_likelihood[kept])
 
     def log_weights(_: float, later: float, some: slice) -> Array:
-        return target.log_likelihood(particles.figures[some], later) - particles.heights[some]
+        return (
+            target.log_likelihood(particles.measured[some], later) - particles.log_likelihood[some]
+        )
 
     for stage, weights in stages(
         log_weights, run, replace(_SCHEDULE, chain_length=len(kept) // _CHAINS)
@@ -125,13 +130,13 @@ def _continued(
         # A like run's final draws need only weights.
         count = len(weights) if run.level == 0 else _CHAINS
         chosen = take(particles, systematic_sample(weights, count, rng))
-        chosen = replace(chosen, heights=target.log_likelihood(chosen.figures, stage.level))
+        chosen = replace(chosen, log_likelihood=target.log_likelihood(chosen.measured, stage.level))
         if run.level < 0:
             moves = _Moves(particles.logits, weights, rng)
             chosen = _chains(chosen, target, stage.level, moves, steps)
         particles = chosen
         run = Tempered(
-            **asdict(stage), logits=chosen.logits, log_likelihood=chosen.heights, earlier=run
+            **asdict(stage), logits=chosen.logits, log_likelihood=chosen.log_likelihood, earlier=run
         )
     return run
 
@@ -139,8 +144,8 @@ def _continued(
 @dataclass(frozen=True)
 class _Particles:
     logits: Array
-    figures: Array
-    heights: Array  # the ln likelihood at the present level
+    measured: Array
+    log_likelihood: Array  # at the present level
 
 
 def _chains(
@@ -155,14 +160,14 @@ def _chains(
         proposal, new_prior, log_ratio = moves.propose(here.logits, log_prior)
         # Sorted items have all the prior, so the others need not be measured.
         at = np.flatnonzero((proposal[:, 1:, 0] >= proposal[:, :-1, 0]).all(axis=1))
-        found = target.measure(expit(proposal[at]))
-        new = target.log_likelihood(found, level)
-        taken = new > (here.heights - log_ratio + threshold)[at]
+        measured = target.measure(expit(proposal[at]))
+        new = target.log_likelihood(measured, level)
+        taken = new > (here.log_likelihood - log_ratio + threshold)[at]
         at = at[taken]
-        here.figures[at], here.heights[at] = found[taken], new[taken]
+        here.measured[at], here.log_likelihood[at] = measured[taken], new[taken]
         here.logits[at], log_prior[at] = proposal[at], new_prior[at]
-        states.logits[:, step], states.heights[:, step] = here.logits, here.heights
-        states.figures[:, step] = here.figures
+        states.logits[:, step], states.log_likelihood[:, step] = here.logits, here.log_likelihood
+        states.measured[:, step] = here.measured
     return _Particles(*(a.reshape(-1, *a.shape[2:]) for a in arrays_of(states).values()))
 
 
@@ -180,7 +185,7 @@ def _last_suitable(target: Target, stage: Tempered | None) -> Tempered | None:
     while stage and stage.earlier:
         some = spread_indices(len(stage.logits), _TRIED)
         new = target.log_likelihood(target.measure(stage.shapes[some]), stage.level)
-        if effective_share(new - stage.log_likelihood[some]) > _SCHEDULE.kept:
+        if relative_ess(new - stage.log_likelihood[some]) > _SCHEDULE.kept:
             return stage
         stage = stage.earlier
     return None

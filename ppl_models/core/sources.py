@@ -44,10 +44,14 @@ def mixture(sources: Sequence[Source], weights: Sequence[float] | Array) -> Sour
     shares = np.divide(weights, sum(weights))
 
     def density(points: Array) -> tuple[Array, Array]:
-        heights, slopes = map(np.array, zip(*(s.density(points) for s in sources), strict=True))
-        heights = np.where(np.isnan(heights), -np.inf, heights) + np.log(shares)[:, None]
-        pulls = softmax(heights, axis=0)[..., None] * np.where(np.isfinite(slopes), slopes, 0)
-        return logsumexp(heights, axis=0), pulls.sum(axis=0)
+        log_densities, slopes = map(
+            np.array, zip(*(s.density(points) for s in sources), strict=True)
+        )
+        log_densities = (
+            np.where(np.isnan(log_densities), -np.inf, log_densities) + np.log(shares)[:, None]
+        )
+        pulls = softmax(log_densities, axis=0)[..., None] * np.where(np.isfinite(slopes), slopes, 0)
+        return logsumexp(log_densities, axis=0), pulls.sum(axis=0)
 
     def draw(count: int, rng: np.random.Generator) -> Array:
         counts = zip(sources, rng.multinomial(count, shares), strict=True)

@@ -9,9 +9,9 @@ from ..core.arrays import Array
 from ..support.errors import InputError, require_finite
 
 LEVEL = 0.95
-# An SD rests on a few wild draws if it falls by a tenth once this share at each end is brought in.
+# An SD rests on a few extreme draws if winsorising this share at each end lowers it by a tenth.
 _OUTERMOST, _KEPT_SD = 0.005, 0.9
-WILD = "its SD rests on a few wild draws; quote the median and the interval"
+WILD = "its SD rests on a few extreme draws; quote the median and the interval"
 
 
 def apart(name: str, ours: Container[str]) -> str:
@@ -53,7 +53,7 @@ class Summary:
         if defined.min() == defined.max():
             return cls(median, 0.0, lower, upper, unit, draws, median=median)
         tamed = defined.clip(*np.quantile(defined, [_OUTERMOST, 1 - _OUTERMOST]))
-        with np.errstate(all="ignore"):  # wild draws may overflow
+        with np.errstate(all="ignore"):  # extreme draws may overflow
             mean, sd = float(defined.mean()), float(defined.std())
             is_steady = _KEPT_SD * sd <= tamed.std() < np.inf
         caveat = "" if is_steady else WILD

@@ -1,8 +1,8 @@
 """The loop of sequential Monte Carlo, along densities pₜ from a first level t to a last.
 
 Each stage weights n particles by w = pₜ′/pₜ, and multiplies the evidence by the mean of w. Its
-length t′ − t keeps a stated effective share of the particles (Jasra and others 2011). How they are
-then resampled and moved is the sampler's own matter.
+length t′ − t keeps a stated relative effective sample size (Jasra and others 2011). How the
+particles are then resampled and moved is the sampler's own matter.
 """
 
 import math
@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Array, effective_count, logsumexp, softmax
+from .arrays import Array, effective_sample_size, logsumexp, softmax
 
 # ln w of some of the present particles, from the present level to a later one.
 LogWeights = Callable[[float, float, slice], Array]
@@ -32,7 +32,7 @@ class Stage:
 @dataclass(frozen=True)
 class Schedule:
     end: float
-    kept: float  # the effective share of the particles
+    kept: float  # the relative effective sample size
     shortest: float = 1e-300
     longest: float = math.inf
     chain_length: int = 1  # of particles in a row that are states of one chain
@@ -63,10 +63,10 @@ def stages(
             return
 
 
-def effective_share(log_weights: Array) -> float:
+def relative_ess(log_weights: Array) -> float:
     """Among the particles that have a weight, since no shorter stage would save the others."""
     finite = log_weights[np.isfinite(log_weights)]
-    return effective_count(finite) / len(finite) if len(finite) else 1.0
+    return effective_sample_size(finite) / len(finite) if len(finite) else 1.0
 
 
 def _next_level(log_weights: LogWeights, level: float, guess: float, schedule: Schedule) -> float:
@@ -83,7 +83,7 @@ def _next_level(log_weights: LogWeights, level: float, guess: float, schedule: S
     @cache
     def excess(log_length: float) -> float:
         """Nearly linear, since the loss of a short stage goes as the square of its length."""
-        loss = -math.log(effective_share(log_weights(level, later(log_length), some)))
+        loss = -math.log(relative_ess(log_weights(level, later(log_length), some)))
         return math.log(max(loss, 1e-12) / -math.log(schedule.kept))
 
     if left <= schedule.shortest:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from .arrays import Array, matvec
-from .laws import log_gamma_draws
+from .gamma_kernel import log_gamma_draws
 
 # The scale's proposal has this fraction of its prior shape: truncation can halve its curvature.
 _SCALE_SHAPE_FRACTION = 0.6

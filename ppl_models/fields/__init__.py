@@ -13,7 +13,7 @@ FIELD_FLAGS: dict[str, tuple[Flag, ...]] = {
     "abel": (
         Flag(
             "--centre X|free",
-            "of symmetry (default: 0, weighed against free)",
+            "the x of the axis of symmetry (default: average over 0 and an unknown one)",
             parse_number_or_free,
         ),
     ),

@@ -65,10 +65,12 @@ class Abel(BuiltIn):
         self, x: Array, basis: Basis, axis: Axis, cutoff: float, **parameters: float
     ) -> Array:
         height = np.abs(x - parameters.get("centre", self._origin)) / cutoff
-        found = np.zeros((len(x), basis.size))
+        projections = np.zeros((len(x), basis.size))
         inside, height = height < 1, height[height < 1]
-        found[inside] = 2 * cutoff * np.sqrt(1 - height**2)[:, None] * _chord_means(basis)(height)
-        return found
+        projections[inside] = (
+            2 * cutoff * np.sqrt(1 - height**2)[:, None] * _chord_means(basis)(height)
+        )
+        return projections
 
     def unknowns(self, data: Data) -> tuple[Parameter, ...]:
         """The centre lies inside the signal. Unless it is free, it has points on both sides."""

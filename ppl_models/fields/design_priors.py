@@ -29,7 +29,7 @@ def intercept_of(columns: Array) -> int | None:
 
 
 def prior_root(columns: Array, prior: str, intercept_scale: float, centred: bool) -> Array:
-    """The upper triangle U of coefficients = U x, for x ~ N(0, I/ψ).
+    """The upper triangular factor U of coefficients = U x, for x ~ N(0, I/ψ).
 
     Beside an intercept, a column's scale is its SD, and it is `centred` if that is allowed.
     Without one, centring would change the model, and the scale is the root mean square.
@@ -48,14 +48,16 @@ def prior_root(columns: Array, prior: str, intercept_scale: float, centred: bool
         root[intercept] *= intercept_scale
         if centred:
             root[intercept] -= means[others] @ root[others] / means[intercept]
-    # A rotation of x leaves its law as it is.
-    triangle = scipy.linalg.rq(root, mode="r")
-    return np.asarray(triangle * np.sign(np.diagonal(triangle)))
+    # A rotation of x leaves its distribution as it is.
+    factor = scipy.linalg.rq(root, mode="r")
+    return np.asarray(factor * np.sign(np.diagonal(factor)))
 
 
 def _whitening(standard: Array, rounding: float) -> Array:
     """W for which Z W has orthonormal columns. Directions that Z lacks keep the ridge's scale."""
-    _, found, directions = np.linalg.svd(np.linalg.qr(standard, "r") / np.sqrt(len(standard)))
+    _, singular_values, directions = np.linalg.svd(
+        np.linalg.qr(standard, "r") / np.sqrt(len(standard))
+    )
     singular = np.ones(len(directions))
-    singular[: len(found)] = np.where(found > rounding, found, 1)
+    singular[: len(singular_values)] = np.where(singular_values > rounding, singular_values, 1)
     return np.asarray(directions.T / singular)

@@ -14,14 +14,14 @@ _MOST_EXTRAPOLATED = 50
 
 def gnom_file(outcome: Outcome, unit: str) -> bytes:
     """The data are corrected for smearing and all flaws, so J REG and I REG are the same."""
-    data, found = outcome.data, outcome.quantities
+    data, quantities = outcome.data, outcome.quantities
     rows = np.argsort(data.x, kind="stable")
-    q, size = data.x[rows], found["dmax"].upper
+    q, size = data.x[rows], quantities["dmax"].upper
     count = min(round(q[0] / (np.ptp(q) or q[0]) * len(q)), _MOST_EXTRAPOLATED)
     start = np.linspace(0, q[0], max(count, q[0] > 0), endpoint=False)
     fit, r = outcome.signal(q), np.linspace(0, size, _POINTS)
     p = outcome.f(r) * (r < size)
-    rg, i0, unit = found["rg"], found["i0"], _in_ascii(unit)
+    rg, i0, unit = quantities["rg"], quantities["i0"], _in_ascii(unit)
     lines = [
         "",
         _heading("G N O M             Version 5.0 (ppl-models)"),

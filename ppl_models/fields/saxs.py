@@ -79,17 +79,19 @@ class Saxs(Fourier, HasClassic):
 
     def views(self, outcome: Outcome) -> Iterator[View]:
         """Both need a real Rg."""
-        data, found = outcome.data, outcome.quantities
-        rg, i0, unit = found["rg"].median, found["i0"].median, self.units(data)[1]
+        data, quantities = outcome.data, outcome.quantities
+        rg, i0, unit = quantities["rg"].median, quantities["i0"].median, self.units(data)[1]
         if not (rg > 0 and i0 > 0):
             return
         q, classic = np.array([0, REACH / rg]), guinier(data)
         label = f"Guinier's law with this Rg, up to q Rg = {REACH}"
         label += f"\n(a classic fit gives {with_error(classic.rg, classic.sd)})" if classic else ""
-        law = label, q**2, i0 * np.exp(-((q * rg) ** 2) / 3)
+        guinier_line = label, q**2, i0 * np.exp(-((q * rg) ** 2) / 3)
         end = max(_GUINIER_SHOWN / rg, np.sort(data.x)[:_FEWEST_SHOWN][-1])
         labels = f"q² (1/{unit}²)" if unit.isalpha() else "q²", "I(q)"
-        yield View("guinier", "Guinier plot", labels, end, np.square, np.ones_like, True, law)
+        yield View(
+            "guinier", "Guinier plot", labels, end, np.square, np.ones_like, True, guinier_line
+        )
         peak = "peak of a compact globule", np.array([np.sqrt(3)]), np.array([3 / np.e])
         labels, title = ("q Rg", "(q Rg)² I(q) / I(0)"), "dimensionless Kratky plot"
         forms = (lambda q: q * rg), (lambda q: (q * rg) ** 2 / i0)
@@ -101,9 +103,9 @@ class Saxs(Fourier, HasClassic):
         return {"solution.out": gnom_file(outcome, self.units(outcome.data)[1])}
 
     def classic(self, outcome: Outcome) -> Iterator[Classic]:
-        if found := guinier(outcome.data):
-            method = f"Guinier's law up to q = {found.last_q:.3g}"
-            yield Classic("rg", found.rg, found.sd, self.units(outcome.data)[1], method)
+        if line_fit := guinier(outcome.data):
+            method = f"Guinier's law up to q = {line_fit.last_q:.3g}"
+            yield Classic("rg", line_fit.rg, line_fit.sd, self.units(outcome.data)[1], method)
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         yield from super().advice(data, f)
@@ -142,14 +144,14 @@ class Saxs(Fourier, HasClassic):
 
 
 def _against_guinier(data: Data, rg: Summary, unit: str) -> Iterator[str]:
-    if not (found := guinier(data)):
+    if not (line_fit := guinier(data)):
         return
-    reach = 3 * np.hypot(found.sd, spread(rg.lower, rg.upper)) + _GUINIER_BIAS * rg.median
-    if abs(found.rg - rg.median) > reach:
+    reach = 3 * np.hypot(line_fit.sd, spread(rg.lower, rg.upper)) + _GUINIER_BIAS * rg.median
+    if abs(line_fit.rg - rg.median) > reach:
         yield Symptom.of(
             Cause.FIRST_POINTS,
-            f"A Guinier fit up to q = {found.last_q:.3g} gives Rg = "
-            f"{with_error(found.rg, found.sd)} {unit}, against "
+            f"A Guinier fit up to q = {line_fit.last_q:.3g} gives Rg = "
+            f"{with_error(line_fit.rg, line_fit.sd)} {unit}, against "
             f"{with_interval(rg.median, rg.lower, rg.upper)}. The lowest q disagree with the rest, "
             "as with aggregates or repulsion. Repeat with a more dilute sample; until then, take "
             "the difference as the error.",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Array, spread_indices
-from ..core.triangles import compress
+from ..core.r_factors import compress
 from ..model.data import Data
 
 _POINTS, _TERMS, _DIPS = 200, 40, 3
@@ -32,13 +32,13 @@ def signal_range(x: Array, y: Array) -> tuple[float, float]:
 
 def mirror_positions(x: Array, y: Array, low: float, high: float) -> list[float]:
     """From all points; and, if that differs, without those at the ends, which may be bad."""
-    found, inner = _mirror_position(x, y, low, high), slice(len(x) // 8, len(x) - len(x) // 8)
+    position, inner = _mirror_position(x, y, low, high), slice(len(x) // 8, len(x) - len(x) // 8)
     start, end = np.clip(signal_range(x[inner], y[inner]), low, high)
     other = _mirror_position(x[inner], y[inner], start, end)
     return (
-        [found, other]
-        if start < other < end and abs(other - found) > (high - low) / 20
-        else [found]
+        [position, other]
+        if start < other < end and abs(other - position) > (high - low) / 20
+        else [position]
     )
 
 
@@ -54,7 +54,7 @@ def _mirror_position(x: Array, y: Array, low: float, high: float) -> float:
     grid, step = np.linspace(low, high, 49, retstep=True)
     values = np.pad([misfit(centre) for centre in grid], 1, constant_values=np.inf)
     dips = np.flatnonzero(values[1:-1] <= np.minimum(values[:-2], values[2:]))
-    found = grid[dips[np.argsort(values[dips + 1], kind="stable")[:_DIPS]]].tolist()
+    centres = grid[dips[np.argsort(values[dips + 1], kind="stable")[:_DIPS]]].tolist()
     for offsets in np.outer(step / 3.0 ** np.arange(1, 5), [0, -2, -1, 1, 2]):
-        found = [min(np.clip(centre + offsets, low, high), key=misfit) for centre in found]
-    return float(min(found, key=misfit))
+        centres = [min(np.clip(centre + offsets, low, high), key=misfit) for centre in centres]
+    return float(min(centres, key=misfit))

@@ -113,15 +113,15 @@ def average(evidences: Evidences, effort: float = 1.0, batch: int = 0) -> Poster
 def _draw_truncated(evidences: Evidences, rng: np.random.Generator, effort: float) -> Draws:
     pools = settle(evidences, rng, effort)
     _require_possible(evidences)
-    heights = np.where(
+    log_masses = np.where(
         np.isnan(evidences.error), -np.inf, evidences.log_evidence + evidences.log_prior
     )
-    if not np.isfinite(heights).any():
+    if not np.isfinite(log_masses).any():
         raise InputError(
             "no draw met the positivity together with the data and constraints; switch positivity "
             "off, or use a non-negative family such as b-spline"
         )
-    chosen = systematic_sample(softmax(heights), evidences.table.settings.draws, rng)
+    chosen = systematic_sample(softmax(log_masses), evidences.table.settings.draws, rng)
     counts = np.bincount(chosen, minlength=len(evidences))
     parts = [
         Draws.of(stack, rows, sampled.resample(np.repeat(np.arange(len(rows)), counts[rows]), rng))

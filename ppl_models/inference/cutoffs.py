@@ -21,19 +21,21 @@ def refine(
     evaluator: Evaluator,
     cutoff: Cutoff,
     tolerance: float,
-    rival: float = -np.inf,
+    log_rest: float = -np.inf,
     cusps: bool = False,
 ) -> Evidences:
     """Adds nodes until the ln evidence bends by under `tolerance` across the cells that matter.
 
-    `rival` is the ln of p(y) from other models, beside which these may matter less.
+    `log_rest` is the ln of p(y) from other models, beside which these may matter less.
     With `cusps` it also closes in on the narrow peak of any function that ends in a step.
     """
     table, counts = evidences.table, list[int]()
     stepped = np.array([cusps and has_step(family) for family in table.families])
     while len(cutoff.nodes) > 1 and np.isfinite(evidences.log_evidence).any():
         log_range = math.log(math.log(cutoff.nodes[-1] / cutoff.nodes[0]))
-        log_density = evidences.log_posterior - log_range - np.logaddexp(evidences.log_total, rival)
+        log_density = (
+            evidences.log_posterior - log_range - np.logaddexp(evidences.log_total, log_rest)
+        )
         leniency = MONTE_CARLO_LENIENCY if evidences.table.settings.positive else 1.0
         grid = evidences.entry, np.log(evidences.cutoff), log_density, evidences.untruncated
         sharp = stepped[table.family[evidences.entry]]

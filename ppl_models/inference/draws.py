@@ -137,10 +137,10 @@ class Draws:
 
     def reaches(self) -> Array:
         """Where each draw ends, with its outskirts and components."""
-        found = np.zeros(len(self))
+        ends = np.zeros(len(self))
         for term in self._all_terms(self.coefficients):
-            found[term.members] = np.maximum(found[term.members], term.cutoffs)
-        return found
+            ends[term.members] = np.maximum(ends[term.members], term.cutoffs)
+        return ends
 
     def weights(self, grid: Grid) -> Array:
         return grid.of_terms(self._all_terms(self.coefficients), len(self))
@@ -173,17 +173,17 @@ class Draws:
         """Each data set's factor. The evidence integrates these out, so they are drawn last."""
         data = self.table.problem.data
         rng = np.random.default_rng([self.table.settings.seed, 10])
-        found, rows = np.ones((len(self), len(data.set_rows))), np.arange(len(data))
-        standard = rng.standard_normal(found.shape) / np.sqrt(self.phi)[:, None]
+        factors, rows = np.ones((len(self), len(data.set_rows))), np.arange(len(data))
+        standard = rng.standard_normal(factors.shape) / np.sqrt(self.phi)[:, None]
         for system, members in self.by_system():
             scaling = system.scaling
             if scaling and self.of_prior:
-                found[members] = scaling.given(standard[members])
+                factors[members] = scaling.given(standard[members])
             elif scaling:
                 for at in (members[s] for s in slices(len(members), _BLOCK_VALUES // len(data))):
                     function, rest = self._forward(system.transform, at, rows)
-                    found[at] = system.normalisations(function, rest, standard[at])
-        return found
+                    factors[at] = system.normalisations(function, rest, standard[at])
+        return factors
 
     def signal(self, rows: Array) -> Array:
         """Noise-free data (draws, rows) at the measured points, with the signs that those have."""
@@ -250,17 +250,17 @@ class Draws:
 
     def quantities(self) -> dict[str, Array]:
         problem, curves = self.table.problem, self.curves
-        found = {
+        by_name = {
             name: evaluate(functional, curves, f"the quantity {name}")
             for name, functional in functionals_of(problem.field).items()
         }
-        found |= {c.name: self.coefficients[:, i] for i, c in enumerate(problem.components)}
+        by_name |= {c.name: self.coefficients[:, i] for i, c in enumerate(problem.components)}
         if problem.scale.probability:
             names = problem.data.names_by_set("normalisation")
-            found |= dict(zip(names, self.normalisations.T, strict=True))
+            by_name |= dict(zip(names, self.normalisations.T, strict=True))
         if problem.parameters.each:
-            found |= dict(zip(problem.parameters.typical, self._parameters().T, strict=True))
-        return found
+            by_name |= dict(zip(problem.parameters.typical, self._parameters().T, strict=True))
+        return by_name
 
     def _parameters(self) -> Array:
         """Of the kernel: shape (draws, parameters)."""
@@ -347,8 +347,8 @@ def draw_prior(evidences: Evidences, count: int, row: int | None = None) -> Draw
 def _prior_draws(stack: Stack, members: Array, rng: np.random.Generator) -> ModelDraws:
     part = take(stack.models, members)
     phi, psi = (
-        np.exp(np.clip(law.log_draws(rng, 1)[:, 0], -400, 400))
-        for law in (part.noise, part.coefficients)
+        np.exp(np.clip(prior.log_draws(rng, 1)[:, 0], -400, 400))
+        for prior in (part.noise, part.coefficients)
     )
     noise = rng.standard_normal(part.offset.shape) / np.sqrt(psi)[:, None]
     x = part.place((noise[:, None] @ part.directions)[:, 0])

@@ -43,7 +43,7 @@ class Evaluated:
             [space.strata(space.function, function) for function in self.functions]
         )
         # Those with the first value of every choice but the last, which is the order.
-        self.is_plainest = np.array([f[:-1] == self.functions[0][:-1] for f in self.functions])
+        self.is_simplest = np.array([f[:-1] == self.functions[0][:-1] for f in self.functions])
         self._all = ModelTable.of(space, self.functions)
         self.evidences = Evidences.empty(take(self._all, slice(0)))
         self.function_of = np.zeros(0, int)  # for each entry of the table
@@ -95,9 +95,9 @@ class Evaluated:
         return [best] * (len(plain) < len(self.hypotheses))
 
     def rivals(self) -> list[Model]:
-        """The best models that no moves may lead to: the plainest, and those of some strata."""
-        plainest = np.fmax.reduce(self.log_posterior[self.is_plainest], axis=0, initial=-np.inf)
-        numbers = int(plainest.argmax()), *self.continuous_leaders(), *self.plain_leaders()
+        """The best models that no moves may lead to: the simplest, and those of some strata."""
+        simplest = np.fmax.reduce(self.log_posterior[self.is_simplest], axis=0, initial=-np.inf)
+        numbers = int(simplest.argmax()), *self.continuous_leaders(), *self.plain_leaders()
         return [*map(self._best_under, numbers)]
 
     def _best_under(self, hypothesis: int) -> Model:

@@ -75,17 +75,22 @@ def evaluate_stacks(batch: Sequence[Stack]) -> Evidences:
     )
     doing("evaluating models", len(entry))
     models = LinearModels.joined_spectra([stack.models for stack in batch])
-    found = estimators.run(settings.method, models, settings.seed, settings.prior_samples)
-    log_evidence = np.where(models.solvable, found.score + log_jacobian, -np.inf)
-    ratios = np.split(found.log_psi - found.log_phi, np.cumsum([len(s.entry) for s in batch[:-1]]))
-    log_evidence -= np.concatenate([*map(unearned, batch, ratios)])
-    columns = arrays_of(found) | {"log_evidence": log_evidence, "untruncated": log_evidence.copy()}
+    estimates = estimators.run(settings.method, models, settings.seed, settings.prior_samples)
+    log_evidence = np.where(models.solvable, estimates.score + log_jacobian, -np.inf)
+    ratios = np.split(
+        estimates.log_psi - estimates.log_phi, np.cumsum([len(s.entry) for s in batch[:-1]])
+    )
+    log_evidence -= np.concatenate([*map(linearisation_penalty, batch, ratios)])
+    columns = arrays_of(estimates) | {
+        "log_evidence": log_evidence,
+        "untruncated": log_evidence.copy(),
+    }
     del columns["score"]
     return Evidences(table, entry, cutoffs, **columns)
 
 
-def unearned(stack: Stack, t: Array) -> Array:
+def linearisation_penalty(stack: Stack, t: Array) -> Array:
     """What ln evidence is lost for leaving the data to the normalisations, at each ln λ."""
     if not stack.system().scaling:
         return np.zeros(len(t))
-    return stack.unearned(stack.models.place(stack.models.given_ratio(t)[0]))
+    return stack.linearisation_penalty(stack.models.place(stack.models.given_ratio(t)[0]))

@@ -102,8 +102,8 @@ class Evidences:
     def error_of(self, candidate: Candidate) -> float:
         """The Monte Carlo error of its ln evidence."""
         own = self.candidate_of[self.entry] == self.candidate_of[self.entry[self.row_of(candidate)]]
-        heights = np.maximum(self.log_prior + self.log_evidence, -1e300)
-        return self._error_of_sum(softmax(np.where(own, heights, -np.inf)))
+        log_masses = np.maximum(self.log_prior + self.log_evidence, -1e300)
+        return self._error_of_sum(softmax(np.where(own, log_masses, -np.inf)))
 
     def _error_of_sum(self, shares: Array) -> float:
         """With that of placing peaks, which all models of one candidate share."""
@@ -128,7 +128,7 @@ class Evidences:
         table, entry = self.table, self.entry
         # Under positivity, rows without an error hold only a screening figure.
         trusted = self.log_evidence + table.log_prior[entry] - 50.0 * np.isnan(self.error)
-        found, kinds = [], self.candidate_of
+        ranked, kinds = [], self.candidate_of
         # Samples of peaks share their candidate's prior, however many of them a hypothesis got.
         cells = kinds * len(table.systems) + table.system
         trusted += table.is_sampled[entry] * np.log(np.bincount(cells)[cells[entry]])
@@ -146,8 +146,8 @@ class Evidences:
                 assumes=table.systems[system].description,
                 form=table.form(entry[top], float(self.cutoff[top])),
             )
-            found.append((-log_mass, top, candidate))
-        return [(candidate, row) for _, row, candidate in sorted(found)]
+            ranked.append((-log_mass, top, candidate))
+        return [(candidate, row) for _, row, candidate in sorted(ranked)]
 
     @property
     def candidates(self) -> list[Candidate]:

@@ -132,8 +132,8 @@ def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> 
     return False
 
 
-def _fits(evaluated: Evaluated, hypothesis: int, plainest: bool) -> _Fits:
-    among = evaluated.is_plainest if plainest else np.ones(len(evaluated.functions), bool)
+def _fits(evaluated: Evaluated, hypothesis: int, simplest: bool) -> _Fits:
+    among = evaluated.is_simplest if simplest else np.ones(len(evaluated.functions), bool)
     return leading_fits(evaluated, hypothesis, among)
 
 
@@ -151,10 +151,10 @@ def _proposals(
     crowded = len({hypotheses.values[j][place] for j in inside.tolist()}) >= MOST_VALUES
     new: dict[Model, Origin | None] = {}
 
-    def scan(plainest: bool) -> tuple[list[Model], list[Proposal]]:
-        sources, fits = fits_of(plainest)
-        found = choice.proposals(value, estimate, fits) if fits else ()
-        return sources, sorted(found, key=lambda proposal: -proposal.log_posterior)
+    def scan(simplest: bool) -> tuple[list[Model], list[Proposal]]:
+        sources, fits = fits_of(simplest)
+        proposed = choice.proposals(value, estimate, fits) if fits else ()
+        return sources, sorted(proposed, key=lambda proposal: -proposal.log_posterior)
 
     def add(proposal: Proposal, source: Model) -> None:
         moves.propose(place, value, proposal.value)
@@ -165,7 +165,7 @@ def _proposals(
             minor = -WINDOW < proposal.log_posterior < -WINDOW / 2
             new[model] = Origin(source, proposal.log_posterior) if minor else None
 
-    sources, proposals = scan(plainest=False)
+    sources, proposals = scan(simplest=False)
     for proposal in proposals:
         # Bad points mask each other, so even a pilot takes one step that loses.
         must_lead = crowded or (space.rough and new)
@@ -177,11 +177,11 @@ def _proposals(
     if proposals and proposals[0].log_posterior > WINDOW and not space.rough:
         for source in sources:
             add(proposals[0], source)
-    # A richer function can take in a flaw. The plainest show it, if it explains half their deficit.
+    # A richer function can take in a flaw. The simplest show it, if it explains half their deficit.
     column = np.fmax(evaluated.log_posterior[:, hypothesis] - evaluated.best, -np.inf)
-    depth = column[evaluated.is_plainest].max()
+    depth = column[evaluated.is_simplest].max()
     if space.rough and -np.inf < depth < column.max() - WINDOW:
-        sources, proposals = scan(plainest=True)
+        sources, proposals = scan(simplest=True)
         if proposals and proposals[0].log_posterior > depth / 2:
             add(proposals[0], sources[proposals[0].source])
     return new

@@ -86,18 +86,18 @@ class Histogram:
     def draw(self, shifts: Array, rng: np.random.Generator) -> Array:
         count, shares = len(shifts), [*map(np.sum, self._chances), self._prior_share]
         kinds = rng.choice(len(KINDS), count, p=KIND_PRIOR)
-        found = np.column_stack([kinds, rng.random((count, 2)), rng.logistic(size=count)])
+        drawn = np.column_stack([kinds, rng.random((count, 2)), rng.logistic(size=count)])
         for i, at in groups(rng.choice(len(shares), count, p=shares)):
             if i < len(self._scans):
                 places, (mean, scale) = self._scans[i], _size_law(self._scans[i])
                 boxes = rng.choice(places.boxes, len(at), p=self._chances[i] / shares[i])
-                found[at, 1:3] = boxes[:, 0] + found[at, 1:3] * (boxes[:, 1] - boxes[:, 0])
-                found[at, 0], found[at, 3] = places.kind, mean + shifts[at] + scale * found[at, 3]
-        return found
+                drawn[at, 1:3] = boxes[:, 0] + drawn[at, 1:3] * (boxes[:, 1] - boxes[:, 0])
+                drawn[at, 0], drawn[at, 3] = places.kind, mean + shifts[at] + scale * drawn[at, 3]
+        return drawn
 
     def over_prior(self, features: Array, shifts: Array) -> Array:
         """Its density over the prior's, at each feature of each sample."""
-        found = np.full(features.shape[:2], self._prior_share)
+        density_ratio = np.full(features.shape[:2], self._prior_share)
         for places, chances in zip(self._scans, self._chances, strict=True):
             sample, number = np.nonzero(features[:, :, 0] == places.kind)
             point, size = features[sample, number, None, 1:3], features[sample, number, 3]
@@ -108,8 +108,8 @@ class Histogram:
             inside &= (point[..., 1] >= boxes[:, 0, 1]) & (point[..., 1] < boxes[:, 1, 1])
             density = inside @ (chances[chances > 0] / areas(boxes)) / KIND_PRIOR[places.kind]
             sizes = log_size_prior((size - mean - shifts[sample]) / scale) - log_size_prior(size)
-            found[sample, number] += density * np.exp(sizes) / scale
-        return found
+            density_ratio[sample, number] += density * np.exp(sizes) / scale
+        return density_ratio
 
 
 class Around:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, effective_count, groups, take
+from ..core.arrays import Array, effective_sample_size, groups, take
 from ..model.smoothness import RESOLUTIONS
 from ..model.space import ModelSpace
 from ..model.system import System
@@ -101,6 +101,6 @@ def with_sampling_errors(evidences: Evidences) -> Evidences:
     for _, at in groups(table.order[evidences.entry[rows]]):
         log_weights = evidences.log_posterior[rows[at]]
         if np.isfinite(log_weights).any():
-            variance = 1 / effective_count(log_weights) - 1 / len(at)
+            variance = 1 / effective_sample_size(log_weights) - 1 / len(at)
             errors[evidences.entry[rows[at]]] = np.sqrt(max(variance, 0))
     return replace(evidences, table=replace(table, weight_error=errors))

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from ..core.arrays import Array, expit, groups, logsumexp, slices, softmax
-from ..core.laws import COEFFICIENT_SHAPE, GammaKernel
+from ..core.gamma_kernel import COEFFICIENT_SHAPE, GammaKernel
 from ..model.families import FAMILIES
 from ..model.features import COLUMNS, KIND_PRIOR, KINDS
 from ..model.smoothness import Smoothness
@@ -69,7 +69,7 @@ class FeatureScan:
     def log_evidences(self, parts: Sequence[SmoothPart], features: Array) -> tuple[Array, Array]:
         """For each smooth part beside these features, up to a constant; and the best ln λ."""
         columns = np.vstack([self._columns(features), self._y])
-        found = np.empty((2, len(parts)))
+        log_evidences = np.empty((2, len(parts)))
         for count, members in groups(np.array([count for count, _ in parts])):
             seen = columns @ self._splines(count)[0]
             unseen = columns - seen @ self._splines(count)[0].T
@@ -77,8 +77,10 @@ class FeatureScan:
             for at in (members[s] for s in slices(len(members), size)):
                 spectra = [self._spectrum(parts[i]) for i in at]
                 values, vectors = map(np.array, zip(*spectra, strict=True))
-                found[:, at] = self._over_ratio(values, seen @ vectors, unseen @ unseen.T, features)
-        return found[0], found[1]
+                log_evidences[:, at] = self._over_ratio(
+                    values, seen @ vectors, unseen @ unseen.T, features
+                )
+        return log_evidences[0], log_evidences[1]
 
     def scan(
         self, part: SmoothPart, t: float, features: Array, kinds: Sequence[int]
@@ -174,19 +176,21 @@ class FeatureScan:
             # The default prior of ψ, and the cost of the constant.
             total = (values.sum(axis=1)[:, None] + self._constant) / ratio + signal
             rate = self._rate + pivots[..., -1] ** 2 / 2 + self._signal / (2 * total)
-            found = np.log(left).sum(axis=2) / 2 - np.log(pivots[..., :-1]).sum(axis=2)
-            found -= np.log(total * (1 + self._constant * (1 / ratio + variance))) / 2
+            log_integrand = np.log(left).sum(axis=2) / 2 - np.log(pivots[..., :-1]).sum(axis=2)
+            log_integrand -= np.log(total * (1 + self._constant * (1 / ratio + variance))) / 2
             sizes = log_size_prior(features[:, 3] + t[:, :, None] / 2).sum(axis=2)
-            return np.asarray(found - self._shape * np.log(rate) + sizes)
+            return np.asarray(log_integrand - self._shape * np.log(rate) + sizes)
 
         members = np.arange(len(values))
         t = np.log(values[:, -1:]) - _LOG_GAINS
-        heights = density(t)
+        log_densities = density(t)
         for step in _STEPS:
-            t, heights = (a[members, heights.argmax(axis=1), None] for a in (t, heights))
-            heights = np.column_stack([heights, density(t + step * np.array([-1, 1]))])
+            t, log_densities = (
+                a[members, log_densities.argmax(axis=1), None] for a in (t, log_densities)
+            )
+            log_densities = np.column_stack([log_densities, density(t + step * np.array([-1, 1]))])
             t = t + step * np.array([0, -1, 1])
-        return heights.max(axis=1), t[members, heights.argmax(axis=1)]
+        return log_densities.max(axis=1), t[members, log_densities.argmax(axis=1)]
 
     def _columns(self, features: Array) -> Array:
         """Their data (columns, rows), at their prior SDs."""

@@ -24,20 +24,20 @@ _KINDS_TRIED = 3
 
 
 class _Mode(NamedTuple):
-    found: Sequence[Places]  # for each feature
+    features: Sequence[Places]  # for each feature
     fit: SmoothFit
     histograms: Sequence[Histogram] = ()  # once each has been scanned beside all the others
 
     @property
     def log_posterior(self) -> float:
         """Each feature is integrated out by its scan. The prior of its size is in the fit too."""
-        sizes = _rows(self.found)[:, 3] + self.fit.log_ratio[self.fit.leaders(1)[0]] / 2
-        occam = sum(each.log_total - each.gain + math.log(FEATURE_RATE) for each in self.found)
+        sizes = _rows(self.features)[:, 3] + self.fit.log_ratio[self.fit.leaders(1)[0]] / 2
+        occam = sum(each.log_total - each.gain + math.log(FEATURE_RATE) for each in self.features)
         return self.fit.log_total + occam - float(log_size_prior(sizes).sum())
 
 
-def _rows(found: Sequence[Places]) -> Array:
-    return np.reshape([places.best for places in found], (-1, 4))
+def _rows(features: Sequence[Places]) -> Array:
+    return np.reshape([places.best for places in features], (-1, 4))
 
 
 def _best(modes: Iterable[_Mode]) -> _Mode:
@@ -53,11 +53,11 @@ def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal
     search = _Search(scan, parts)
     modes = search.stepwise(most)
     best = _best(modes)
-    modes, further = modes[: len(best.found) + 2], dict[int, Histogram]()
+    modes, further = modes[: len(best.features) + 2], dict[int, Histogram]()
     for count, mode in enumerate(modes):
         modes[count] = mode if mode.histograms else search.rescanned(mode)
         if mode.log_posterior > best.log_posterior - WINDOW:
-            further[count] = Histogram(search.ranked(modes[count].found, modes[count].fit))
+            further[count] = Histogram(search.ranked(modes[count].features, modes[count].fit))
 
     def around(fewer: int, count: int) -> Around:
         added = [further[fewer]] * (count - fewer) if fewer < count else []
@@ -66,7 +66,7 @@ def proposals(scan: FeatureScan, parts: SmoothParts, most: int) -> list[Proposal
     every = []
     for count in range(1, most + 1):
         bases = [n for n in range(min(count + 1, len(modes))) if n in further or n == count]
-        plausible = count <= len(best.found) + FURTHER_FEATURES
+        plausible = count <= len(best.features) + FURTHER_FEATURES
         densities = [around(n, count) for n in bases[-3 if plausible else -1 :]]
         every.append(Proposal(parts, scan.points, densities, plausible))
     return every
@@ -83,14 +83,15 @@ class _Search:
         modes, count = [_Mode([], self.fit([], self._parts.starts))], 0
         # Rescans can lose what a step has gained, so the steps are counted.
         for _ in range(3 * most):
-            if count >= min(most, len(_best(modes).found) + FURTHER_FEATURES):
+            if count >= min(most, len(_best(modes).features) + FURTHER_FEATURES):
                 break
             new, count = self.grown(modes[count]), count + 1
             # A later feature may make an earlier one needless. Smaller gains are within the error.
             while (
-                count == len(modes) or new.log_posterior > modes[len(new.found)].log_posterior + 1
+                count == len(modes)
+                or new.log_posterior > modes[len(new.features)].log_posterior + 1
             ):
-                at = len(new.found)
+                at = len(new.features)
                 if leads := at > 0 and new.log_posterior > _best(modes).log_posterior:
                     new = self.rescanned(self.rescanned(new) if at > 1 else new)
                 modes[at : at + 1], count = [new], at
@@ -100,12 +101,12 @@ class _Search:
         return modes
 
     def fit(
-        self, found: Sequence[Places], starts: Sequence[SmoothPart], window: float = WINDOW / 2
+        self, features: Sequence[Places], starts: Sequence[SmoothPart], window: float = WINDOW / 2
     ) -> SmoothFit:
         """Occam's window over the smooth parts."""
         log_posterior, log_ratio = dict[SmoothPart, float](), dict[SmoothPart, float]()
         while new := [part for part in dict.fromkeys(starts) if part not in log_posterior]:
-            evidences, t = self._scan.log_evidences(new, _rows(found))
+            evidences, t = self._scan.log_evidences(new, _rows(features))
             evidences += [self._parts.log_prior[part] for part in new]
             log_posterior |= zip(new, evidences.tolist(), strict=True)
             log_ratio |= zip(new, t.tolist(), strict=True)
@@ -120,31 +121,35 @@ class _Search:
 
     def shrunk(self, mode: _Mode) -> _Mode:
         """The best with one fewer."""
-        sets = ([each for each in mode.found if each is not gone] for gone in mode.found)
+        sets = ([each for each in mode.features if each is not gone] for gone in mode.features)
         return self._best_of(sets, mode.fit.leaders(2))
 
     def _best_of(self, sets: Iterable[list[Places]], starts: Sequence[SmoothPart]) -> _Mode:
-        tried = (_Mode(found, self.fit(found, starts, 0)) for found in sets)
+        tried = (_Mode(features, self.fit(features, starts, 0)) for features in sets)
         best = _best(tried)
-        return _Mode(best.found, self.fit(best.found, best.fit.leaders(4)))
+        return _Mode(best.features, self.fit(best.features, best.fit.leaders(4)))
 
     def rescanned(self, mode: _Mode) -> _Mode:
         """Each feature in turn, beside the others, with any kind."""
-        found, histograms = list(mode.found), list[Histogram]()
-        for _ in mode.found:
-            found.pop()
-            scans = self.ranked(found, mode.fit)
+        features, histograms = list(mode.features), list[Histogram]()
+        for _ in mode.features:
+            features.pop()
+            scans = self.ranked(features, mode.fit)
             histograms.append(Histogram(scans))
-            found.insert(0, scans[0])
-        return _Mode(found, self.fit(found, [*self._coarse, *mode.fit.leaders(4)]), histograms)
+            features.insert(0, scans[0])
+        return _Mode(
+            features, self.fit(features, [*self._coarse, *mode.fit.leaders(4)]), histograms
+        )
 
     def _larger_sets(self, mode: _Mode) -> Iterator[list[Places]]:
-        stiff = self.fit(mode.found, [self._parts.nearest(_STIFF)], 0)
+        stiff = self.fit(mode.features, [self._parts.nearest(_STIFF)], 0)
         for fit in (mode.fit, stiff):
-            yield from ([*mode.found, new] for new in self.ranked(mode.found, fit)[:_KINDS_TRIED])
+            yield from (
+                [*mode.features, new] for new in self.ranked(mode.features, fit)[:_KINDS_TRIED]
+            )
         # Neither edge of a plateau gains as much as a peak does, which then blocks both.
-        for peak in (each for each in mode.found if KINDS[each.kind].name == "peak"):
-            rest, (_, place, width, size) = [f for f in mode.found if f is not peak], peak.best
+        for peak in (each for each in mode.features if KINDS[each.kind].name == "peak"):
+            rest, (_, place, width, size) = [f for f in mode.features if f is not peak], peak.best
             first = self.ranked(rest, mode.fit, [JUMP], np.array([JUMP, place - width, 0, size]))
             second = self.ranked([*rest, *first], mode.fit, [JUMP])
             yield [*rest, *second, *self.ranked([*rest, *second], mode.fit, [JUMP])]

@@ -75,7 +75,9 @@ def _starts(space: ModelSpace, earlier: Evaluated) -> list[Model]:
             continue
         if model not in rivals:
             # The scans will come to any value of theirs but their starts, from the best one's.
-            found = (c for c in space.measurement if c.scans and fixed[c.name] not in c.starts({}))
-            fixed |= {choice.name: best[choice.name] for choice in found}
+            scanned = (
+                c for c in space.measurement if c.scans and fixed[c.name] not in c.starts({})
+            )
+            fixed |= {choice.name: best[choice.name] for choice in scanned}
         models += space.starts(fixed | {OutskirtsForm.name: 0})
     return models

@@ -63,7 +63,7 @@ def solve(problem: Problem, settings: Settings) -> Posterior:
 
 
 def _linear(problem: Problem, settings: Settings) -> tuple[Evaluated, Posterior]:
-    """The pilot and the fit. Outskirts and parameters are weighed only if there is a signal."""
+    """The pilot and the fit. Without a signal, outskirts and parameters stay fixed."""
     few = pilot(problem, settings)
     if problem.outskirts and shows_no_signal(few.evidences):
         plain, narrowed = without_details(problem, settings)
@@ -98,37 +98,39 @@ def _iterated(problem: Problem, settings: Settings) -> tuple[Evaluated, Posterio
 
 
 def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
-    if not (found := posterior.linearisation):
+    if not (report := posterior.linearisation):
         return
-    if not found.converged:
+    if not report.converged:
         yield (
-            f"The linearisation did not converge in {found.rounds} rounds, so the answer is not to "
-            "be trusted. Check the data and what was stated about them; a kernel of your own may "
-            "need a better start."
+            f"The linearisation did not converge in {report.rounds} rounds, so the answer is not "
+            "to be trusted. Check the data and what was stated about them; a kernel of your own "
+            "may need a better start."
         )
         return
     counts = posterior.problem.is_counted
-    if counts and found.effective_share < USABLE / (DRAW_BATCHES if found.reweighted else 1):
-        answer = "rest on few draws" if found.reweighted else "are those of a Gaussian stand-in"
+    if counts and report.effective_share < USABLE / (DRAW_BATCHES if report.reweighted else 1):
+        answer = (
+            "rest on few draws" if report.reweighted else "are those of a Gaussian approximation"
+        )
         options = ["--positive yes"] * (not posterior.settings.positive)
         options += ["--background no"] * bool(posterior.problem.backgrounds)
         further = f", or keep the means above zero with {' and '.join(options)}" * bool(options)
         yield (
-            f"Under Poisson's likelihood only {found.effective_share:.1%} of the draws stay "
-            f"effective, so the intervals {answer}, and the probabilities are rough. Merge "
-            f"bins{further}."
+            "Under Poisson's likelihood the effective sample size is only "
+            f"{report.effective_share:.1%} of the draws, so the intervals {answer}, and the "
+            f"probabilities are rough. Merge bins{further}."
         )
-    elif not counts and found.effective_share < USABLE:
+    elif not counts and report.effective_share < USABLE:
         yield (
-            "The linearisation does not hold across the posterior: under the true measurement only "
-            f"{found.effective_share:.0%} of the draws stay effective, too few to reweight. The "
+            "The linearisation does not hold across the posterior: under the true measurement the "
+            f"effective sample size is {report.effective_share:.0%}, too little to reweight. The "
             "intervals are those of the linearised problem, and may mislead. Add data, or say what "
             "you know of where the function lies and of its sign."
         )
-    if found.grid_error > _COARSE:
+    if report.grid_error > _COARSE:
         yield (
             "The measurement is computed on too few nodes: a quarter fewer change the data by "
-            f"{found.grid_error:.2g} errors. Give the kernel more nodes, or a shorter interval."
+            f"{report.grid_error:.2g} errors. Give the kernel more nodes, or a shorter interval."
         )
 
 
@@ -150,8 +152,8 @@ class _Move:
 
     def length(self, signal: Array) -> float:
         with np.errstate(all="ignore"):
-            found = np.linalg.norm(self._whitened(self._gain * signal))
-        return float(found) if np.isfinite(found) else np.inf
+            norm = np.linalg.norm(self._whitened(self._gain * signal))
+        return float(norm) if np.isfinite(norm) else np.inf
 
     def _excess(self, step: float) -> Array:
         tangent = self.tangent

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array, groups, logsumexp, take
-from ..core.laws import GammaKernel
+from ..core.gamma_kernel import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.shape_sampler import Tempered, temper, thinned, with_further_items
 from ..model.families import Peaks
@@ -37,24 +37,24 @@ class PeakShapes:
         self._runs: dict[tuple[int, int, int], Tempered] = {}
         self._best: dict[tuple[int, int], tuple[float, Tempered]] = {}
 
-    def sampled(self, table: ModelTable, rival: float) -> tuple[Array, ModelTable]:
+    def sampled(self, table: ModelTable, log_rest: float) -> tuple[Array, ModelTable]:
         """The table with an entry for each sample of peaks, and the entry that each came from.
 
-        `rival` is the ln of p(y) from other models.
+        `log_rest` is the ln of p(y) from other models.
         """
         if not table.has_peaks.any():
             return np.arange(len(table)), table
         runs, guides, nodes = dict[int, Tempered](), dict[int, Guide](), self._space.cutoff.nodes
         if len(nodes) > 1:
             raise InputError("peaks and lines need one interval to lie in; give a single cutoff")
-        leader, peaks = rival, np.flatnonzero(table.has_peaks)
+        leader, peaks = log_rest, np.flatnonzero(table.has_peaks)
         for code, at in groups(2 * table.system[peaks] + table.has_bumps[peaks]):
             guide = Guide(table, table.systems[code // 2], float(nodes[0]), bool(code % 2))
             for entry in peaks[at[np.argsort(table.order[peaks[at]], kind="stable")]].tolist():
                 runs[entry], guides[entry] = self._run(guide, table, entry, leader), guide
                 leader = max(leader, runs[entry].log_evidence + table.log_prior[entry])
         masses = np.array([run.log_evidence for run in runs.values()]) + table.log_prior[list(runs)]
-        shares = np.exp(masses - np.logaddexp(logsumexp(masses), rival))
+        shares = np.exp(masses - np.logaddexp(logsumexp(masses), log_rest))
         counts = np.ones(len(table), int)
         counts[list(runs)] = np.maximum(MOST_SHAPES * shares, FEWEST_SHAPES)
         origin = np.repeat(np.arange(len(table)), counts)
@@ -157,16 +157,18 @@ class Guide:
         x = (gram * (columns @ self._y).T).sum(axis=1)
         misses = (x.T[:, None] @ columns)[:, 0] - self._y
         rate = self._rate + np.vecdot(misses, misses) / (2 * inflation)
-        found = -shape * np.log(rate) - log_det / 2
+        log_evidence = -shape * np.log(rate) - log_det / 2
         # The coefficients' prior is Cauchy's, once ψ is integrated out.
-        found += np.log(variance) / 2 - (count + 1) / 2 * np.log(variance + (x * x).sum(axis=0))
+        log_evidence += np.log(variance) / 2 - (count + 1) / 2 * np.log(
+            variance + (x * x).sum(axis=0)
+        )
         constant = math.lgamma(shape) + math.lgamma((count + 1) / 2) + self._constant
         if self._bounded:
             own = slice(len(self._components), None)
             margins = x[own] / np.sqrt(np.abs(diagonal[own]) * (inflation / shape * rate))
-            found += scipy.special.log_ndtr(margins).sum(axis=0)
+            log_evidence += scipy.special.log_ndtr(margins).sum(axis=0)
             constant += len(margins) * math.log(2)
-        return np.asarray(found + (constant + count / 2 * (math.log(2) - level)))
+        return np.asarray(log_evidence + (constant + count / 2 * (math.log(2) - level)))
 
 
 def _invert(matrices: Array) -> Array:

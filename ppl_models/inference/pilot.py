@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.laws import STATED_ERRORS_PRIOR
+from ..core.gamma_kernel import STATED_ERRORS_PRIOR
 from ..core.priors import Hyperpriors
-from ..core.triangles import BLOCK_ROWS
+from ..core.r_factors import BLOCK_ROWS
 from ..model.choices.counts import Counts, Means
 from ..model.choices.cutoff import Cutoff
 from ..model.correlations import neighbour_correlation

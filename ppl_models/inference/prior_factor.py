@@ -23,7 +23,7 @@ class PriorFactor:
     """
 
     scales: Array
-    roots: Array  # upper triangles, which keep the triangle of a design matrix one
+    roots: Array  # upper triangular, so that an R factor times a root is still one
     correlated: bool
 
     @classmethod
@@ -88,7 +88,7 @@ def basis_scales(table: ModelTable, entry: Array) -> Array:
 
 
 def _basis_roots(table: ModelTable, entry: Array) -> Array:
-    """The upper triangles that correlate the coefficients of models that share a size."""
+    """Upper triangular factors of the coefficients' correlation, for models of one size."""
     size = int(table.size[entry[0]])
     roots = np.tile(np.eye(size), (len(entry), 1, 1))
     if table.has_features[entry[0]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import (
     Array,
-    effective_count,
+    effective_sample_size,
     groups,
     join,
     logsumexp,
@@ -24,7 +24,7 @@ from ..tuning import DRAW_BATCHES, FEWEST_EFFECTIVE_DRAWS
 from .average import Posterior, average
 from .draws import Draws
 
-# The share of the draws that stay effective. Above the first the weights change nothing; below the
+# Relative effective sample sizes. Above the first the weights change nothing; below the
 # second they are too uneven to trust.
 _HOLDS, USABLE = 0.98, 0.25
 _FIRST_DRAWS = 400
@@ -38,11 +38,11 @@ class Reweighting:
         doing("putting the draws through the true measurement")
         self._linear, draws = posterior, posterior.draws
         log_weights, shifts = under_true_measurement(take(draws, slice(_FIRST_DRAWS)))
-        if _effective_share(log_weights) < _HOLDS or shifts.any():
+        if _relative_ess(log_weights) < _HOLDS or shifts.any():
             more = under_true_measurement(take(draws, slice(_FIRST_DRAWS, None)))
             log_weights, shifts = map(np.concatenate, zip((log_weights, shifts), more, strict=True))
         self._log_weights, self._shifts = log_weights, shifts
-        self.share = _effective_share(log_weights)
+        self.share = _relative_ess(log_weights)
         self.applies = USABLE <= self.share < _HOLDS and posterior.settings.method == "exact"
         self.log_evidence_change = _log_mean(log_weights)
 
@@ -51,7 +51,7 @@ class Reweighting:
         pool, weights, every = self._linear, self._log_weights, self._log_weights
         count, rng = len(pool.draws), np.random.default_rng([pool.settings.seed, 19])
         for batch in range(1, DRAW_BATCHES):
-            if not 0 < _effective_share(every) < USABLE / batch:
+            if not 0 < _relative_ess(every) < USABLE / batch:
                 break
             new = average(self._linear.evidences, batch=batch)
             more = under_true_measurement(new.draws)[0]
@@ -61,7 +61,7 @@ class Reweighting:
             draws = take(join([pool.draws, new.draws]), chosen)
             pool = replace(pool, draws=draws, quantities={n: v[chosen] for n, v in both.items()})
             weights = np.full(count, logsumexp(weights) - np.log(count))
-        self.share, self.log_evidence_change = _effective_share(every), _log_mean(every)
+        self.share, self.log_evidence_change = _relative_ess(every), _log_mean(every)
         if pool is not self._linear and self.share * len(every) >= FEWEST_EFFECTIVE_DRAWS:
             self._linear, self._log_weights, self.applies = pool, weights, True
 
@@ -102,7 +102,7 @@ def under_true_measurement(draws: Draws) -> tuple[Array, Array]:
     """
     problem = draws.table.problem
     data, count = problem.data, len(problem.backgrounds)
-    found, shifts = np.empty(len(draws)), np.zeros((len(draws), count))
+    log_ratios, shifts = np.empty(len(draws)), np.zeros((len(draws), count))
     for s in slices(len(draws), max(_BLOCK_VALUES // len(data), _LEAST_BLOCK)):
         part = take(draws, s)
         signal = part.signal(np.arange(len(data)))
@@ -125,26 +125,26 @@ def under_true_measurement(draws: Draws) -> tuple[Array, Array]:
                     shifts[s][at] = np.linalg.lstsq(columns, excess)[0].T
                     excess -= columns @ shifts[s][at].T
                 gained = phi * np.sum(excess * (linear - excess / 2), axis=0)
-            found[s][at] = np.where(lost, -np.inf, gained)
-    return found, shifts
+            log_ratios[s][at] = np.where(lost, -np.inf, gained)
+    return log_ratios, shifts
 
 
 def _excess(draws: Draws, tangent: Tangent) -> Array:
     """Most draws end far inside the grid, and a shorter one makes their true data much cheaper."""
-    found = -tangent.offset - draws.weights(tangent.grid) @ tangent.table.T
+    excess = -tangent.offset - draws.weights(tangent.grid) @ tangent.table.T
     grid, reaches = tangent.grid, draws.reaches()
     halvings = np.log2(grid.end / reaches).astype(int) * bool(grid.axis.cutoffs)
     for count, at in groups(halvings):
         short = tangent.field.grid(grid.axis, grid.end / 2**count) if count else grid
-        found[at] += tangent.true(short, take(draws, at).weights(short))
-    return found
+        excess[at] += tangent.true(short, take(draws, at).weights(short))
+    return excess
 
 
 def _log_mean(log_weights: Array) -> float:
     return float(logsumexp(log_weights) - np.log(len(log_weights)))
 
 
-def _effective_share(log_weights: Array) -> float:
+def _relative_ess(log_weights: Array) -> float:
     if not np.isfinite(log_weights).any():
         return 0.0
-    return effective_count(log_weights) / len(log_weights)
+    return effective_sample_size(log_weights) / len(log_weights)

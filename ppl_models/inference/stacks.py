@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, groups, matvec, slices
-from ..core.laws import GammaKernel, above_the_least_variation, coefficient_hyperprior
+from ..core.gamma_kernel import GammaKernel, above_the_least_variation, coefficient_hyperprior
 from ..core.linear import LinearModels, Spectrum
-from ..core.triangles import leading
+from ..core.r_factors import leading
 from ..model.curves import Basis, on_grid
 from ..model.system import System
 from ..model.table import ModelTable
@@ -98,7 +98,7 @@ class Stack:
         design = design * prior_factor.scales[member]
         return design @ prior_factor.roots[member] if white and prior_factor.correlated else design
 
-    def unearned(self, x: Array, members: Array | slice = slice(None)) -> Array:
+    def linearisation_penalty(self, x: Array, members: Array | slice = slice(None)) -> Array:
         """The most ln evidence that each x gains by leaving the data to the normalisations.
 
         These are linearised about a fit to the same data, which then explains them at no cost.
@@ -186,16 +186,18 @@ def _stacks_of(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stac
                 absorbed = cut[:, :top, [*range(width), -1]]
                 cut = np.concatenate([absorbed, leading(cut[:, top:], width)], axis=1)
             # The constraints stand below the data.
-            height = cut.shape[1]
+            data_rows = cut.shape[1]
             both = np.concatenate([cut[:, :, :-1], rows[used, :, : cut.shape[2] - 1]], axis=1)
             design = by_coefficient(table, entry[at], both[which] if len(used) > 1 else both, first)
-            prior_factor = PriorFactor.of(table, entry[at], design[:, :height])
+            prior_factor = PriorFactor.of(table, entry[at], design[:, :data_rows])
             design = prior_factor.whitened(design)
-            whole = np.concatenate([design[:, :height], cut[which, :, -1:]], axis=2)
-            # A design with a column for each coefficient is a triangle, and stays one.
+            whole = np.concatenate([design[:, :data_rows], cut[which, :, -1:]], axis=2)
+            # A design with a column for each coefficient is triangular, and stays so.
             if not (plain or (table.has_features[entry[0]] and table.problem.pointwise)):
                 whole = np.concatenate([whole[:, :top], np.linalg.qr(whole[:, top:], "r")], axis=1)
-            yield Stack(table, at, entry[at], cutoffs[at], prior_factor, whole, design[:, height:])
+            yield Stack(
+                table, at, entry[at], cutoffs[at], prior_factor, whole, design[:, data_rows:]
+            )
 
 
 def _reduced(table: ModelTable, entry: Array, cutoffs: Array) -> tuple[Array, Array, Array]:
@@ -217,9 +219,9 @@ def _reduced(table: ModelTable, entry: Array, cutoffs: Array) -> tuple[Array, Ar
     rows = np.zeros((len(reduced), len(table.problem.constraints), size - 1))
     for _, at in groups(shapes[:, 0] * (size + 1) + shapes[:, 1]):
         factor, constraints = map(np.array, zip(*(reduced[i] for i in at.tolist()), strict=True))
-        height, inner = factor.shape[1], factor.shape[2] - outer - 1
-        factors[at, :height, :inner] = factor[:, :, :inner]
-        factors[at, :height, -outer - 1 :] = factor[:, :, inner:]
+        row_count, inner = factor.shape[1], factor.shape[2] - outer - 1
+        factors[at, :row_count, :inner] = factor[:, :, :inner]
+        factors[at, :row_count, -outer - 1 :] = factor[:, :, inner:]
         rows[at, :, :inner] = constraints[:, :, :inner]
         rows[at, :, size - 1 - outer :] = constraints[:, :, inner:]
     return factors, rows, source

@@ -28,8 +28,8 @@ def _log_cone_prior(stack: Stack, effective_samples: float) -> tuple[Array, Arra
     kinds = np.where(table.has_peaks[stack.entry], -1, stack.entry)
     _, distinct, inverse = np.unique(kinds, return_index=True, return_inverse=True)
     cones = stack.cones(distinct)
-    found = [cone.prior_probability(rows, effective_samples) for rows in cones]
-    value, error = np.array(found)[inverse].T
+    estimates = [cone.prior_probability(rows, effective_samples) for rows in cones]
+    value, error = np.array(estimates)[inverse].T
     return value, error
 
 
@@ -62,17 +62,19 @@ def screen(evidences: Evidences, stacked: list[Stack], leader: float | None) -> 
 def _locate(evidences: Evidences, stack: Stack, members: Array, gain: Array, level: Array) -> None:
     """`gain` turns ln masses into ln evidences, and `level` is what would tie for the lead."""
     rows = stack.positions[members]
-    found = cone.locate(
+    located = cone.locate(
         take(stack.models, members),
         stack.cones(members),
         evidences.log_psi[rows] - evidences.log_phi[rows],
         level - _NEGLIGIBLE - gain,
     )
     bound = evidences.untruncated[rows] - stack.log_jacobian[members]
-    log_mass = np.nan_to_num(found.log_mass, nan=-np.inf) - stack.unearned(found.x, members)
+    log_mass = np.nan_to_num(located.log_mass, nan=-np.inf) - stack.linearisation_penalty(
+        located.x, members
+    )
     evidences.log_evidence[rows] = np.minimum(log_mass, bound) + gain
-    evidences.log_evidence[rows[stack.cancels(found.x, members)]] = -np.inf
-    evidences.log_psi[rows] = evidences.log_phi[rows] + found.centre
+    evidences.log_evidence[rows[stack.cancels(located.x, members)]] = -np.inf
+    evidences.log_psi[rows] = evidences.log_phi[rows] + located.centre
 
 
 def settle(

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array, slices
-from ..core.triangles import BLOCK_ROWS
+from ..core.r_factors import BLOCK_ROWS
 
 # The earlier errors that each depends on. One is enough for AR(1), unless that one is an outlier.
 _MEMORY = 4
@@ -85,13 +85,13 @@ class Serial:
     def blocks(self) -> list[tuple[Array | slice, Any]]:
         if len(self.places) <= BLOCK_ROWS:
             return [(slice(None), self.whitening)]
-        found: list[tuple[Array | slice, Any]] = []
+        blocks: list[tuple[Array | slice, Any]] = []
         for s in slices(len(self.places), BLOCK_ROWS):
             rows, weights = (each[self._ranking[s]] for each in self._terms)
             needed, columns = np.unique(rows.ravel(), return_inverse=True)
             places = np.repeat(np.arange(len(rows)), rows.shape[1]), columns
-            found.append((needed, scipy.sparse.csr_array((weights.ravel(), places))))
-        return found
+            blocks.append((needed, scipy.sparse.csr_array((weights.ravel(), places))))
+        return blocks
 
     @cached_property
     def _ranking(self) -> Array:

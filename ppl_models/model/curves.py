@@ -190,13 +190,13 @@ def _differences(axis: Axis, basis: Basis, u: Array, cutoff: float, order: int) 
     # Neither side may cross an end of the interval, where a basis may stop.
     sides = [np.where(np.abs(u - 0.5) > 0.5, np.sign(u - 0.5), side) for side in (1, -1)]
     sides[0][(u <= 1) & (u + reach > 1)], sides[1][(u >= 0) & (u - reach < 0)] = -1, 1
-    found = []
+    one_sided = []
     for side in sides:
         step = axis.place(u + side * _STEP, cutoff) - r
         at = axis.fraction(r + np.arange(len(weights))[:, None] * step, cutoff)
         values = basis(np.vstack([u, at[1:]]))
-        found.append(np.tensordot(weights, values - values[0], 1) / step[:, None] ** order)
-    return np.where(np.abs(found[0]) < np.abs(found[1]), *found)
+        one_sided.append(np.tensordot(weights, values - values[0], 1) / step[:, None] ** order)
+    return np.where(np.abs(one_sided[0]) < np.abs(one_sided[1]), *one_sided)
 
 
 def averaged(terms: Iterable[Term], count: int) -> list[Term]:

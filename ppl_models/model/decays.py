@@ -23,9 +23,9 @@ _WINDOW_EDGE, _WINDOW_FLOOR = 0.02, 2e-4
 @lru_cache(maxsize=1024)
 def _parts(profile: str) -> tuple[str, float, float]:
     """What sets the SDs; the correlation length, or 0; and the power of s that measures it."""
-    found = re.fullmatch(rf"(?:(.+)\+)?matern-({_NUMBER})(?:-({_NUMBER}))?", str(profile))
-    if found and float(found[2]) and float(found[3] or 1):
-        return found[1] or "flat", float(found[2]), float(found[3] or 1)
+    match = re.fullmatch(rf"(?:(.+)\+)?matern-({_NUMBER})(?:-({_NUMBER}))?", str(profile))
+    if match and float(match[2]) and float(match[3] or 1):
+        return match[1] or "flat", float(match[2]), float(match[3] or 1)
     return profile, 0.0, 1.0
 
 
@@ -44,7 +44,7 @@ def _places(profile: str, order: int) -> Array:
 
 @lru_cache(maxsize=1024)
 def correlation_root(profile: str, order: int) -> Array:
-    """The upper triangle U of the coefficients' correlation UUᵀ, which is Matérn's for ν = 3/2."""
+    """The upper triangular U of the coefficients' correlation UUᵀ, Matérn's for ν = 3/2."""
     _, length, power = _parts(profile)
     if not length:
         return np.eye(order)

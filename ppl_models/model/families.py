@@ -63,7 +63,7 @@ class WithPrior(Family):
         return decay_scales(profile, order)
 
     def root(self, profile: str, order: int) -> Array:
-        """An upper triangle."""
+        """An upper triangular factor of the coefficients' correlation."""
         return correlation_root(profile, order)
 
 
@@ -85,12 +85,12 @@ class Smooth(WithPrior):
     order_prior: ClassVar[str] = "steep"
 
     def scales(self, profile: str, order: int) -> Array:
-        found = parse_smoothness(profile)
-        return found.scales(order) if found else super().scales(profile, order)
+        smoothness = parse_smoothness(profile)
+        return smoothness.scales(order) if smoothness else super().scales(profile, order)
 
     def root(self, profile: str, order: int) -> Array:
-        found = parse_smoothness(profile)
-        return found.root(order) if found else super().root(profile, order)
+        smoothness = parse_smoothness(profile)
+        return smoothness.root(order) if smoothness else super().root(profile, order)
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,12 +140,12 @@ class _Period(Kind):
         return _FEWEST_CYCLES * self._range(points) ** square[:, 0], 0 * square[:, 1]
 
     def values(self, u: Array, place: Array, width: Array) -> Array:
-        turn, found = np.exp(2j * np.pi * place * u), []
+        turn, columns = np.exp(2j * np.pi * place * u), []
         wave = np.exp(-width * np.maximum(u, 0))
         for scale in _HARMONICS[: self.columns // 2]:
             wave = wave * turn
-            found += [scale * wave.real, scale * wave.imag]
-        return np.stack(found, axis=1)
+            columns += [scale * wave.real, scale * wave.imag]
+        return np.stack(columns, axis=1)
 
     def cells(self, points: float) -> Array:
         return _boxes([self._edges(points, 1 / 3)])

@@ -200,8 +200,8 @@ def is_curve(field: Field) -> bool:
 
 def functionals_of(field: Field) -> dict[str, Functional]:
     """Of its quantities. A loaded result lacks those that were a user's own."""
-    found = quantities_of(field).items()
-    return {name: functional for name, (functional, _) in found if functional is not None}
+    quantities = quantities_of(field).items()
+    return {name: functional for name, (functional, _) in quantities if functional is not None}
 
 
 def quantities_of(field: Field) -> dict[str, tuple[Functional, str]]:

@@ -31,17 +31,17 @@ class Grid:
         if (basis, cutoff) not in self._weights:
             length = float(self.axis.length(cutoff))
             assert length <= self.length * (1 + 1e-9)
-            found = length * cardinal_weights(basis, self.count, length / self.length)
-            self._weights[basis, cutoff] = self._from_chebyshev @ found
+            integrals = length * cardinal_weights(basis, self.count, length / self.length)
+            self._weights[basis, cutoff] = self._from_chebyshev @ integrals
         return self._weights[basis, cutoff]
 
     def of_terms(self, terms: Iterable[Term], count: int) -> Array:
         """The weights of `count` functions that are sums of the terms."""
-        found = np.zeros((count, self.count))
+        sums = np.zeros((count, self.count))
         for term in terms:
             for cutoff, members, coefficients in term.by_cutoff():
-                found[members] += coefficients @ self.weights(term.basis, cutoff).T
-        return found
+                sums[members] += coefficients @ self.weights(term.basis, cutoff).T
+        return sums
 
     def truncated(self, weights: Array, coarse: "Grid") -> Array:
         """The values of one function, as a grid with fewer nodes holds it."""

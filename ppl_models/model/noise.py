@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, slices
-from ..core.triangles import BLOCK_ROWS
+from ..core.r_factors import BLOCK_ROWS
 from .correlations import Dense, Serial
 from .data import Data
 

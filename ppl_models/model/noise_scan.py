@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.arrays import Array, spread_indices
-from ..core.triangles import BLOCK_ROWS
+from ..core.r_factors import BLOCK_ROWS
 from ..tuning import SCANNED_STRETCHES
 from .data import Data
 from .noise import Noise

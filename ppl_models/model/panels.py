@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..core.arrays import Array
-from ..core.triangles import r_factor
+from ..core.r_factors import r_factor
 
 _NODES = (chebyshev.chebpts2(14) + 1) / 2  # with both ends, so that no kink can hide there
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, len(_NODES) - 1))
@@ -41,11 +41,11 @@ class Panels:
                 break
             if (width := self._range / _count(depth)) <= widest:
                 values = functions(self._start + width * np.add.outer(numbers, _NODES).ravel())
-                found = _TO_SERIES @ values.reshape(len(numbers), len(_NODES), -1)
+                coefficients = _TO_SERIES @ values.reshape(len(numbers), len(_NODES), -1)
                 size = max(size, np.abs(values).max())
-                smooth = np.abs(found[:, -2:]).max(axis=(1, 2)) <= _TOLERANCE * size
+                smooth = np.abs(coefficients[:, -2:]).max(axis=(1, 2)) <= _TOLERANCE * size
                 named += ((depth, number) for number in numbers[smooth].tolist())
-                series.append(found[smooth])
+                series.append(coefficients[smooth])
                 numbers = numbers[~smooth]
             numbers = np.add.outer(numbers * _PARTS, np.arange(_PARTS)).ravel()
         rows = self._ranking[np.concatenate(single)]
@@ -69,8 +69,8 @@ class Panels:
 
     def _bounds(self, depth: int, numbers: Array) -> Iterator[Array]:
         for edges in (numbers, numbers + 1):
-            found = np.searchsorted(self._places, edges / _count(depth))
-            yield np.where(edges == _count(depth), len(self.x), found)
+            bounds = np.searchsorted(self._places, edges / _count(depth))
+            yield np.where(edges == _count(depth), len(self.x), bounds)
 
 
 def _count(depth: int) -> int:
@@ -106,12 +106,12 @@ class Split:
     at_rows: Array
 
     def values(self) -> Array:
-        found = np.empty((len(self.panels.x), self.at_rows.shape[1]))
-        found[self.rows] = self.at_rows
+        matrix = np.empty((len(self.panels.x), self.at_rows.shape[1]))
+        matrix[self.rows] = self.at_rows
         for panel, series in zip(self.named, self.series, strict=True):
             rows, terms = self.panels.terms(*panel)
-            found[rows] = terms @ series
-        return found
+            matrix[rows] = terms @ series
+        return matrix
 
     def rotated(self, beside: Beside) -> tuple[Array, Array]:
         """Few rows of gains · functions and of the others, with the inner products of all rows."""

@@ -108,13 +108,13 @@ class Shaper:
         if shapes.shape[-1] == 1:
             return self._lines(shapes[..., 0])
         each, table = shapes.reshape(-1, shapes.shape[-1]), self._with_areas
-        found = np.empty((len(each), table.shape[1] - 1))
+        signals = np.empty((len(each), table.shape[1] - 1))
         for some in slices(len(each), _AT_ONCE):
             sums = _heights(each[some].astype(table.dtype), self._compact) @ table
-            np.multiply(sums[:, :-1], self._size / sums[:, -1:].astype(float), out=found[some])
+            np.multiply(sums[:, :-1], self._size / sums[:, -1:].astype(float), out=signals[some])
         if (sharp := is_sharp(each, self._compact)).any():
-            found[sharp] = self._lines(each[sharp, 0])
-        return found.reshape(*shapes.shape[:-1], found.shape[1])
+            signals[sharp] = self._lines(each[sharp, 0])
+        return signals.reshape(*shapes.shape[:-1], signals.shape[1])
 
 
 def _heights(shapes: Array, compact: bool) -> Array:

@@ -68,7 +68,7 @@ def _require_compatible(named: list[tuple[str, Data]]) -> None:
     bare = [name for name, data in named if not data.has_errors]
     if 0 < len(bare) < len(named):
         raise InputError(
-            f"{bare[0]} has no errors, so it cannot be weighed against the other data sets; state "
+            f"{bare[0]} has no errors, so it cannot be weighted against the other data sets; state "
             "errors for all of them, or for none"
         )
     for i, (name, data) in enumerate(named):

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.laws import STATED_ERRORS_PRIOR, unknown_noise_prior
+from ..core.gamma_kernel import STATED_ERRORS_PRIOR, unknown_noise_prior
 from ..support.errors import InputError, listed
 from .axis import Axis
 from .choices.background import Background
@@ -256,7 +256,9 @@ class Problem:
 def _outskirts(field: Field) -> Outskirts:
     if isinstance(field, BuiltIn) and field.outskirts:
         return field.outskirts
-    raise InputError(f"the {field.name} kernel has no outskirts to weigh; leave the option out")
+    raise InputError(
+        f"the {field.name} kernel has no outskirts (a tail or a broad part); leave the option out"
+    )
 
 
 def locate_axis(field: Field, x: Array, settings: Settings) -> Axis:

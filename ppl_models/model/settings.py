@@ -85,29 +85,29 @@ class Settings:
         if given.get("paper", defaults.get("paper")) is True:
             defaults = _as_in_the_paper(defaults)
         usual = {n: v for n, v in defaults.items() if not _OVERRULED.get(n, set()) & set(given)}
-        found = cls(**{"positive": False, **usual, **given})
-        general = found.families is None or isinstance(found.families, Fallback)
-        families = () if general else resolve_families(found.families)
-        if families and not found.order_prior:
-            found = replace(found, order_prior="uniform")
+        settings = cls(**{"positive": False, **usual, **given})
+        general = settings.families is None or isinstance(settings.families, Fallback)
+        families = () if general else resolve_families(settings.families)
+        if families and not settings.order_prior:
+            settings = replace(settings, order_prior="uniform")
         if any(isinstance(family, Features) for family in families) and (
-            found.positive or not found.averages
+            settings.positive or not settings.averages
         ):
             raise InputError(
                 "features take either sign, and need the exact method and proper priors; leave "
                 "that family out, or use compact and bumps for a positive function"
             )
         if "families" not in given:
-            families = tuple(f for f in families if found.suits(f)) or families
-        weights = {**usual.get("family_prior", {}), **(found.family_prior or {})}
+            families = tuple(f for f in families if settings.suits(f)) or families
+        weights = {**usual.get("family_prior", {}), **(settings.family_prior or {})}
         if families == PAPER and "order_prior" not in given:
-            found = replace(found, order_prior="triangular")
+            settings = replace(settings, order_prior="triangular")
         # A function that is said to end somewhere ends there; the paper's estimators choose once.
         if "outskirts" not in given and (
-            isinstance(found.cutoff, float) or found.method != "exact"
+            isinstance(settings.cutoff, float) or settings.method != "exact"
         ):
-            found = replace(found, outskirts=False)
-        return replace(found, families=families, family_prior=weights or found.family_prior)
+            settings = replace(settings, outskirts=False)
+        return replace(settings, families=families, family_prior=weights or settings.family_prior)
 
     def suits(self, family: Family) -> bool:
         """Peaks do not go with options that are meant for a fixed set of functions."""
@@ -122,14 +122,14 @@ class Settings:
         return self.method == "exact" and self.priors.proper
 
     @property
-    def weighs_flaws(self) -> bool:
+    def averages_over_flaws(self) -> bool:
         """Whether flaws of the measurement that nobody has asked for are averaged over."""
         return self.averages and not self.paper
 
     @property
-    def weighs_noise(self) -> bool:
+    def averages_over_noise(self) -> bool:
         """Whether the errors may be other than independent and of their stated relative sizes."""
-        return self.weighs_flaws and self.noise not in ("independent", "counts")
+        return self.averages_over_flaws and self.noise not in ("independent", "counts")
 
     def positivity(self, family: Family) -> str | None:
         """What is kept non-negative. Positive coefficients suffice for non-negative functions."""

@@ -63,11 +63,11 @@ class Smoothness(NamedTuple):
             places = rise / math.expm1(self.warp)
         apart = np.abs(places[:, None] - places) / self.length
         if math.isinf(self.roughness):
-            found = np.exp(-(apart**2) / 2)
+            matrix = np.exp(-(apart**2) / 2)
         else:
             d = math.sqrt(2 * self.roughness) * apart
-            found = (1 + d * (self.roughness > 1) + d**2 / 3 * (self.roughness > 2)) * np.exp(-d)
-        return np.asarray(found + _JITTER * np.eye(len(places)))
+            matrix = (1 + d * (self.roughness > 1) + d**2 / 3 * (self.roughness > 2)) * np.exp(-d)
+        return np.asarray(matrix + _JITTER * np.eye(len(places)))
 
     def scales(self, order: int) -> Array:
         """Prior SDs of the constant and the splines."""
@@ -82,7 +82,7 @@ class Smoothness(NamedTuple):
         return self.scales(order) > _OUTSIDE
 
     def root(self, order: int) -> Array:
-        """The upper triangle U of their correlation UUᵀ."""
+        """The upper triangular factor U of their correlation UUᵀ."""
         return _root(Smoothness(*self[:3]), order)
 
 
@@ -96,9 +96,9 @@ def _root(smoothness: Smoothness, order: int) -> Array:
 
 @lru_cache(maxsize=8192)
 def parse_smoothness(profile: str) -> Smoothness | None:
-    if not (found := _NAME.fullmatch(profile)):
+    if not (match := _NAME.fullmatch(profile)):
         return None
-    roughness, length, warp, start, end, edge = found.groups()
+    roughness, length, warp, start, end, edge = match.groups()
     support = float(start or 0), float(end or 1), float(edge or 0)
     return Smoothness(float(roughness), float(length), float(warp or 0), *support)
 
@@ -140,8 +140,8 @@ class Lattice:
             ends[::-5],
             edges,
         )
-        found = [s for s in map(Smoothness._make, product(*coarse)) if s in self._known]
-        return found or self.points[:1]
+        known_starts = [s for s in map(Smoothness._make, product(*coarse)) if s in self._known]
+        return known_starts or self.points[:1]
 
 
 def _apart(first: float, second: float) -> float:

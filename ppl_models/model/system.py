@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..core.arrays import Array, slices
-from ..core.triangles import r_factor
+from ..core.r_factors import r_factor
 from .choices.outliers import Outliers, rows_of
 from .field import BuiltIn
 from .hypothesis import Hypothesis, Measurement

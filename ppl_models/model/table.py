@@ -170,15 +170,20 @@ class ModelTable:
         """
         smooth = any(isinstance(family, Smooth | Features) for family in self.families)
         unknown = self.settings.priors.conjugate and self.problem.noise_is_unknown
-        return unknown and (smooth or self.settings.weighs_noise)
+        return unknown and (smooth or self.settings.averages_over_noise)
 
     @cached_property
     def correlated(self) -> Array:
         """For each entry, whether its coefficients are."""
-        found, rest = self.is_of(WithPrior | Features), ~self.is_of(WithPrior | Features)
+        is_correlated_entry, rest = (
+            self.is_of(WithPrior | Features),
+            ~self.is_of(WithPrior | Features),
+        )
         used, which = np.unique(self.decay[rest], return_inverse=True)
-        found[rest] = np.array([is_correlated(self.decays[i]) for i in used.tolist()])[which]
-        return found
+        is_correlated_entry[rest] = np.array(
+            [is_correlated(self.decays[i]) for i in used.tolist()]
+        )[which]
+        return is_correlated_entry
 
     @property
     def outer_size(self) -> int:
@@ -197,15 +202,15 @@ class ModelTable:
             (self.bases[i] for i in self.basis_index[entry].tolist()),
             self.problem.outskirts,
         )
-        found: list[Pieces] = [(own,) for own in zip(bases, cutoffs.tolist(), strict=True)]
+        pieces: list[Pieces] = [(own,) for own in zip(bases, cutoffs.tolist(), strict=True)]
         for i in np.flatnonzero(self.has_features[entry]).tolist():
             exact = self.problem.pointwise and feature_basis(self.features(entry[i]))
-            found[i] += ((exact or FINE_SPLINES, float(cutoffs[i])),)
+            pieces[i] += ((exact or FINE_SPLINES, float(cutoffs[i])),)
         if outskirts and len(at := np.flatnonzero(self.has_outer_columns[entry])):
             ends = self.outer_ends(entry[at], cutoffs[at])
             for i, end in zip(at.tolist(), ends.tolist(), strict=True):
-                found[i] += ((outskirts.basis, end),)
-        return found
+                pieces[i] += ((outskirts.basis, end),)
+        return pieces
 
     def outer_ends(self, entry: Array | int, cutoffs: Array | float) -> Array:
         """Where the outskirts of these models end."""

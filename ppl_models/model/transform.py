@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from ..core.arrays import Array, slices, spread_indices
 from ..core.quadrature import composite_rule
-from ..core.triangles import BLOCK_ROWS
+from ..core.r_factors import BLOCK_ROWS
 from ..support.errors import InputError
 from .axis import Axis
 from .components import BACKGROUND, Component
@@ -148,10 +148,10 @@ class Transform:
                 values[:, s] += weights @ self.samples(span, rows[s]).T
 
         def sums(x: Array) -> Array:
-            found = np.zeros((len(x), count))
+            totals = np.zeros((len(x), count))
             for piece, members, coefficients in summed:
-                found[:, members] += self._direct(x, *piece) @ coefficients.T
-            return found
+                totals[:, members] += self._direct(x, *piece) @ coefficients.T
+            return totals
 
         if self.panels and summed:
             widest = self._widest_panel([piece for piece, *_ in summed])

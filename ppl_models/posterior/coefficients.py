@@ -36,11 +36,11 @@ class Coefficients:
 def coefficients(single: SingleModel) -> Coefficients:
     """Of the family's functions, or of a design's columns, as they were given."""
     table, size = single.evidences.table, single.stack.factor.shape[2] - 1
-    found = _mapped(single, np.eye(size - len(single.system.components)))
+    mapped = _mapped(single, np.eye(size - len(single.system.components)))
     family = table.families[table.family[single.stack.entry[0]]]
     if isinstance(family, Design) and family.columns:
-        return replace(found, names=family.columns[: len(found.mean)])
-    return found
+        return replace(mapped, names=family.columns[: len(mapped.mean)])
+    return mapped
 
 
 def best_polynomial(evidences: Evidences) -> Candidate:

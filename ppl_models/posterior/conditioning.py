@@ -18,19 +18,22 @@ def log_constraint_density(evidences: Evidences) -> tuple[float, float]:
     table, rng = evidences.table, np.random.default_rng([evidences.table.settings.seed, 14])
     entry, cutoffs, log_prior = evidences.over_prior()
     count = _MODELS_IN_CONE if table.settings.positive else _MODELS
-    rows, found = np.arange(len(entry)), log_prior - logsumexp(log_prior)
+    rows, log_weights = np.arange(len(entry)), log_prior - logsumexp(log_prior)
     sampled = len(rows) > count or table.is_sampled.any()
     if sampled:
-        rows, found = systematic_sample(np.exp(found), count, rng), np.full(count, -math.log(count))
+        rows, log_weights = (
+            systematic_sample(np.exp(log_weights), count, rng),
+            np.full(count, -math.log(count)),
+        )
         table = with_prior_shapes(table, rng)
     errors = np.zeros(len(rows))
     for stack in stacks(table, entry[rows], cutoffs[rows]):
         models, at = stack.models, stack.positions
-        found[at] += np.where(models.solvable, models.coefficients.log_mass(), -np.inf)
+        log_weights[at] += np.where(models.solvable, models.coefficients.log_mass(), -np.inf)
         if stack.positivity:
             gain, errors[at] = cone.gain_of_constraints(models, stack.cones(), rng)
-            found[at] += gain
-    shares = softmax(found)
+            log_weights[at] += gain
+    shares = softmax(log_weights)
     # The sample is stratified, so neighbours' differences measure its noise.
     scatter = sampled * np.linalg.norm(np.diff(shares)) / math.sqrt(2)
-    return float(logsumexp(found)), math.hypot(scatter, shares @ errors)
+    return float(logsumexp(log_weights)), math.hypot(scatter, shares @ errors)

@@ -38,8 +38,10 @@ def diagnose(posterior: Posterior, signal: Signal) -> Diagnosis:
     # A kernel that can fit nothing leaves a function of zero too.
     seen = bool(misfit) or has_signal(posterior, fitted)
     missing = missing_quantities(posterior, seen)
-    found = _warnings(posterior, signal, misfit, missing) if seen else _no_signal(posterior, signal)
-    return Diagnosis(one_for_each_cause(found), missing)
+    warnings = (
+        _warnings(posterior, signal, misfit, missing) if seen else _no_signal(posterior, signal)
+    )
+    return Diagnosis(one_for_each_cause(warnings), missing)
 
 
 def _no_signal(posterior: Posterior, signal: Signal) -> Iterator[str]:
@@ -105,7 +107,7 @@ def _rough_figures(posterior: Posterior) -> Iterator[str]:
     if error > _ROUGH_SHAPES:
         yield (
             f"The shapes of the peaks are hard to sample (± {error:.1f} in ln evidence), so the "
-            "figures can move with the seed by a good part of their intervals. Compare several "
+            "results can move with the seed by a good part of their intervals. Compare several "
             "seeds, and quote the range that they span."
         )
     yield from _rough_positivity(posterior)
@@ -153,7 +155,7 @@ def _method(posterior: Posterior) -> Iterator[str]:
         "ignore those choices and are too narrow. The exact method averages over them."
     )
     if not evidences.marginal:
-        yield f"Method {method} has no evidence: its probabilities are normalised heights of modes."
+        yield f"Method {method} has no evidence: its probabilities only compare densities at modes."
     row = evidences.row_of(evidences.best)
     yield from estimators.cautions(
         method,

@@ -57,8 +57,8 @@ class _AtZero(Curves):
 
     def integral(self, weight: Weight = lambda r: 1.0) -> Array:
         values = super().integral(weight)
-        found = Summary.of(values)
-        return np.zeros(len(self)) if found.lower < 0 < found.upper else values
+        summary = Summary.of(values)
+        return np.zeros(len(self)) if summary.lower < 0 < summary.upper else values
 
 
 def _has_pole(functional: Functional, f: Curves) -> bool:

@@ -24,11 +24,11 @@ LEAST_STEP = 0.05
 
 
 def hypotheses(evidences: Evidences) -> dict[str, float]:
-    """The probability of each that was averaged over or imposed."""
+    """The probability of each that was averaged over or taken as certain."""
     problem, systems = evidences.table.problem, evidences.table.systems
     names = {problem.outliers.name: problem.outliers.name} if problem.outliers.allowed else {}
-    weighed = *problem.switches, problem.signs
-    names |= {choice.name: choice.name for choice in weighed if choice.probability}
+    choices = *problem.switches, problem.signs
+    names |= {choice.name: choice.name for choice in choices if choice.probability}
     names |= {
         p.name: problem.parameters.name for p in problem.parameters.each if p.usual is not None
     }
@@ -48,18 +48,18 @@ def _may_step(table: ModelTable) -> Array:
 
 def features(posterior: Posterior) -> dict[str, float]:
     """The probability of each feature of the function that was averaged over."""
-    evidences, table, found = posterior.evidences, posterior.evidences.table, {}
+    evidences, table, probabilities = posterior.evidences, posterior.evidences.table, {}
 
     def chance(entry: Array) -> float:
         return min(float(evidences.probability @ entry[evidences.entry]), 1)
 
     if outskirts := table.problem.outskirts:
-        found[outskirts.name] = chance(table.outskirts > 0)
+        probabilities[outskirts.name] = chance(table.outskirts > 0)
     if (peaks := table.has_peaks & ~table.has_bumps).any():
-        found["lines"] = chance(peaks & is_sharp(table.shapes).all(axis=1))
+        probabilities["lines"] = chance(peaks & is_sharp(table.shapes).all(axis=1))
     if table.problem.axis.cutoffs and _may_step(table)[evidences.entry].any():
-        found["step"] = _share_with_a_step(posterior.draws)
-    return found
+        probabilities["step"] = _share_with_a_step(posterior.draws)
+    return probabilities
 
 
 def _share_with_a_step(draws: Draws) -> float:
@@ -74,10 +74,10 @@ def _share_with_a_step(draws: Draws) -> float:
 
 def bad_probabilities(evidences: Evidences) -> Array:
     """For each datum."""
-    found = np.zeros(len(evidences.table.problem.data))
+    probabilities = np.zeros(len(evidences.table.problem.data))
     for system, share in zip(evidences.table.systems, evidences.system_probabilities, strict=True):
-        found[system.bad_rows] += share
-    return np.minimum(found, 1)
+        probabilities[system.bad_rows] += share
+    return np.minimum(probabilities, 1)
 
 
 def outliers(evidences: Evidences) -> list[dict[str, Any]]:
@@ -105,7 +105,7 @@ def data_sets(posterior: Posterior, fitted: Array) -> list[dict[str, Any]]:
     if not data.has_errors:
         squares /= posterior.noise_scale**2
     names = [name for name, _ in data.sets] or [data.source]
-    found = []
+    table_rows = []
     for name, quantity, rows in zip(
         names, data.names_by_set("normalisation"), data.set_rows, strict=True
     ):
@@ -113,5 +113,5 @@ def data_sets(posterior: Posterior, fitted: Array) -> list[dict[str, Any]]:
         factor = Summary.of(posterior.quantities[quantity] if scaled else np.ones(1))
         good = np.setdiff1d(rows, system.bad_rows)
         entry = {"name": name, "n_points": len(rows), "factor": factor.mean, "factor_sd": factor.sd}
-        found.append(entry | {"misfit": float(squares[good].mean()) if len(good) else np.nan})
-    return found
+        table_rows.append(entry | {"misfit": float(squares[good].mean()) if len(good) else np.nan})
+    return table_rows

@@ -84,23 +84,23 @@ def _unstated(posterior: Posterior) -> Iterator[str]:
         if prior == 1 or chances.get(flaw, 0) <= findings.PROBABLE:
             return ""
         each = (posterior.quantities[name] for name in names)
-        found = [Summary.of(draws[draws != usual]) for draws in each]
+        summaries = [Summary.of(draws[draws != usual]) for draws in each]
         sets = [f" for {name}" for name, _ in data.sets] if len(names) > 1 else [""]
         return ", ".join(
             with_interval(size.median, size.lower, size.upper) + whose
-            for size, whose in zip(found, sets, strict=True)
+            for size, whose in zip(summaries, sets, strict=True)
             if usual < size.lower or usual > size.upper
         )
 
     names = data.names_by_set("background")
-    if found := sizes("background", problem.background.probability, names, 0):
+    if size := sizes("background", problem.background.probability, names, 0):
         yield (
             f"With probability {chances['background']:.2f} the data hold a constant background, "
-            f"which is then {found}. The answer allows for it. If there can be none, it stands in "
+            f"which is then {size}. The answer allows for it. If there can be none, it stands in "
             "for structure that the candidates miss; compare with --background no."
         )
     names = data.names_by_set("normalisation")
-    if found := sizes("normalisation", problem.scale.probability, names, 1):
+    if size := sizes("normalisation", problem.scale.probability, names, 1):
         what, then = "the data's scale is off", "The answer allows for it."
         if not problem.scale.sds[0]:
             what = "the data sets disagree in scale"
@@ -108,13 +108,13 @@ def _unstated(posterior: Posterior) -> Iterator[str]:
         yield Symptom.of(
             Cause.SCALE,
             f"With probability {chances['normalisation']:.2f} {what}, and then by a factor of "
-            f"{found}. {then} If you know the error of the scale, give it as --normalisation.",
+            f"{size}. {then} If you know the error of the scale, give it as --normalisation.",
         )
     for each in (each for each in problem.parameters.each if each.usual is not None):
-        if found := sizes(each.name, each.probability, [each.name], each.usual or 0):
+        if size := sizes(each.name, each.probability, [each.name], each.usual or 0):
             yield (
                 f"With probability {chances[each.name]:.2f} the {each.name} is not at "
-                f"{each.usual:g}, and then it is at {found}. The answer allows for that. If you "
+                f"{each.usual:g}, and then it is at {size}. The answer allows for that. If you "
                 f"know it, give it as --{each.name}."
             )
 
@@ -123,7 +123,7 @@ def _strained_factors(posterior: Posterior, fitted: Array) -> Iterator[str]:
     scale = posterior.problem.scale
     for entry, stated in zip(findings.data_sets(posterior, fitted), scale.sds, strict=True):
         name, factor, sd = entry["name"] or "the data", entry["factor"], entry["factor_sd"]
-        # A scale that was only weighed would be named again among the unstated flaws.
+        # A scale that was only averaged over would be named again among the unstated flaws.
         kind, cause = ("stated", None) if scale.probability == 1 else ("usual", Cause.SCALE)
         if 0 < stated < abs(factor - 1) / _STRAINED:
             yield Symptom.of(

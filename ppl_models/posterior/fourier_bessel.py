@@ -54,5 +54,5 @@ def _holding_radius(f: Curves, end: float) -> float:
     r: Array = np.linspace(0, end, 1000)
     mean = Curves(f.axis, f.cutoff[:1], averaged(f.terms, len(f)))(r)[0]
     held = np.cumsum(np.abs(mean) * r**4)
-    found = r[np.searchsorted(held, (1 - _LEFT_OUTSIDE) * held[-1])]
-    return float(f"{max(found, end / _FARTHEST):.2g}")
+    radius = r[np.searchsorted(held, (1 - _LEFT_OUTSIDE) * held[-1])]
+    return float(f"{max(radius, end / _FARTHEST):.2g}")

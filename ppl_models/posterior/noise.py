@@ -25,9 +25,9 @@ def describe_noise(posterior: Posterior, sd: Array) -> dict[str, Any]:
         kinds[_kind(system)] += share
     ((kind, probability),) = kinds.most_common(1)
     scale = Summary.of(draws.phi**-0.5)
-    found = {"kind": kind, "probability": min(float(probability), 1.0)}
-    found |= {"scale_lower": scale.lower, "scale_upper": scale.upper}
-    found |= {"smallest_sd": float(sd.min()), "largest_sd": float(sd.max())}
+    description = {"kind": kind, "probability": min(float(probability), 1.0)}
+    description |= {"scale_lower": scale.lower, "scale_upper": scale.upper}
+    description |= {"smallest_sd": float(sd.min()), "largest_sd": float(sd.max())}
     powers, rng = list[float](), np.random.default_rng([posterior.settings.seed, 18])
     for system, members in draws.by_system():
         if system.hypothesis.values[Sizes.name] == POWER:
@@ -37,15 +37,17 @@ def describe_noise(posterior: Posterior, sd: Array) -> dict[str, Any]:
     for name, each in (("correlation", correlations), ("power", powers)):
         summary = Summary.of(np.array(each)) if len(each) > PROBABLE * len(draws) else None
         for key, figure in ((name, "mean"), (f"{name}_lower", "lower"), (f"{name}_upper", "upper")):
-            found[key] = getattr(summary, figure, None)
-    return found
+            description[key] = getattr(summary, figure, None)
+    return description
 
 
 def found_correlations(draws: Draws) -> list[Strength]:
     """That of each draw which has one, if most have."""
     values = [system.hypothesis.values[Correlation.name] for system in draws.table.systems]
-    found = [values[i] for i in draws.table.system[draws.entry] if isinstance(values[i], Strength)]
-    return found if len(found) > PROBABLE * len(draws) else []
+    strengths = [
+        values[i] for i in draws.table.system[draws.entry] if isinstance(values[i], Strength)
+    ]
+    return strengths if len(strengths) > PROBABLE * len(draws) else []
 
 
 def _kind(system: System) -> str:

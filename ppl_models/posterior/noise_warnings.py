@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array
-from ..core.laws import SMALLEST_RELATIVE_NOISE
+from ..core.gamma_kernel import SMALLEST_RELATIVE_NOISE
 from ..inference.average import Posterior
 from ..model.choices.counts import is_count
 from ..model.correlations import neighbour_correlation
@@ -55,31 +55,31 @@ def misfits(posterior: Posterior, fitted: Array) -> Iterator[str]:
     problem = posterior.problem
     if problem.is_counted:
         yield from _dispersion(posterior, fitted)
-    elif not (found := _residuals(posterior, fitted)):
+    elif not (residuals := _residuals(posterior, fitted)):
         return
     elif problem.data.has_errors:
-        gross = found.size > (1.5 if found.correlation else 3)
-        if gross and _range_of_the_scale(posterior, found.size)[0] > 1:
+        gross = residuals.size > (1.5 if residuals.correlation else 3)
+        if gross and _range_of_the_scale(posterior, residuals.size)[0] > 1:
             yield (
-                f"No candidate fits the data within the stated errors (χ² = {found.size**2:.3g} "
-                f"for each point). The intervals take those to be {found.size:.2g} times too "
-                "small; if they are not, the model is at fault."
+                f"No candidate fits the data within the stated errors (χ² = "
+                f"{residuals.size**2:.3g} for each point). The intervals take those to be "
+                f"{residuals.size:.2g} times too small; if they are not, the model is at fault."
             )
     elif strengths := found_correlations(posterior.draws):
         if np.mean([*map(problem.correlation.is_strongest, strengths)]) > PROBABLE:
             yield "No candidate fits: the residuals are as smooth as a function."
-    elif found.correlation > 0.7 or (found.correlation and found.share > 0.5):
+    elif residuals.correlation > 0.7 or (residuals.correlation and residuals.share > 0.5):
         yield "No candidate fits: much of the data's structure is left in the residuals."
 
 
 def noise_warnings(posterior: Posterior, fitted: Array) -> Iterator[str]:
-    if posterior.problem.is_counted or not (found := _residuals(posterior, fitted)):
+    if posterior.problem.is_counted or not (residuals := _residuals(posterior, fitted)):
         return
-    for text in (*_correlated(posterior, found), *_stated_errors(posterior, found.size)):
+    for text in (*_correlated(posterior, residuals), *_stated_errors(posterior, residuals.size)):
         yield Symptom.of(Cause.NOISE, text)
 
 
-def _correlated(posterior: Posterior, found: _Residuals) -> Iterator[str]:
+def _correlated(posterior: Posterior, residuals: _Residuals) -> Iterator[str]:
     problem, strengths = posterior.problem, found_correlations(posterior.draws)
     if strengths and problem.correlation.probability < 1:
         mean = np.mean([each.of_neighbours for each in strengths])
@@ -88,13 +88,13 @@ def _correlated(posterior: Posterior, found: _Residuals) -> Iterator[str]:
             "for that. If yours cannot be, the correlation stands in for structure that the "
             "candidates miss; compare with --noise independent."
         )
-    elif found.correlation and not problem.correlation.probability:
-        can_weigh = not problem.data.has_correlations and posterior.settings.averages
+    elif residuals.correlation and not problem.correlation.probability:
+        can_allow_for_it = not problem.data.has_correlations and posterior.settings.averages
         yield (
-            f"The residuals are correlated (neighbours: {found.correlation:.2f}). The model misses "
-            "structure or the errors are not as assumed, so the intervals may be too narrow."
+            f"The residuals are correlated (neighbours: {residuals.correlation:.2f}). The model "
+            "misses structure or the errors are not as assumed, so the intervals may be too narrow."
             + " --noise correlated allows for that."
-            * can_weigh
+            * can_allow_for_it
         )
 
 
@@ -146,13 +146,13 @@ def root_errors(problem: Problem) -> Iterator[str]:
 
 
 def _dispersion(posterior: Posterior, fitted: Array) -> Iterator[str]:
-    """Pearson's χ², against its own mean and variance under Poisson's law."""
+    """Pearson's χ², against its own mean and variance for Poisson counts."""
     y, means = posterior.problem.data.y, posterior.problem.counts.about(fitted).values
     ratio = float(np.mean((y - means) ** 2 / means))
     freedom = 2 * len(y) / np.mean(2 + 1 / means)
     if ratio > max(scipy.special.chdtri(freedom, 1e-3) / freedom, 1.1):
         yield (
-            f"The counts scatter more than Poisson's law allows (χ² = {ratio:.3g} for each point), "
+            f"The counts scatter more than Poisson counts can (χ² = {ratio:.3g} for each point), "
             "so the intervals are too narrow. If they are scaled or have further noise, leave out "
             "--noise counts; otherwise no candidate fits."
         )

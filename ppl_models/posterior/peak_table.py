@@ -21,7 +21,7 @@ def peaks_of(f: Curves, layout: Layout) -> list[Peak]:
     """In a draw that lacks a peak, it has no area, and its position and width are NaN."""
     smooth = [*_running_moments(f, layout.edges)]
     lines = [_line_moments(f, term, layout.edges) for term in f.terms if isinstance(term, Lines)]
-    found = []
+    peaks = []
     for start, end in zip(*cuts(f, layout), strict=True):
         moments, largest_line = np.zeros((len(f), 3)), np.zeros(len(f))
         for members, coefficients, sums in smooth:
@@ -35,8 +35,8 @@ def peaks_of(f: Curves, layout: Layout) -> list[Peak]:
         area, first, second = moments.T
         is_sharp = largest_line > SHARP_SHARE * np.abs(area)
         peak = from_moments(area, np.where(area, area, np.nan), first, second, layout.edges)
-        found.append(peak | {"width": np.where(is_sharp, 0, peak["width"])})
-    return with_shares(found)
+        peaks.append(peak | {"width": np.where(is_sharp, 0, peak["width"])})
+    return with_shares(peaks)
 
 
 def from_moments(area: Array, held: Array, first: Array, second: Array, r: Array) -> Peak:
@@ -54,9 +54,11 @@ def with_shares(peaks: list[Peak]) -> list[Peak]:
 def peak_row(number: int, peak: Peak) -> dict[str, Any]:
     row = {"number": number, "probability": float(np.isfinite(peak["position"]).mean())}
     for name, draws in peak.items():
-        found = Summary.of(draws)
-        row[name] = found.mean
-        row |= {f"{name}_{key}": getattr(found, key) for key in ("sd", "lower", "upper", "median")}
+        summary = Summary.of(draws)
+        row[name] = summary.mean
+        row |= {
+            f"{name}_{key}": getattr(summary, key) for key in ("sd", "lower", "upper", "median")
+        }
     return row
 
 

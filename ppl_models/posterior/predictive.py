@@ -58,13 +58,13 @@ def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
     """For each statistic, the chance that simulated data exceed the measured data in it."""
     data = posterior.problem.data
     rows = checked_rows(posterior.problem)
-    found = []
+    table_rows = []
 
     def record(source: str, name: str, measured: Array, simulated: Array) -> None:
         low, high = np.quantile(simulated, [0.025, 0.975]).tolist()
         row = {"predictive": source, "statistic": name, "measured": float(np.median(measured))}
         p_value = float(np.mean(simulated > measured))
-        found.append(row | {"lower": low, "upper": high, "p_value": p_value})
+        table_rows.append(row | {"lower": low, "upper": high, "p_value": p_value})
 
     if posterior.settings.priors.proper:
         simulated = replicate(posterior, True, rows)[2]
@@ -79,4 +79,4 @@ def predictive_checks(posterior: Posterior) -> list[dict[str, Any]]:
     residuals = [standardised_errors(draws, signal, y, rows) for y in (data.y[rows], simulated)]
     for name, statistic in statistics.items():
         record("posterior", name, statistic(residuals[0]), statistic(residuals[1]))
-    return found
+    return table_rows

@@ -49,9 +49,9 @@ def _undefined(posterior: Posterior, names: list[str], missing: Mapping[str, str
 def _set_by_the_prior(posterior: Posterior, names: list[str]) -> Iterator[str]:
     prior, left = draw_prior(posterior.evidences, _PRIOR_DRAWS).quantities(), {}
     for name in names:
-        (usual, before), (found, after) = map(_spread, (prior[name], posterior.quantities[name]))
+        (usual, before), (median, after) = map(_spread, (prior[name], posterior.quantities[name]))
         # Less than half of the prior's variance has gone, and the data have not moved it either.
-        if after > before / math.sqrt(2) > 0 and abs(found - usual) < 2 * after:
+        if after > before / math.sqrt(2) > 0 and abs(median - usual) < 2 * after:
             left[name] = f"{min(after / before, 1):.0%}"
     if left:
         verb, own, them = ("are", "their", "them") if len(left) > 1 else ("is", "its", "it")

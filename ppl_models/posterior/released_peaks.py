@@ -15,13 +15,13 @@ from .peak_table import Peak, from_moments, with_shares
 
 
 def released_peaks(f: Curves, solution: Band) -> list[Peak]:
-    least, found = LEAST_SHARE * float(np.median(f.integral())), []
+    least, peaks = LEAST_SHARE * float(np.median(f.integral())), []
     for start, end in pairwise([0, *solution.at[_valleys(solution.mean)], np.inf]):
         area, first, second = (_moment(f, start, end, power) for power in range(3))
         if np.median(area) > least > 0:
             held = np.where(area > least / 10, area, np.nan)
-            found.append(from_moments(area, held, first, second, solution.at))
-    return with_shares(found)
+            peaks.append(from_moments(area, held, first, second, solution.at))
+    return with_shares(peaks)
 
 
 def _moment(f: Curves, start: float, end: float, power: int) -> Array:

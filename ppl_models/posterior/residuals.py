@@ -30,18 +30,18 @@ def standardised_residuals(
     if not posterior.problem.noise.correlated:
         for rows in data.set_rows:
             some = rows[spread_indices(len(rows), _ROWS)]
-            found = draws.signal(some).std(axis=0)
+            scaled = draws.signal(some).std(axis=0)
             every = len(some) == len(rows)
-            sd[rows] = found if every else np.interp(data.x[rows], data.x[some], found)
+            sd[rows] = scaled if every else np.interp(data.x[rows], data.x[some], scaled)
         return sd, residuals / np.hypot(errors, sd)
     signal, bad = draws.signal(np.arange(len(data))), system.bad_rows
     white, sd = (
         system.point_noise.unshared.whiten(np.column_stack([residuals, signal.T])),
         signal.std(axis=0),
     )
-    found = white[:, 0] / np.sqrt(posterior.noise_scale**2 + white[:, 1:].var(axis=1))
-    found[bad] = (residuals / np.hypot(errors, sd))[bad]
-    return sd, found
+    scaled = white[:, 0] / np.sqrt(posterior.noise_scale**2 + white[:, 1:].var(axis=1))
+    scaled[bad] = (residuals / np.hypot(errors, sd))[bad]
+    return sd, scaled
 
 
 def corrected(posterior: Posterior, signal: Signal, rows: Array) -> Data:

@@ -9,9 +9,9 @@ from ..core.arrays import Array
 from ..core.linear import LinearModels
 from ..core.loo import leave_one_out
 from ..core.posterior import ModelDraws
-from ..core.triangles import compress
+from ..core.r_factors import compress
 from ..inference.draws import Draws, draw_rows, places
-from ..inference.evaluation import unearned
+from ..inference.evaluation import linearisation_penalty
 from ..inference.evidences import Candidate, Evidences
 from ..inference.prior_factor import by_coefficient
 from ..inference.stacks import stacks
@@ -73,12 +73,14 @@ class SingleModel:
                 return sample_one(stack, 0, rng)[:2]
             error = max(evidences.error[row], scatter(stack, evidences.probability[row], rng))
             return float(evidences.log_evidence[row]), float(error)
-        found = estimators.run("fixed" if method == "fixed" else "exact", stack.models, 0, 0)
-        value = found.score + self.system.log_jacobian
+        estimates = estimators.run("fixed" if method == "fixed" else "exact", stack.models, 0, 0)
+        value = estimates.score + self.system.log_jacobian
         if method == "exact":
             # The PyMC model knows nothing of this penalty.
-            value = evidences.untruncated[[row]] + unearned(stack, found.log_psi - found.log_phi)
-        return float(value[0]), float(np.nan_to_num(found.error[0]))
+            value = evidences.untruncated[[row]] + linearisation_penalty(
+                stack, estimates.log_psi - estimates.log_phi
+            )
+        return float(value[0]), float(np.nan_to_num(estimates.error[0]))
 
     def draw(self, count: int) -> Draws:
         rng = np.random.default_rng(self.seed(4))
@@ -136,17 +138,19 @@ class SingleModel:
                 "fit with positive=False, or use az.loo on to_arviz"
             )
         conditional = self._rows[1]
-        found = leave_one_out(
+        log_densities = leave_one_out(
             self.stack.models, conditional[:, :-1], conditional[:, -1], self._without
         )
-        return found + self._log_jacobians
+        return log_densities + self._log_jacobians
 
     def refitted_loo(self, points: Array) -> Array:
         """The same for a few data under positivity, from a fit without each."""
         rng, sets = np.random.default_rng(self.seed(15)), np.array([_SETS_FOR_REFIT])
         fits = [self.stack.models, *map(self._without, points)]
-        found = np.concatenate([log_masses(fit, self.stack.cones(), sets, rng)[1] for fit in fits])
-        return np.asarray(found[0] - found[1:] + self._log_jacobians[points])
+        refitted_masses = np.concatenate(
+            [log_masses(fit, self.stack.cones(), sets, rng)[1] for fit in fits]
+        )
+        return np.asarray(refitted_masses[0] - refitted_masses[1:] + self._log_jacobians[points])
 
     @cached_property
     def _log_jacobians(self) -> Array:

@@ -62,24 +62,24 @@ def forms(evidences: Evidences) -> Iterator[tuple[str, str, Array]]:
 
 def _located(draws: Draws) -> Iterator[Row]:
     axis, cutoff = draws.table.problem.axis, float(draws.cutoff[0])
-    for kind, found in _drawn_features(draws):
+    for kind, drawn in _drawn_features(draws):
         rows: list[Row] = []
-        while len(found) >= LISTED * len(draws):
-            chosen = _around_the_mode(found, kind, round(_CORE * len(draws)))
-            position = Summary.of(kind.position(found[chosen, 1], axis, cutoff))
-            size = Summary.of(found[chosen, 3] / axis.length(cutoff) ** kind.derivative)
+        while len(drawn) >= LISTED * len(draws):
+            chosen = _around_the_mode(drawn, kind, round(_CORE * len(draws)))
+            position = Summary.of(kind.position(drawn[chosen, 1], axis, cutoff))
+            size = Summary.of(drawn[chosen, 3] / axis.length(cutoff) ** kind.derivative)
             numbers = position.mean, position.sd, position.lower, position.upper, size.mean, size.sd
             text = kind.in_words(with_error(position.mean, position.sd), size.mean)
             rows.append({"kind": kind.name, "text": text, "probability": len(chosen) / len(draws)})
             rows[-1] |= zip(_NUMBERS, numbers, strict=True)
-            found = np.delete(found, chosen, axis=0)
+            drawn = np.delete(drawn, chosen, axis=0)
         yield from sorted(rows, key=lambda row: row["position"])
 
 
 def _drawn_features(draws: Draws) -> Iterator[tuple[Kind, Array]]:
     """For the kinds of each name, rows of the draw, the place, the width and the size."""
     table, members = draws.table, np.flatnonzero(draws.table.has_features[draws.entry])
-    found: dict[str, list[Array]] = {}
+    by_kind: dict[str, list[Array]] = {}
     for entry, within in groups(draws.entry[members]):
         at, start = members[within], draws.first_own + table.basis_size[entry]
         for number, place, width in table.features(entry)[:, :3].tolist():
@@ -90,20 +90,20 @@ def _drawn_features(draws: Draws) -> Iterator[tuple[Kind, Array]]:
             if np.any(np.abs(coefficients.mean(axis=0)) > _SEEN * coefficients.std(axis=0)):
                 drawn = kind.measured(place, width, coefficients)
                 rows = np.column_stack(np.broadcast_arrays(at, drawn[0], width, drawn[1]))
-                found.setdefault(kind.name, []).append(rows)
+                by_kind.setdefault(kind.name, []).append(rows)
     for name, kind in {kind.name: kind for kind in KINDS}.items():
-        if name in found:
-            yield kind, np.concatenate(found[name])
+        if name in by_kind:
+            yield kind, np.concatenate(by_kind[name])
 
 
-def _around_the_mode(found: Array, kind: Kind, core: int) -> Array:
+def _around_the_mode(drawn: Array, kind: Kind, core: int) -> Array:
     """From each draw the row nearest to the densest place, within a reach that grows to fit."""
-    ranking = np.argsort(found[:, 1], kind="stable")
-    spans = found[ranking[core:], 1] - found[ranking[: len(found) - core], 1]
-    _, mode, width, _ = found[ranking[spans.argmin() + core // 2]]
-    nearest_first = np.argsort(np.abs(found[:, 1] - mode), kind="stable")
-    nearest = nearest_first[np.unique(found[nearest_first, 0], return_index=True)[1]]
-    gaps, reach, wider = np.abs(found[nearest, 1] - mode), 0.0, kind.likeness(width)
+    ranking = np.argsort(drawn[:, 1], kind="stable")
+    spans = drawn[ranking[core:], 1] - drawn[ranking[: len(drawn) - core], 1]
+    _, mode, width, _ = drawn[ranking[spans.argmin() + core // 2]]
+    nearest_first = np.argsort(np.abs(drawn[:, 1] - mode), kind="stable")
+    nearest = nearest_first[np.unique(drawn[nearest_first, 0], return_index=True)[1]]
+    gaps, reach, wider = np.abs(drawn[nearest, 1] - mode), 0.0, kind.likeness(width)
     while wider > reach:
         reach = wider
         wider = _REACH * np.sqrt(np.mean(gaps[gaps <= reach] ** 2))

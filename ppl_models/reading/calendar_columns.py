@@ -31,8 +31,8 @@ def find_dates(table: Table) -> None:
 
 def _join_parts(table: Table) -> None:
     names = [words(name) for name in table.names]
-    found = ([i for i, name in enumerate(names) if re.fullmatch(part, name)] for part in _PARTS)
-    parts = [columns[0] for columns in takewhile(len, found)]
+    matching = ([i for i, name in enumerate(names) if re.fullmatch(part, name)] for part in _PARTS)
+    parts = [columns[0] for columns in takewhile(len, matching)]
     if len(parts) < 2 or not np.all(table.values[:, parts] % 1 == 0):
         return
     form, whole = _FORMS[len(parts)], min(parts)

@@ -29,7 +29,7 @@ def cansas_tables(content: bytes, sheet: str | None) -> Parts:
         path = Path(folder, "data.xml")
         path.write_bytes(content)
         _reader(curves).read(str(path))
-        tables = [(title, table) for title, found in curves.values() for table in frames(found)]
+        tables = [(title, table) for title, columns in curves.values() for table in frames(columns)]
     return data_sets(tables, sheet)
 
 
@@ -71,16 +71,18 @@ def _reader(curves: dict[Any, tuple[str, Columns]]) -> Any:
     return Xml()
 
 
-def frames(found: Columns) -> list[Table]:
+def frames(columns: Columns) -> list[Table]:
     """Each array has Q along its last axis. A column of zeros says that there is none."""
-    arrays = {name: np.squeeze(np.array(found[name][1], float)) for name in _KNOWN if name in found}
+    arrays = {
+        name: np.squeeze(np.array(columns[name][1], float)) for name in _KNOWN if name in columns
+    }
     if not {"Q", "I"} <= set(arrays):
         return []
     if any(array.shape[-1:] != arrays["Q"].shape[-1:] for array in arrays.values() if array.ndim):
         raise InputError("has columns of unequal length; give each point the same entries")
     stacks = map(np.atleast_2d, np.broadcast_arrays(*arrays.values()))
     rows = (stack.reshape(-1, stack.shape[-1]) for stack in stacks)
-    units = {name: found[name][0] for name in arrays}
+    units = {name: columns[name][0] for name in arrays}
     return [_frame(dict(zip(arrays, each, strict=True)), units) for each in zip(*rows, strict=True)]
 
 

@@ -48,8 +48,8 @@ def _run(lines: list[str], title: int, decimal: str | None) -> Table:
     header, channels = lines[top:title], table.values.shape[1] - 1
 
     def stated(label: str) -> list[float]:
-        found = (re.match(rf'\s*{label}\s*:[\s",;]*({_NUMBER})', line, re.I) for line in header)
-        return [float(match[1].replace(",", ".")) for match in found if match]
+        matches = (re.match(rf'\s*{label}\s*:[\s",;]*({_NUMBER})', line, re.I) for line in header)
+        return [float(match[1].replace(",", ".")) for match in matches if match]
 
     # The software writes 0 for what it was not told.
     table.conditions = {n: v for n, label in _STATED.items() for v in stated(label)[:1] if v > 0}
@@ -110,5 +110,5 @@ def columns_at(table: Table, angle: float) -> list[int] | None:
 def _named_angles(table: Table) -> dict[int, float]:
     """From names such as 90, 90° or g2 at 90 deg."""
     form = rf"({_NUMBER})|(?:.*[^\d.,])?({_NUMBER})[ _]?(?:°(?! ?[CF])|deg).*"
-    found = {i: re.fullmatch(form, name, re.I) for i, name in enumerate(table.names)}
-    return {i: float((m[1] or m[2]).replace(",", ".")) for i, m in found.items() if m}
+    matches = {i: re.fullmatch(form, name, re.I) for i, name in enumerate(table.names)}
+    return {i: float((m[1] or m[2]).replace(",", ".")) for i, m in matches.items() if m}

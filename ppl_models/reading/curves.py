@@ -59,8 +59,8 @@ def _divisions(table: Table, choice: Choice) -> Iterator[Parts]:
 
 
 def _parts(table: Table, tables: dict[str, Table], how: str, agree: bool) -> Parts:
-    found: dict[str, Table | InputError] = {**tables}
-    return Parts(found, f"holds {len(tables)} curves, {how} ({first_few(tables)})", table, agree)
+    parts: dict[str, Table | InputError] = {**tables}
+    return Parts(parts, f"holds {len(tables)} curves, {how} ({first_few(tables)})", table, agree)
 
 
 def _by_label(table: Table, column: int, x: Array, y: Array) -> dict[str, Array]:
@@ -94,7 +94,7 @@ def _beam_energies(table: Table, x: int) -> set[int]:
     """Beside angles, as cross sections at several energies are one measurement."""
     is_angle = re.search(r"theta|θ|angle|deg", table.names[x].lower())
     named = (re.search(r"\b(energy|e|e0|ebeam)\b", words(name)) for name in table.names)
-    return {i for i, found in enumerate(named) if found and is_angle and i != x}
+    return {i for i, is_named in enumerate(named) if is_named and is_angle and i != x}
 
 
 def _tell_apart(columns: set[int], curves: list[Array]) -> bool:

@@ -82,9 +82,9 @@ def read_times(texts: Sequence[str]) -> tuple[Array, Times]:
 
 def with_separators(number: float) -> str:
     """20240131 as 2024-01-31, also without the day or with the time. Empty for other numbers."""
-    if not (found := _WITHOUT_SEPARATORS.fullmatch(f"{number:.15g}")):
+    if not (match := _WITHOUT_SEPARATORS.fullmatch(f"{number:.15g}")):
         return ""
-    parts = found.groups()
+    parts = match.groups()
     return f"{'-'.join(filter(None, parts[:3]))} {':'.join(filter(None, parts[3:]))}".strip()
 
 

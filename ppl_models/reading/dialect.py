@@ -89,9 +89,9 @@ def _read(decimal: str, text: str) -> Cell | None:
         return cell
     if is_time(text):
         return Cell(math.nan, unit=TIME)
-    found = len(text) < 200 and (_PRICE.fullmatch(text) or _WITH_UNIT.fullmatch(text))
-    if found and (cell := _number(decimal, found.groupdict().get("sign", "") + found["number"])):
-        return cell._replace(unit=found["unit"])
+    match = len(text) < 200 and (_PRICE.fullmatch(text) or _WITH_UNIT.fullmatch(text))
+    if match and (cell := _number(decimal, match.groupdict().get("sign", "") + match["number"])):
+        return cell._replace(unit=match["unit"])
     return None
 
 
@@ -117,15 +117,15 @@ def _number(decimal: str, text: str) -> Cell | None:
 
 def _with_error(text: str) -> Cell | None:
     """1.23(4), 1.2 ± 0.1, (1.2 ± 0.1)e3, 1.2 ± 5% or 1.2 +0.1 -0.2. Several add in quadrature."""
-    found = _MEASURED.fullmatch(PLUS_MINUS.sub("±", re.sub(r"[\s$^_{}]", "", text)))
-    if not found or (found[3] and found["power"]) or (found[4][0] == "(" and text[0] == "("):
+    match = _MEASURED.fullmatch(PLUS_MINUS.sub("±", re.sub(r"[\s$^_{}]", "", text)))
+    if not match or (match[3] and match["power"]) or (match[4][0] == "(" and text[0] == "("):
         return None
-    own, power = found[3] or found["power"] or "", found["power"] or ""
-    if power and text[0] != "(" and found[4][-1] != ")":
+    own, power = match[3] or match["power"] or "", match["power"] or ""
+    if power and text[0] != "(" and match[4][-1] != ")":
         return None
-    value, parts, lopsided = float(found[1] + own), [], False
-    places = len(found[2]) if "." in found[1] else 0
-    for digits, written, size, percent, up, down in _ERROR.findall(found[4]):
+    value, parts, lopsided = float(match[1] + own), [], False
+    places = len(match[2]) if "." in match[1] else 0
+    for digits, written, size, percent, up, down in _ERROR.findall(match[4]):
         if digits or written:
             parts.append(float(f"{written or digits}e{int(own[1:] or 0) - places * bool(digits)}"))
         else:

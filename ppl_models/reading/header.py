@@ -17,26 +17,30 @@ _PROSE = re.compile(r".*[:=].*|versus|vs\.?|against|of|the|for|from|at|with|and|
 
 def find_names(above: list[str], dialect: Dialect, table: Table) -> list[str]:
     """One name for each column, with the unit from a row of units; empty if there is no header."""
-    lines, found = _worded(above), list[list[str]]()
+    lines, headers = _worded(above), list[list[str]]()
     for line in reversed(lines):
         # A title or a rule closes the lines above it, such as an instrument's settings.
-        if any(map(all, found)) and _is_title(line, dialect):
+        if any(map(all, headers)) and _is_title(line, dialect):
             break
         if names := _names_in(line, dialect, table):
-            found.insert(0, names)
-    if not found:
+            headers.insert(0, names)
+    if not headers:
         _refuse_split_decimals(lines, dialect, table)
         return [""] * table.values.shape[1]
-    is_units = [i > 0 and _mostly_units(names) for i, names in enumerate(found)] + [False]
+    is_units = [i > 0 and _mostly_units(names) for i, names in enumerate(headers)] + [False]
 
     def rank(i: int) -> tuple[int, int, int]:
-        return _known(found[i]) + 3 * (is_units[i + 1] - is_units[i]), sum(map(bool, found[i])), i
+        return (
+            _known(headers[i]) + 3 * (is_units[i + 1] - is_units[i]),
+            sum(map(bool, headers[i])),
+            i,
+        )
 
-    best = max(range(len(found)), key=rank)
-    below = [unit.strip("()[]") for unit in found[best + 1]] if best + 1 < len(found) else []
+    best = max(range(len(headers)), key=rank)
+    below = [unit.strip("()[]") for unit in headers[best + 1]] if best + 1 < len(headers) else []
     if not below or not (is_units[best + 1] or all(re.fullmatch(r"\D\S*", u) for u in below)):
-        return found[best]
-    pairs = zip(found[best], below, strict=True)
+        return headers[best]
+    pairs = zip(headers[best], below, strict=True)
     return [f"{n} ({u})" if u.strip("-") and not stated_unit(n) else n for n, u in pairs]
 
 

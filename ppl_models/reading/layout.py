@@ -155,9 +155,9 @@ def _name_commented_rows(table: Table, lines: list[str], dialect: Dialect) -> No
     first, last = table.line_numbers[[0, -1]].tolist()
     filled = np.flatnonzero(np.fromiter(map(len, lines[first:last]), int)) + first + 1
     between = np.setdiff1d(filled, table.line_numbers, assume_unique=True)
-    found = [*takewhile(is_row, range(first - 1, 0, -1)), *filter(is_row, between.tolist())]
-    if found := sorted([*found, *takewhile(is_row, range(last + 1, len(lines) + 1))]):
-        table.notes.append(f"Left out {numbered('line', found)}: commented out.")
+    commented = [*takewhile(is_row, range(first - 1, 0, -1)), *filter(is_row, between.tolist())]
+    if commented := sorted([*commented, *takewhile(is_row, range(last + 1, len(lines) + 1))]):
+        table.notes.append(f"Left out {numbered('line', commented)}: commented out.")
 
 
 def _headings(
@@ -167,8 +167,10 @@ def _headings(
     rows = np.searchsorted(table.line_numbers, firsts)
     ends = [table.line_numbers[row - 1] if row else 0 for row in rows]
     above = [lines[end : first - 1] for end, first in zip(ends, firsts, strict=True)]
-    found = [find_names(each, dialect, table) for each in above]
-    names = [own if all(own) and row else table.names for own, row in zip(found, rows, strict=True)]
+    headings = [find_names(each, dialect, table) for each in above]
+    names = [
+        own if all(own) and row else table.names for own, row in zip(headings, rows, strict=True)
+    ]
     return list(zip(find_titles(above, dialect, table), names, strict=True))
 
 

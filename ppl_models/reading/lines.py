@@ -48,9 +48,9 @@ class Layout:
         attached = dict(sorted(link for link, count in links.items() if count > 0.8 * len(rows)))
         width = max(width, max(attached, default=0) + 1)
         columns = zip(*(_joined(cells, width, attached)[:width] for cells in rows), strict=True)
-        found = {i: dialect.unit_of(list(column)) for i, column in enumerate(columns)}
-        units = {i: unit for i, unit in found.items() if unit and i not in attached}
-        solid = [i for i, unit in found.items() if unit == "" or i in units]
+        stated = {i: dialect.unit_of(list(column)) for i, column in enumerate(columns)}
+        units = {i: unit for i, unit in stated.items() if unit and i not in attached}
+        solid = [i for i, unit in stated.items() if unit == "" or i in units]
         # Labels such as 1, 2 and "blank" are no column of numbers with damaged rows.
         labels = Counter(cells[0] for cells in rows if not dialect.read(cells[0]))
         if len(solid) > 2 and any(n >= MIN_ROWS and is_word(text) for text, n in labels.items()):
@@ -72,10 +72,10 @@ class Layout:
             return SKIP, np.nan
         cells = _joined(written, self.width, self.attached)
         read = [dialect.read(cell) for cell in cells]
-        found = [c if c and c.unit == self.units.get(i, "") else None for i, c in enumerate(read)]
-        count = sum(found[i] is not None for i in self.solid)
+        usable = [c if c and c.unit == self.units.get(i, "") else None for i, c in enumerate(read)]
+        count = sum(usable[i] is not None for i in self.solid)
         # A number in another unit than its column's is no word: its row is to be corrected.
-        faulty = (i for i in self.solid if not (read if i in self.units else found)[i])
+        faulty = (i for i in self.solid if not (read if i in self.units else usable)[i])
         words = [i for i in faulty if not MISSING.fullmatch(cells[i])]
         titled = self.solid[0] in words and count < len(self.solid) - 1
         if any(_FORTRAN_FORMAT.fullmatch(cells[i]) for i in words):
@@ -85,9 +85,9 @@ class Layout:
                 " ".join(cells[self.solid[0] :])
             ) else TEXT, np.nan
         # With too many or too few cells, there is no telling which is which.
-        if any(found[self.width :]) or (dialect.delimiter is None and len(written) < self.width):
+        if any(usable[self.width :]) or (dialect.delimiter is None and len(written) < self.width):
             return DOUBTFUL, np.nan
-        row = [table.record(number, i, found[i], len(lines)) for i in range(self.width)]
+        row = [table.record(number, i, usable[i], len(lines)) for i in range(self.width)]
         others = self.solid[1:] or range(self.width)
         return DOUBTFUL if words or not any(cells[i] for i in others) else ROW, row
 

@@ -59,14 +59,14 @@ def canonical_unit(unit: str) -> str:
 
 def stated_unit(name: str) -> str | None:
     """The unit in a name such as "q (1/nm)", "t [ms]", "s,1/nm" or "time_ms"."""
-    found = _UNIT.search(name) or _BARE_UNIT.search(name)
-    return canonical_unit(found[1]) if found and found[1].lower() not in [*"qxtr"] else None
+    match = _UNIT.search(name) or _BARE_UNIT.search(name)
+    return canonical_unit(match[1]) if match and match[1].lower() not in [*"qxtr"] else None
 
 
 def in_mev(name: str) -> float | None:
     """The size of the keV, MeV or GeV that a name speaks of."""
-    found = re.search(r"(?<![a-z])([kmg])ev(?![a-bd-z])", name.lower())
-    return {"k": 1e-3, "m": 1.0, "g": 1e3}[found[1]] if found else None
+    match = re.search(r"(?<![a-z])([kmg])ev(?![a-bd-z])", name.lower())
+    return {"k": 1e-3, "m": 1.0, "g": 1e3}[match[1]] if match else None
 
 
 def without_unit(name: str) -> str:
@@ -111,36 +111,42 @@ def side(name: str) -> int:
 
 def role(name: str) -> Role:
     text = words(name)
-    found = next((Role(k, s) for k, s, pattern in _ROLES if re.fullmatch(pattern, text)), Role())
-    if found.kind != "error" and RELATIVE_SD.search(name):
+    matched_role = next(
+        (Role(k, s) for k, s, pattern in _ROLES if re.fullmatch(pattern, text)), Role()
+    )
+    if matched_role.kind != "error" and RELATIVE_SD.search(name):
         return Role("error", 1)
-    if found == Role("y", 1) and "hz" in name.lower():
+    if matched_role == Role("y", 1) and "hz" in name.lower():
         return Role("x", 2)
-    if found.strength < 2 and re.match(r"[^\W\d]\w?\(\s*[qxtrs]\s*\)", name, re.IGNORECASE):
+    if matched_role.strength < 2 and re.match(r"[^\W\d]\w?\(\s*[qxtrs]\s*\)", name, re.IGNORECASE):
         return Role("error" if re.match("d.[(]", name) else "y", 2)  # as in S(q)
-    return Role("error", 2) if re.search(r"\w [-+−]$", without_unit(name)) else found
+    return Role("error", 2) if re.search(r"\w [-+−]$", without_unit(name)) else matched_role
 
 
 def roles(names: Sequence[str]) -> list[Role]:
     """Each name in the light of the others: beside dsigma, sigma is no error but has one."""
-    found = [role(name) for name in names]
+    each_role = [role(name) for name in names]
     stems = [words(name).replace(" ", "") for name in names]
     places = {stem: i for i, stem in reversed(list(enumerate(stems))) if stem}
-    first = next((i for i, stem in enumerate(stems) if stem and found[i].kind != "index"), 0)
+    first = next((i for i, stem in enumerate(stems) if stem and each_role[i].kind != "index"), 0)
     affix, ends = f"{_ERROR}|{_MAYBE_ERROR}", "|".join(_SIDES.values())
     for i, stem in enumerate(stems):
         for form in (rf"(?:{affix}|dsig|[due])(?:of|in)?(?P<of>.+?)", rf"(?P<of>.+?)(?:{affix})"):
             match = re.fullmatch(f"{form}(?:{ends})?", stem)
             # An error follows its column, except under a name that can mean nothing else.
             owner = places.get(match["of"]) if match else None
-            if owner is not None and (owner < i or found[i] == Role("error", 2)):
-                found[i] = Role("error", 2, owner)
-                if owner > first and found[owner].strength < 2 and found[owner].kind != "other":
-                    found[owner] = Role("y", 2)
-            elif match and found[i].kind == "error" and re.fullmatch(_X, match["of"]):
-                found[i] = Role("error", 2, -1)
-    kinds = [each.kind for each in found]
-    i = next((i for i in range(first + 1, len(found) - 1) if kinds[i] != "x"), 0)
-    if i and found[i] == Role("error", 1) and kinds[i + 1] == "error" and "y" not in kinds:
-        found[i] = Role("y", 2)  # a cross section, a stress or a conductivity
-    return found
+            if owner is not None and (owner < i or each_role[i] == Role("error", 2)):
+                each_role[i] = Role("error", 2, owner)
+                if (
+                    owner > first
+                    and each_role[owner].strength < 2
+                    and each_role[owner].kind != "other"
+                ):
+                    each_role[owner] = Role("y", 2)
+            elif match and each_role[i].kind == "error" and re.fullmatch(_X, match["of"]):
+                each_role[i] = Role("error", 2, -1)
+    kinds = [each.kind for each in each_role]
+    i = next((i for i in range(first + 1, len(each_role) - 1) if kinds[i] != "x"), 0)
+    if i and each_role[i] == Role("error", 1) and kinds[i + 1] == "error" and "y" not in kinds:
+        each_role[i] = Role("y", 2)  # a cross section, a stress or a conductivity
+    return each_role

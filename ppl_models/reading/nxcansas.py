@@ -90,9 +90,11 @@ def _resolutions(group: Any, names: list[str], errors_of_q: list[str]) -> dict[s
         return {name: name for name in ("Qdev", "dQw", "dQl") if name not in errors_of_q}
     usual = ["Qdev"] if len(names) == 1 else ["dQw", "dQl"]
     spellings = {"dQl": "^dql$|length", "dQw": "^dqw$|slit.?width", "Qdev": "^qdev$"}
-    found = {p: n for n in names for p, form in spellings.items() if re.search(form, n.lower())}
-    others = [name for name in names if name not in found.values()]
-    return found | dict(zip((part for part in usual if part not in found), others, strict=False))
+    by_part = {p: n for n in names for p, form in spellings.items() if re.search(form, n.lower())}
+    others = [name for name in names if name not in by_part.values()]
+    return by_part | dict(
+        zip((part for part in usual if part not in by_part), others, strict=False)
+    )
 
 
 def _scaling(group: Any, signal: str) -> tuple[Array | float, list[str]]:

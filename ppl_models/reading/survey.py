@@ -154,12 +154,14 @@ class Survey:
         errors, warnings = self._errors_of(x, y)
         named = self.named(errors[0], "error") if errors else 0
         adjacent = bool(named) and errors[0] == y + 1
-        found = combined_errors(self.table, y, errors, self._percent and bool(errors))
-        columns = np.array([*self.values.T[[x, y]], *[found.sigma] * (found.sigma is not None)])
+        combined = combined_errors(self.table, y, errors, self._percent and bool(errors))
+        columns = np.array(
+            [*self.values.T[[x, y]], *[combined.sigma] * (combined.sigma is not None)]
+        )
         columns = columns[:, np.isfinite(columns).all(axis=0)]
         if len(columns) == 3 and columns.size and self._errors is None:
             support = looks.error_merit(*columns)
-            if errors and (why := self._error_fault(x, y, errors[0], columns, found.relative)):
+            if errors and (why := self._error_fault(x, y, errors[0], columns, combined.relative)):
                 fault = f"{label(errors[0])} is no column of errors: {why}"
                 settled = self.named(y, "y") or (self.orders[x] and x not in self.counters)
                 if settled and not named and is_worded(self.table.names[errors[0]]):

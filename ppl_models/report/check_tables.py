@@ -19,23 +19,23 @@ _SUMMARY_COLUMNS = ("mean", "sd", "eti95_lb", "eti95_ub", "ess_bulk", "ess_tail"
 def verdict(record: Record) -> str:
     """All checks in a few sentences. They give no ln evidence: a candidate has only one."""
     if not (checks := record.checks):
-        return "SMC check: not run. No figure has been checked."
-    first, average = checks[0], [row["verdict"] for row in record.average_check]
+        return "SMC check: not run, so nothing above has been checked by sampling."
+    first, average = checks[0], [row["verdict"] for row in record.studies.get("average", [])]
     outcome = "DISAGREES" if overall(checks)["biased"] else worst([c.verdict for c in checks])
     sentences = [f"SMC check: {outcome}."]
     if not record.is_the_papers:
         difference = f"{first.smc.log_evidence - first.exact:+z.2f} ± {first.combined_error:.2f}"
         sentences.append(
-            f"SMC ran on the likeliest model within {first.candidate} ({_model_of(record, first)})"
-            f", and its ln evidence differs from the exact one by {difference}."
+            f"For the most probable model of {first.candidate} ({_model_of(record, first)}), "
+            f"sequential Monte Carlo's ln evidence less the exact one is {difference}."
         )
     if len(checks) > 1:
         agreeing = sum(check.smc_agrees for check in checks)
         sentences.append(f"{agreeing} of {len(checks)} candidates agree.")
     if average:
         sentences.append(
-            f"Importance sampling confirms {average.count('agrees')} of {len(average)} figures, "
-            f"over {percent(record.checked_share)} of the posterior."
+            f"Importance sampling confirms {average.count('agrees')} of {len(average)} reported "
+            f"numbers, over {percent(record.checked_share)} of the posterior."
         )
     if limits := list(reservations(record)):
         sentences.append(f"Not checked: {'; '.join(limits)}.")
@@ -46,12 +46,12 @@ def _model_of(record: Record, check: Check) -> str:
     """What sets the candidate's most probable model apart from its others."""
     candidate, evidences = check.candidate, record.evidences
     words = [f"cut-off {candidate.cutoff:.3g}"] * bool(np.ptp(evidences.cutoff))
-    words += [f"{candidate.decay} prior"] * (candidate.decay not in ("flat", "smooth"))
+    words += [f"prior {candidate.decay}"] * (candidate.decay not in ("flat", "smooth"))
     if outskirts := record.posterior.problem.outskirts:
         words.append(candidate.form or f"no {outskirts.name}")
     else:
         words += [candidate.form] * bool(candidate.form)
-    words += [candidate.assumes or "no flaws"] * (len(evidences.table.systems) > 1)
+    words += [candidate.assumes or "data as stated"] * (len(evidences.table.systems) > 1)
     return textwrap.shorten("; ".join(words) or "its only one", _MODEL_WIDTH, placeholder=" …")
 
 
@@ -68,7 +68,7 @@ def smc(record: Record) -> TextTable:
     checks = record.checks
     rows = [
         {
-            "one model within": str(c.candidate),
+            "best model of": str(c.candidate),
             "exact": _cell(c.exact, c.exact_error, ".3f", negligible=5e-4),
             "SMC estimate": f"{c.smc.log_evidence:.3f}",
             "standard error": f"{c.smc.standard_error:.3f}",
@@ -82,19 +82,19 @@ def smc(record: Record) -> TextTable:
     if record.posterior.settings.method == "exact":
         caption += f" These models hold {percent(record.smc_share)} of the posterior."
     if len(record.evidences) > len(record.evidences.candidates):
-        caption += " The ranking's figure differs, as it averages over all the candidate's models."
+        caption += " The ranking's value differs, as it averages over all the candidate's models."
     if record.noise["kind"] == "counts":
         caption += " SMC's model has Gaussians in the place of the counts, and so another scale."
     elif record.linearisation:
         caption += " All belong to the linearised problem."
     caption += _left_out(record)
     if len(rows) > 1:
-        found = overall(checks)
+        together = overall(checks)
         caption += (
-            f" Over {len(rows)} checks, z has mean {found['mean']:+.2f}, rms "
-            f"{found['rms']:.2f} and largest size {found['largest']:.1f}; {found['limit']:.1f} is "
-            "allowed for this many. Verdict: "
-            f"{'SMC agrees' if found['agrees'] else 'SMC DOES NOT CONFIRM ALL'}."
+            f" Over {len(rows)} checks, z has mean {together['mean']:+.2f}, rms "
+            f"{together['rms']:.2f} and largest size {together['largest']:.1f}; "
+            f"{together['limit']:.1f} is allowed for this many. Verdict: "
+            f"{'SMC agrees' if together['agrees'] else 'SMC DOES NOT CONFIRM ALL'}."
         )
     return TextTable("SMC check", rows, caption)
 
@@ -102,7 +102,7 @@ def smc(record: Record) -> TextTable:
 def average(record: Record) -> TextTable:
     rows = [
         {
-            "figure": row["figure"],
+            "number": row["figure"],
             "fit": _to_its_error(row["fit"], row["standard_error"]),
             "estimate": _to_its_error(row["estimate"], row["standard_error"]),
             "error": number(row["standard_error"] or None, ".2g"),

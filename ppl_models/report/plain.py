@@ -15,7 +15,7 @@ from .unchecked import unchecked
 def as_figures(members: dict[str, Any]) -> dict[str, Any]:
     """The members of a `Result`, by name, as the JSON object has them."""
     band, keys = members["solution"], ("mean", "sd", "lower", "upper", "unit", "median", "caveat")
-    found = members | {
+    figures = members | {
         "best": asdict(members["best"]),
         "candidates": [*map(asdict, members["candidates"])],
         "solution": {"r": band.at, "mean": band.mean, "lower": band.lower, "upper": band.upper},
@@ -24,14 +24,14 @@ def as_figures(members: dict[str, Any]) -> dict[str, Any]:
             for name, summary in members["quantities"].items()
         },
     }
-    return dict(plain(found))
+    return dict(plain(figures))
 
 
 def further_keys(record: Record) -> dict[str, Any]:
     """The rest of that object: the input, the checks, and figures that those do not cover."""
     evidences = record.evidences
     tried = {"orders": evidences.table.order, "cutoffs": evidences.cutoff}
-    found = {
+    keys = {
         "n_points": len(record.data),
         "kernel": record.posterior.problem.field.name,
         "units": record.units,
@@ -52,11 +52,11 @@ def further_keys(record: Record) -> dict[str, Any]:
         "comparison": record.comparison,
         "settings": record.options,
     }
-    return dict(plain(found))
+    return dict(plain(keys))
 
 
-def _given(found: Coefficients) -> dict[str, Any]:
-    return {key: value for key, value in asdict(found).items() if value is not None}
+def _given(coefficients: Coefficients) -> dict[str, Any]:
+    return {key: value for key, value in asdict(coefficients).items() if value is not None}
 
 
 def _check_row(check: Check) -> dict[str, Any]:

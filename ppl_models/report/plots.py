@@ -179,16 +179,16 @@ def _plot_data(record: Record, ax: "Axes", merge: bool = False) -> None:
     merge = merge and record.posterior.problem.field.log_y and data.sigma is not None
     doubted = bad_probabilities(record.evidences) >= NAMED
     for i, (rows, colour) in enumerate(zip(data.set_rows, _set_colours(record), strict=True)):
-        found = np.array([data.x, data.y, data.marginal_sd])[:, rows]
+        points = np.array([data.x, data.y, data.marginal_sd])[:, rows]
         if merge and not any(np.ptp(each[rows]) for each in data.conditions.values()):
-            (x, y, errors), apart = found[:, ~doubted[rows]], found[:, doubted[rows]]
+            (x, y, errors), apart = points[:, ~doubted[rows]], points[:, doubted[rows]]
             bins = binned(x, y, errors, record.fitted_values[rows[~doubted[rows]]])
-            found = np.column_stack([np.array(bins), apart])
-        x, y, errors = found[:, spread_indices(found.shape[1], _DRAWN_POINTS)]
-        label = f"{len(x):,} of the data" if len(x) < found.shape[1] else "data"
+            points = np.column_stack([np.array(bins), apart])
+        x, y, errors = points[:, spread_indices(points.shape[1], _DRAWN_POINTS)]
+        label = f"{len(x):,} of the data" if len(x) < points.shape[1] else "data"
         # A label that starts with _ would be left out.
         label = f" {data.sets[i][0].removeprefix(f'{data.source} ')}" if data.sets else label
-        labels.append(label + ", binned where noisy" * (found.shape[1] < len(rows)))
+        labels.append(label + ", binned where noisy" * (points.shape[1] < len(rows)))
         _points(ax, x, y, errors if data.has_errors else None, colour, labels[-1])
     if len(data.masked):
         ax.plot(*data.masked.T, "x", color=_ALERT, markersize=5, label="masked")

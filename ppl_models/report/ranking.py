@@ -22,15 +22,17 @@ def ranking(record: Record, count: int = RANKED) -> TextTable:
     sampled = any(row["figure"].startswith(evidence_name("")) for row in record.average_check)
     rows = [
         {
-            "family": f"{c.family}{' *' * (c == evidences.best and several)}",
-            "k": str(c.order),
+            "basis family l": f"{c.family}{' *' * (c == evidences.best and several)}",
+            "order k": str(c.order),
             "p(k,l|y)": chance(c.probability),
-            "ln evidence" if evidences.marginal else "ln height": _with_its_error(evidences, c),
+            "ln evidence" if evidences.marginal else "ln density at the mode": _with_its_error(
+                evidences, c
+            ),
         }
         | ({"by importance sampling": _sampled(record, c)} if sampled else {})
         for c in _ranked(record, count)
     ]
-    title = f"Ranked candidates, of {len(evidences.candidates):,} (* is the best)"
+    title = f"Leading candidates, of {len(evidences.candidates):,} (* is the best)"
     caption = _UNCONFIRMED * any("?" in row.get("by importance sampling", "") for row in rows)
     return TextTable(title if several else "The only candidate", rows, caption)
 
@@ -57,10 +59,13 @@ def with_models(record: Record) -> TextTable:
     for row, c in zip(table.rows, listed, strict=True):
         row |= {} if record.posterior.problem.axis.log else {"cut-off": number(c.cutoff)}
         form = textwrap.shorten(c.form or "–", _FORM_WIDTH, placeholder=" …")
-        row |= {"decay": c.decay} | ({"form": form} if any(o.form for o in listed) else {})
+        row |= {"prior": c.decay} | ({"form": form} if any(o.form for o in listed) else {})
     rule = "The best is the most probable family, then its most probable order. "
     caption = rule * (record.evidences.marginal and len(listed) > 1)
-    caption += f"Each row sums over its models, and shows the likeliest. {table.caption}"
+    caption += (
+        "A candidate's evidence averages over its models. The last columns describe the most "
+        f"probable, with the name of its prior on the coefficients. {table.caption}"
+    )
     return replace(table, caption=caption.strip())
 
 
@@ -69,12 +74,12 @@ def _ranked(record: Record, count: int) -> list[Candidate]:
 
 
 def families(record: Record) -> TextTable:
-    found = record.evidences.family_probabilities.items()
-    rows = [{"family": name, "p(l|y)": chance(p)} for name, p in found]
+    probabilities = record.evidences.family_probabilities.items()
+    rows = [{"family": name, "p(l|y)": chance(p)} for name, p in probabilities]
     return TextTable("Families", rows * (len(rows) > 1))
 
 
 def orders(record: Record) -> TextTable:
-    found = record.evidences.order_probabilities().items()
-    rows = [{"k": str(k), "p(k|y, best l)": chance(p)} for k, p in found if p >= 0.001]
-    return TextTable(f"Orders of {record.evidences.best.family}", rows * (len(found) > 1))
+    probabilities = record.evidences.order_probabilities().items()
+    rows = [{"k": str(k), "p(k|y, best l)": chance(p)} for k, p in probabilities if p >= 0.001]
+    return TextTable(f"Orders of {record.evidences.best.family}", rows * (len(probabilities) > 1))

@@ -11,7 +11,7 @@ from ..model.field import BuiltIn
 from ..posterior.coefficients import best_polynomial, low_degree_probability
 from ..posterior.findings import NAMED, PROBABLE
 from ..record import Record
-from ..support.wording import measured, rounded, with_error, with_interval, with_unit
+from ..support.wording import measured, percent, rounded, with_error, with_interval, with_unit
 
 _MISSING = "–", "–", "does not exist"
 _FEATURES = {
@@ -41,20 +41,21 @@ def grounds(record: Record) -> list[str]:
     """What the answer takes for granted, and the noise that it found."""
     positive = " The function is kept non-negative." * bool(record.posterior.settings.positive)
     lines, counts = [*record.notes, _noise(record) + positive], record.noise["kind"] == "counts"
-    if found := record.posterior.linearisation:
-        rounds = f"{found.rounds} round{'s' * (found.rounds > 1)}"
+    if linearisation := record.posterior.linearisation:
+        rounds = f"{linearisation.rounds} round{'s' * (linearisation.rounds > 1)}"
         source = (
             "The evidence and the PyMC model are those of the linearised problem, which "
-            f"{'converged' if found.converged else 'DID NOT CONVERGE'} in {rounds}. "
+            f"{'converged' if linearisation.converged else 'DID NOT CONVERGE'} in {rounds}. "
         ) * bool(record.posterior.problem.linearised_at)
         source += (
             "The evidence and the probabilities are approximate: a Gaussian about the fitted mean "
-            f"stands for each count (add {found.log_evidence_change:+.2f} to ln p(y)). "
+            f"stands for each count (add {linearisation.log_evidence_change:+.2f} to ln p(y)). "
         ) * counts
         truth = "Poisson's likelihood" if counts else "the true measurement"
         lines.append(
-            f"{source}Under {truth} {100 * found.effective_share:.0f} % of the draws stay effective"
-            f"{'; the answer is reweighted to it' * found.reweighted}."
+            f"{source}Under {truth}, the effective sample size is "
+            f"{percent(linearisation.effective_share)} of the draws"
+            f"{'; the answer is reweighted to it' * linearisation.reweighted}."
         )
     return lines
 
@@ -104,7 +105,7 @@ def search(record: Record) -> list[str]:
     lines = [f"Best candidate: {best}{degree}, with probability {chance(best.probability)}."]
     lines *= len(evidences.candidates) > 1
     lines += [
-        f"Compared {len(evidences):,} models of {len(record.data):,} points by the "
+        f"Computed {len(evidences):,} evidences of {len(record.data):,} points by the "
         f"{settings.method} method: {orders}, {f'{searched} {unit}'.strip()}.",
     ]
     if record.log_evidence is not None:
@@ -132,15 +133,15 @@ def quantities(record: Record) -> TextTable:
         return dict(zip(headings, (name, *cells, s.unit), strict=True))
 
     # Those of a hypothesis say nothing if the answer hardly rests on it, or if they are fixed.
-    found, chances = record.quantities, record.hypotheses
-    asked = record.posterior.problem.asked_for(found)
+    summaries, chances = record.quantities, record.hypotheses
+    asked = record.posterior.problem.asked_for(summaries)
     shown = {
         name: summary
-        for name, summary in found.items()
+        for name, summary in summaries.items()
         if name in asked or (summary.sd and chances.get(re.sub(r"_\d+$", "", name), 1) >= NAMED)
     }
     wild = any(summary.caveat == WILD for summary in shown.values())
-    caption = "A median stands where a few wild draws would make the SD change with the seed."
+    caption = "A median stands where a few extreme draws would make the SD change with the seed."
     return TextTable("Answer", [row(*entry) for entry in shown.items()], caption * wild)
 
 
@@ -159,19 +160,21 @@ def findings(record: Record) -> TextTable:
 
 
 def coefficients(record: Record) -> TextTable:
-    found, ready = record.coefficients, record.posterior.problem.field.name == "designs"
+    estimates, ready = record.coefficients, record.posterior.problem.field.name == "designs"
 
     if not ready and low_degree_probability(record.evidences) <= PROBABLE:
-        found = None
+        estimates = None
 
     def term(i: int) -> str:
-        if found and found.names:
-            return " ".join(found.names[i].splitlines())
+        if estimates and estimates.names:
+            return " ".join(estimates.names[i].splitlines())
         return f"column {i + 1}" if ready else {0: "1", 1: "x"}.get(i, f"x^{i}")
 
     rows = [
         {"term": term(i), "mean": measured(mean, sd), "SD": number(sd, ".2g")}
-        for i, (mean, sd) in enumerate(zip(found.mean, found.sd, strict=True) if found else ())
+        for i, (mean, sd) in enumerate(
+            zip(estimates.mean, estimates.sd, strict=True) if estimates else ()
+        )
     ]
     caption = (
         "They are correlated: take all digits and the covariance from the JSON or from Python."
@@ -182,16 +185,16 @@ def coefficients(record: Record) -> TextTable:
 
 
 def fourier_bessel(record: Record) -> TextTable:
-    title, found = "Fourier–Bessel coefficients", record.fourier_bessel()
-    if found is None:
+    title, series = "Fourier–Bessel coefficients", record.fourier_bessel()
+    if series is None:
         return TextTable(title, [])
     rows = [
         {"n": str(n), "aₙ": f"{mean:.4e}", "SD": f"{sd:.1e}"}
-        for n, (mean, sd) in enumerate(zip(found.mean, found.sd, strict=True), 1)
+        for n, (mean, sd) in enumerate(zip(series.mean, series.sd, strict=True), 1)
     ]
     caption = (
-        f"ρ(r) = Σ aₙ j₀(nπr/R) up to R = {found.radius:g} {record.units['r']}, for a charge of "
-        f"{found.charge:.4g}. They are correlated: the covariance is in the JSON and in Python."
+        f"ρ(r) = Σ aₙ j₀(nπr/R) up to R = {series.radius:g} {record.units['r']}, for a charge of "
+        f"{series.charge:.4g}. They are correlated: the covariance is in the JSON and in Python."
     )
     return TextTable(title, rows, caption)
 
@@ -202,7 +205,7 @@ def hypotheses(record: Record) -> TextTable:
         "outliers": "some points are bad" + _likeliest_row(record),
         "background": "a constant is added to the data",
         "normalisation": "the data's scale is not exact",
-        "correlated": "neighbouring errors are alike",
+        "correlated": "neighbouring errors are correlated",
         "varying": "the errors differ in size",
         "signs": "some points have other signs than those shown",
         "counts": "the data are Poisson counts",
@@ -212,21 +215,21 @@ def hypotheses(record: Record) -> TextTable:
         meanings[each.name], priors[each.name] = f"it is not at {each.usual:g}", each.probability
     rows = [
         {
-            "hypothesis": f"{name}: {meanings[name]}",
-            "probability": "imposed" if priors.get(name) == 1 else _rough_chance(value),
+            "assumption": f"{name}: {meanings[name]}",
+            "probability": "assumed" if priors.get(name) == 1 else _rough_chance(value),
         }
         for name, value in record.hypotheses.items()
     ]
     rows += [
-        {"hypothesis": f"{name}: {_FEATURES[name]}", "probability": _rough_chance(value)}
+        {"assumption": f"{name}: {_FEATURES[name]}", "probability": _rough_chance(value)}
         for name, value in record.features.items()
     ]
-    return TextTable("The answer rests on", rows)
+    return TextTable("What the answer averages over", rows)
 
 
 def _likeliest_row(record: Record) -> str:
-    found = max(record.outliers, key=lambda point: point["probability"], default=None)
-    return f", most probably row {found['row']}" if found else ""
+    worst = max(record.outliers, key=lambda point: point["probability"], default=None)
+    return f", most probably row {worst['row']}" if worst else ""
 
 
 def classic(record: Record) -> TextTable:
@@ -263,9 +266,9 @@ def _rough_chance(value: float) -> str:
 
 
 def outliers(record: Record, most: int | None = None) -> TextTable:
-    found = record.outliers
-    shown = sorted(sorted(found, key=lambda p: -p["probability"])[:most], key=lambda p: p["row"])
-    places = [key for key in ("row", "set", "line") if any(point[key] for point in found)]
+    points = record.outliers
+    shown = sorted(sorted(points, key=lambda p: -p["probability"])[:most], key=lambda p: p["row"])
+    places = [key for key in ("row", "set", "line") if any(point[key] for point in points)]
     rows = [
         {key: str(point[key] or "–") for key in places}
         | {"x": number(point["x"]), "y": number(point["y"])}
@@ -273,8 +276,8 @@ def outliers(record: Record, most: int | None = None) -> TextTable:
         for point in shown
     ]
     more = (
-        f"{len(found) - len(shown)} more are in the report and the JSON."
-        if len(found) > len(shown)
+        f"{len(points) - len(shown)} more are in the report and the JSON."
+        if len(points) > len(shown)
         else ""
     )
     return TextTable("Points that may be bad", rows, more)
@@ -295,7 +298,7 @@ def data_sets(record: Record) -> TextTable:
 
 
 def sensitivity(record: Record) -> TextTable:
-    found, asked = (
+    study, asked = (
         record.study("sensitivity"),
         record.posterior.problem.asked_for(record.quantities),
     )
@@ -303,8 +306,8 @@ def sensitivity(record: Record) -> TextTable:
     # A loaded result without the user's code has its quantities only as they were fitted.
     names = [
         name
-        for name in found[0]
-        if all(f"{name}_shift" in row for row in found) and name not in {*parts, *record.missing}
+        for name in study[0]
+        if all(f"{name}_shift" in row for row in study) and name not in {*parts, *record.missing}
     ]
     fitted = record.quantities
 
@@ -323,10 +326,13 @@ def sensitivity(record: Record) -> TextTable:
         )
         | ({"probability\nmoved": f"{row['probability_moved']:.2f}"} if chosen else {})
         | {name: cell(row, name) for name in names}
-        for row in found
+        for row in study
         if chosen or "p(k)" not in row["prior"]
     ]
-    shifts = "One prior changes at a time. In brackets is the shift, in SDs of the fit."
+    shifts = (
+        "One prior changes at a time: the scale of a precision's Gamma prior, or the prior of the "
+        "order. In brackets is the shift, in posterior SDs."
+    )
     errors = " Scaling φ by 100 says that the stated errors are ten times too large or too small."
     return TextTable("Prior sensitivity", rows, shifts + errors * record.data.has_errors)
 

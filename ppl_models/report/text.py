@@ -17,7 +17,7 @@ _WRAPPER = textwrap.TextWrapper(
 def printable(text: str) -> str:
     """Names from files must not carry control codes to the terminal."""
     return re.sub(
-        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], text
     )
 
 
@@ -63,7 +63,7 @@ def joined(*parts: str) -> str:
 
 def answer(record: Record, warnings: list[str]) -> str:
     """The numbers, the warnings, and what both rest on."""
-    rests_on = layout(tables.hypotheses(record)) or tables.hypotheses(record).title
+    rests_on = layout(tables.hypotheses(record)) or "What the answer rests on"
     numbers = tables.quantities, tables.classic, tables.findings, tables.peaks, tables.coefficients
     before, after = ([], warnings) if record.has_signal else (warnings, [])
     return joined(
@@ -103,10 +103,10 @@ def _on_its_side(table: TextTable) -> str:
 
 
 def details(record: Record) -> str:
-    found = ranking.with_models, ranking.families, ranking.orders
+    ranking_tables = ranking.with_models, ranking.families, ranking.orders
     checks = check_tables.smc, check_tables.average
     return joined(
-        *(layout(table(record)) for table in found),
+        *(layout(table(record)) for table in ranking_tables),
         "\n".join(map(paragraph, tables.search(record))),
         layout(tables.outliers(record, _LISTED_POINTS)),
         *(layout(table(record)) for table in checks),

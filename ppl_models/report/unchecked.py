@@ -23,7 +23,7 @@ def unchecked(record: Record) -> list[str]:
 def reservations(record: Record) -> Iterator[str]:
     """What bears on the answer and the ranking."""
     if record.posterior.settings.method != "exact":
-        yield "the ranking and the answer, which rest on this method's own scores"
+        yield "the ranking and the answer, which rest on this method's approximation"
         return
     if not record.average_check:
         yield "all sums over models: the ranking, the probabilities, the quantities and the band"
@@ -44,7 +44,7 @@ def reservations(record: Record) -> Iterator[str]:
         yield "the sampled values of the kernel's parameters"
     fitted = [any(s.hypothesis.estimates[name] for name in _FITTED) for s in table.systems]
     if (share := float(evidences.system_probabilities @ fitted)) > _NOTEWORTHY:
-        yield f"the fitted size of bad or varying errors, in {percent(share)} of the posterior"
+        yield f"the fitted size of outliers or unequal errors, in {percent(share)} of the posterior"
     field = posterior.problem.field
     yield from (name for name in field.quantities if name not in functionals_of(field))
     rough = [row["figure"] for row in record.studies["average"] if row["verdict"] == ROUGH]
@@ -59,9 +59,9 @@ def _further(record: Record) -> Iterator[str]:
     if names := [str(c) for c in record.evidences.leading() if evidence_name(c) in rough]:
         yield f"the evidence of {', '.join(names)}, which the search has left rough"
     if count > RANKED:
-        yield f"the evidence of candidates beyond the first {RANKED}, but for a gross shortfall"
+        yield f"the evidence of candidates beyond the first {RANKED}, but for gross errors"
     yield "which model of each candidate is the most probable"
-    yield "hypotheses that the search has not kept, and the ranges that it has searched"
+    yield "models that the search has left out, and the ranges of the order and the cut-off"
     yield "the kernel, the bases and the formulas of the quantities, which both routes use"
     if problem.constraints:
         yield "ln p(y | constraints)"
@@ -77,7 +77,7 @@ def _further(record: Record) -> Iterator[str]:
     if record.classic:
         yield "the classic estimates"
     if record.linearisation:
-        yield "the figures of the linearisation"
+        yield "the diagnostics of the linearisation"
     yield "the kind of noise and its parameters, but for its scale"
     yield "the fitted values, the residuals and the table of data sets"
     yield "the Monte Carlo errors, leave-one-out, the sensitivity and the predictive checks"

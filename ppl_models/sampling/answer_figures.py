@@ -87,31 +87,33 @@ def answer_figures(
 
 def _under_the_true_measurement(posterior: Posterior, sample: Weighted) -> tuple[Weighted, Array]:
     """The sample as the fit's draws were treated, and what each background takes up in it."""
-    problem, found = posterior.problem, posterior.linearisation
-    if not (found and (found.reweighted or problem.backgrounds)):
+    problem, linearisation = posterior.problem, posterior.linearisation
+    if not (linearisation and (linearisation.reweighted or problem.backgrounds)):
         return sample, np.zeros((len(sample.draws), len(problem.backgrounds)))
     rng = np.random.default_rng([posterior.settings.seed, 20])
     draws = take(sample.draws, systematic_sample(sample.weights, _REWEIGHTED, rng))
     log_weights, shifts = under_true_measurement(draws)
-    return Weighted(draws, log_weights if found.reweighted else np.zeros(len(draws))), shifts
+    return Weighted(
+        draws, log_weights if linearisation.reweighted else np.zeros(len(draws))
+    ), shifts
 
 
 def _quantities(draws: Draws, shifts: Array) -> dict[str, Array]:
     problem, systems = draws.table.problem, draws.table.system[draws.entry]
     functionals = functionals_of(problem.field).items()
-    found = {name: np.asarray(each(draws.curves), float) for name, each in functionals}
+    by_name = {name: np.asarray(each(draws.curves), float) for name, each in functionals}
     amounts = draws.coefficients[:, : len(problem.components)].copy()
     amounts[:, : shifts.shape[1]] -= shifts
-    found |= zip((each.name for each in problem.components), amounts.T, strict=True)
+    by_name |= zip((each.name for each in problem.components), amounts.T, strict=True)
     if problem.scale.probability:
         names = problem.data.names_by_set("normalisation")
-        found |= zip(names, draws.normalisations.T, strict=True)
+        by_name |= zip(names, draws.normalisations.T, strict=True)
     if usual := problem.parameters.typical:
         points = [system.hypothesis.estimates["parameters"] for system in draws.table.systems]
         boxes = np.array([point[1:] if point else [[*usual.values()]] * 2 for point in points])
         rng = np.random.default_rng([draws.table.settings.seed, 21])
-        found |= zip(usual, rng.uniform(boxes[systems, 0], boxes[systems, 1]).T, strict=True)
-    return found
+        by_name |= zip(usual, rng.uniform(boxes[systems, 0], boxes[systems, 1]).T, strict=True)
+    return by_name
 
 
 def _band(solution: Printed, own: Curves, sampled: Curves) -> Iterator[Variable]:
@@ -146,11 +148,11 @@ def peak_rows(printed: Printed) -> list[Printed]:
 def _peaks(
     rows: Sequence[Printed], own: Sequence[Peak], sampled: Sequence[Peak]
 ) -> Iterator[Variable]:
-    for i, (row, fitted, found) in enumerate(zip(rows, own, sampled, strict=True), 1):
-        for name, values in found.items():
+    for i, (row, fitted, resampled) in enumerate(zip(rows, own, sampled, strict=True), 1):
+        for name, values in resampled.items():
             printed = {key: row[f"{name}_{key}"] for key in ("sd", *_LEVELS)} | {"mean": row[name]}
             yield Variable(f"{name} of peak {i}", printed, fitted[name], values)
-        here, there = (1.0 * np.isfinite(each["position"]) for each in (fitted, found))
+        here, there = (1.0 * np.isfinite(each["position"]) for each in (fitted, resampled))
         yield Variable(f"p(peak {i})", {"mean": row["probability"]}, here, there)
 
 
@@ -190,14 +192,14 @@ def of_peaks(layout: Layout | None, f: Curves) -> list[Peak]:
 
 
 def _ends_in_a_step(draws: Draws) -> Array:
-    table, found = draws.table, np.zeros(len(draws))
+    table, steps = draws.table, np.zeros(len(draws))
     for index, basis in enumerate(table.bases):
         if has_step(basis.family):
             at = np.flatnonzero(table.basis_index[draws.entry] == index)
             coefficients = draws.centre[at, draws.first_own :][:, : basis.size]
             sizes = np.abs(basis(np.linspace(0, 1, 33)) @ coefficients.T)
-            found[at] = sizes[-1] > LEAST_STEP * sizes.max(axis=0, initial=0)
-    return found
+            steps[at] = sizes[-1] > LEAST_STEP * sizes.max(axis=0, initial=0)
+    return steps
 
 
 def _spread(values: Array) -> float:
@@ -216,7 +218,7 @@ def compared(variable: Variable, sample: Weighted, count: float) -> Iterator[Fig
         return
     own, count = own[np.isfinite(own)], count * np.isfinite(own).mean()
     # Both samples have a Monte Carlo error. A rare value may show in only one of them.
-    variance = 1 / count + 1 / sample.effective_count(sampled)
+    variance = 1 / count + 1 / sample.effective_sample_size(sampled)
     mean = sample.mean(sampled)
     squares = sample.mean((sampled - mean.value) ** 2)
     sd = math.sqrt(squares.value)
@@ -229,18 +231,18 @@ def compared(variable: Variable, sample: Weighted, count: float) -> Iterator[Fig
         fit, step = number(printed[statistic]), 0.0
         if statistic == "mean":
             own_error = np.fmax(own.std(), sd) * math.sqrt(variance)
-            found = Estimate(mean.value, math.hypot(mean.error, own_error))
+            estimate = Estimate(mean.value, math.hypot(mean.error, own_error))
         elif statistic == "sd":
             own_error = np.fmax(np.std((own - own.mean()) ** 2), sd_of_squares) * math.sqrt(
                 variance
             )
-            found = Estimate(sd, math.hypot(squares.error, own_error) / (sd + own.std() or 1))
+            estimate = Estimate(sd, math.hypot(squares.error, own_error) / (sd + own.std() or 1))
         else:
-            found = _quantile(sample, sampled, _LEVELS[statistic], fit, count)
-            step = _step(own, fit, found.value)
+            estimate = _quantile(sample, sampled, _LEVELS[statistic], fit, count)
+            step = _step(own, fit, estimate.value)
         # An error is infinite if the sample is too small for a quantile, or if wild draws overflow.
-        known = math.isfinite(found.error) or abs(found.value - fit) <= slack + step
-        yield Figure(_NAMES[statistic].format(name), fit, *found, slack + step, known, known)
+        known = math.isfinite(estimate.error) or abs(estimate.value - fit) <= slack + step
+        yield Figure(_NAMES[statistic].format(name), fit, *estimate, slack + step, known, known)
 
 
 def _step(draws: Array, start: float, towards: float) -> float:
@@ -255,7 +257,7 @@ def _quantile(sample: Weighted, values: Array, level: float, fit: float, count: 
     value = sample.quantile(values, level)
     below = sample.mean(np.where(np.isfinite(values), values < value, np.nan))
     # The arcsine gives a share a nearly Gaussian error, even far out in a tail.
-    variance = max(below.error**2 / (level * (1 - level)), 1 / sample.effective_count(values))
+    variance = max(below.error**2 / (level * (1 - level)), 1 / sample.effective_sample_size(values))
     angle = math.copysign(limit() * math.sqrt(variance + 1 / count) / 2 + _GRID_ANGLE, fit - value)
     farthest = np.sin(np.clip(math.asin(math.sqrt(level)) + angle, 0, np.pi / 2)) ** 2
     reach = abs(sample.quantile(values, farthest) - value)

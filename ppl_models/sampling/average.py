@@ -79,8 +79,8 @@ def _shortfall(evidences: Evidences) -> float:
         twice = np.reshape(
             [sample_joint(stack, None, rng)[1] for _ in range(2)], (2, len(stack.entry), -1)
         )
-        found = logsumexp(twice, axis=2).min(axis=0)
-        most = max(most, float(np.max(found - stored[rows[stack.positions]])))
+        estimates = logsumexp(twice, axis=2).min(axis=0)
+        most = max(most, float(np.max(estimates - stored[rows[stack.positions]])))
     return most
 
 

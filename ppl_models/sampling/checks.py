@@ -121,7 +121,7 @@ def overall(checks: Sequence[Check]) -> dict[str, Any]:
 
 def alarms(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[str]:
     """Warnings of what the checks did not confirm."""
-    found = [
+    messages = [
         f"SMC {check.smc_verdict} for {check.candidate}: exact {check.exact:.3f}, estimate "
         f"{check.smc.log_evidence:.3f} ± {check.combined_error:.3f}. Its evidence is not "
         "confirmed; repeat with another seed, and do not rely on the ranking if this persists."
@@ -129,17 +129,19 @@ def alarms(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[s
         if not check.smc_agrees
     ]
     if checks and overall(checks)["biased"]:
-        found.append("SMC DISAGREES on average: its estimates lie to one side of the exact values.")
+        messages.append(
+            "SMC DISAGREES on average: its estimates lie to one side of the exact values."
+        )
     if (verdict := worst([row["verdict"] for row in average])) != "agrees":
         row = next(row for row in average if row["verdict"] == verdict)
         error = row["standard_error"]
-        found.append(
+        messages.append(
             f"The check of the average {verdict.replace('INC', 'is INC')}: {row['figure']} is "
             f"{measured(row['fit'], error)} in the fit, and {with_error(row['estimate'], error)} "
             "by importance sampling. The search may have passed over a model that matters; rely "
-            "only on the figures that this check confirms."
+            "only on the numbers that this check confirms."
         )
-    return found
+    return messages
 
 
 def gaps(checks: Sequence[Check], average: Sequence[dict[str, Any]]) -> list[str]:

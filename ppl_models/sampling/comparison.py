@@ -49,8 +49,8 @@ def compare(
             # For every point: where a datum alone fixes the fit, a low Pareto k is often mistaken.
             pointwise[name] = single.exact_loo()
             row |= {"elpd_exact": float(pointwise[name].sum()), "refitted": len(data)}
-    for name, found in run_one(compat.compare, pointwise, worker).items():
-        rows[name] |= found
+    for name, columns in run_one(compat.compare, pointwise, worker).items():
+        rows[name] |= columns
     return list(rows.values())
 
 

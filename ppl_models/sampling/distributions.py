@@ -78,17 +78,17 @@ def independent(
     name: str, sd: Any, positive: bool, dims: Any, transform: Whitening | None, *given: Any
 ) -> Any:
     """`given` is for the transform alone: the prior does not depend on it."""
-    law = pm.HalfNormal if positive else pm.Normal
+    distribution = pm.HalfNormal if positive else pm.Normal
     if transform is None:
-        return law(name, sigma=sd, dims=dims)
+        return distribution(name, sigma=sd, dims=dims)
     return pm.CustomDist(
         name,
         sd,
         *given,
-        dist=lambda sd, *rest: law.dist(sigma=sd, size=rest[-1]),
-        logp=lambda x, sd, *_: pm.logp(law.dist(sigma=sd), x),
+        dist=lambda sd, *rest: distribution.dist(sigma=sd, size=rest[-1]),
+        logp=lambda x, sd, *_: pm.logp(distribution.dist(sigma=sd), x),
         signature="(),(k)->()" if given else "()->()",
-        class_name=law.__name__,
+        class_name=distribution.__name__,
         dims=dims,
         **_whitened(transform),
     )
@@ -148,5 +148,5 @@ def _positive_draws(
     sd: Array, whitening: Array, _: Array, rng: np.random.Generator, size: Any
 ) -> Array:
     shape = np.shape(sd) if size is None else tuple(size)
-    law = PositiveNormal.of(np.linalg.inv(whitening.reshape(whitening.shape[-2:])))
-    return law.draw(math.prod(shape), rng).reshape(*shape, -1) * np.asarray(sd)[..., None]
+    distribution = PositiveNormal.of(np.linalg.inv(whitening.reshape(whitening.shape[-2:])))
+    return distribution.draw(math.prod(shape), rng).reshape(*shape, -1) * np.asarray(sd)[..., None]

@@ -32,8 +32,8 @@ class Figure(NamedTuple):
             verdict = "DISAGREES" if self.matters else ROUGH
         elif not self.precise:
             verdict = ROUGH
-        found = {"figure": self.name, "fit": float(self.fit), "estimate": float(self.estimate)}
-        return found | {"standard_error": float(self.error), "verdict": verdict}
+        cells = {"figure": self.name, "fit": float(self.fit), "estimate": float(self.estimate)}
+        return cells | {"standard_error": float(self.error), "verdict": verdict}
 
 
 def evidence_name(candidate: object) -> str:

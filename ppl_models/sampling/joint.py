@@ -14,7 +14,7 @@ from ..core.linear import LOG_2PI
 from ..core.posterior import ModelDraws
 from ..core.subspace import Subspace
 from ..core.tilting import Tilted
-from ..inference.evaluation import unearned
+from ..inference.evaluation import linearisation_penalty
 from ..inference.stacks import Stack
 from ..model.system import System
 
@@ -40,8 +40,8 @@ def sample_joint(
     blocks = slices(len(member), _BLOCK_VALUES // (8 * stack.factor[0].size))
     parts = [_coefficients(stack, inside, member[s], log_phi[s], log_psi[s], rng) for s in blocks]
     x, centre, log_weights = map(np.concatenate, zip(*parts, strict=True))
-    for law, values in zip(stack.hyperpriors, (log_phi, log_psi), strict=True):
-        log_proposal -= law.log_density(values.reshape(-1, _PAIRS)).ravel() + values
+    for prior, values in zip(stack.hyperpriors, (log_phi, log_psi), strict=True):
+        log_proposal -= prior.log_density(values.reshape(-1, _PAIRS)).ravel() + values
     log_weights = (log_weights - log_proposal[:, None]).ravel()
     misfits = _misfit(stack, member, x).ravel()
     member, phi, psi = (np.repeat(a, _DRAWS) for a in (member, np.exp(log_phi), np.exp(log_psi)))
@@ -49,10 +49,14 @@ def sample_joint(
     log_weights -= stack.of_systems(_log_root_determinant)[member] + math.log(_PAIRS * _DRAWS)
     # What the search charges a model, or rules out, is part of the prior.
     if cones is None or effort is None:
-        log_weights -= np.broadcast_to(unearned(stack, whole.mean), len(stack.entry))[member]
+        log_weights -= np.broadcast_to(linearisation_penalty(stack, whole.mean), len(stack.entry))[
+            member
+        ]
     else:
         log_weights -= np.array([*map(cone.prior_probability, cones, effort)])[member, 0]
-        log_weights -= stack.unearned(x, member) + np.where(stack.cancels(x, member), np.inf, 0)
+        log_weights -= stack.linearisation_penalty(x, member) + np.where(
+            stack.cancels(x, member), np.inf, 0
+        )
     drawn = ModelDraws(member, phi, psi, x, centre, misfits)
     return drawn, np.nan_to_num(log_weights, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
@@ -121,8 +125,8 @@ def _coefficients(
     return x, means, np.where(space.solvable[:, None], log_weights, -np.inf)
 
 
-def _log_diagonal(triangles: Array) -> Array:
-    return np.asarray(np.log(np.abs(np.diagonal(triangles, 0, 1, 2))).sum(axis=1, keepdims=True))
+def _log_diagonal(r_factors: Array) -> Array:
+    return np.asarray(np.log(np.abs(np.diagonal(r_factors, 0, 1, 2))).sum(axis=1, keepdims=True))
 
 
 def _inside(tilted: Tilted, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -130,9 +134,11 @@ def _inside(tilted: Tilted, rng: np.random.Generator) -> tuple[Array, Array]:
     u, _, log_weights = tilted.sample(_TRIES, rng)
     noise = rng.gumbel(size=(len(u), _DRAWS, _TRIES))
     chosen = np.argmax(np.nan_to_num(log_weights, nan=-np.inf)[:, None] + noise, axis=2)
-    found = logsumexp(log_weights, axis=1) - math.log(_TRIES)
+    log_probability = logsumexp(log_weights, axis=1) - math.log(_TRIES)
     # Far above 1 is rounding, in a cone that the data lie far outside.
-    return u[np.arange(len(u))[:, None], :, chosen], np.where(found < 5, found, -np.inf)
+    return u[np.arange(len(u))[:, None], :, chosen], np.where(
+        log_probability < 5, log_probability, -np.inf
+    )
 
 
 def _misfit(stack: Stack, member: Array | slice, x: Array) -> Array:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core.arrays import Array, groups, take
-from ..core.laws import GammaKernel
+from ..core.gamma_kernel import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.priors import Fixed
 from ..inference.draws import Draws
@@ -17,28 +17,28 @@ def log_priors(draws: Draws, regression: Regression | None, values: Variables) -
     """Of each free variable. The average has only the precisions, which all models share."""
     if regression is None:
         return _of_average(draws)
-    found: Variables = {
+    densities: Variables = {
         name: ((), GammaKernel.of(prior, 1).log_density(np.log(values[name][1])[None])[0])
         for name, prior in regression.priors.items()
         if not isinstance(prior, Fixed)
     }
     data = {name: array for name, (_, array) in regression.data.items()}
-    if regression.constrained and "psi" in found:
+    if regression.constrained and "psi" in densities:
         gains = data["constraint_gain"]
         constraints = _log_normal(data["constraint_value"][None] / gains, draws.psi) - np.log(gains)
-        found["psi"] = (), found["psi"][1] + constraints.sum(axis=1)
+        densities["psi"] = (), densities["psi"][1] + constraints.sum(axis=1)
     for name, at in regression.free.items():
         dims, x = values[name]
         if name == "x" and regression.root is not None:
             whitening = data["prior_whitening"]
             constant = np.linalg.slogdet(whitening)[1] - data.get("log_positive", 0)
-            found[name] = (), _log_normal(x @ whitening.T, draws.psi).sum(axis=1) + constant
+            densities[name] = (), _log_normal(x @ whitening.T, draws.psi).sum(axis=1) + constant
         else:
-            found[name] = (
+            densities[name] = (
                 dims,
                 _log_normal(x, draws.psi) + math.log(2) * regression.bounded[at].any(),
             )
-    return found
+    return densities
 
 
 def _log_normal(x: Array, precision: Array) -> Array:

@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array, softmax, systematic_sample
-from ..core.laws import log_gamma_draws
+from ..core.gamma_kernel import log_gamma_draws
 from ..core.orthant import PositiveNormal
 from ..core.priors import Gamma
-from ..core.triangles import compress
+from ..core.r_factors import compress
 from .regression import Regression
 
 # Precisions beyond e^±this overflow the densities, and hold no posterior mass.
@@ -63,11 +63,14 @@ class Moves:
         self.to_latent, self.from_latent = rotation @ self.root.T, (rotation @ self.whitening).T
         self.seen = left.T @ self.target
         self.unreachable = float(np.sum((self.target - left @ self.seen) ** 2))
-        self._mapped = np.nan, np.zeros(0)  # β, and the heights of the map there
+        self._mapped = np.nan, np.zeros(0)  # β, and the ln densities of the map there
 
     def from_prior(self, count: int, rng: np.random.Generator) -> Particles:
         hyperpriors = self.noise, self.coefficients
-        logs = [log_gamma_draws(rng, law.shape, (count,)) - np.log(law.rate) for law in hyperpriors]
+        logs = [
+            log_gamma_draws(rng, prior.shape, (count,)) - np.log(prior.rate)
+            for prior in hyperpriors
+        ]
         log_phi, log_psi = np.clip(logs, -LOG_LIMIT, LOG_LIMIT)
         return Particles(log_phi, log_psi, self._latent_from_prior(log_psi, rng))
 
@@ -172,13 +175,15 @@ class Moves:
             # Bounds shift the balance of the modes, so the map is then trusted less.
             trust = 0.3 if self.bounded.any() else 0.8
             self._mapped = beta, trust * self._place(beta, centres, np.zeros(1))[1]
-        heights = self._mapped[1]
-        cells = rng.permutation(systematic_sample(softmax(heights), point.shape[1], rng))
+        log_densities = self._mapped[1]
+        cells = rng.permutation(systematic_sample(softmax(log_densities), point.shape[1], rng))
         here = np.floor((point - corner) / step)
         inside = np.all((here >= 0) & (here < _MAP_CELLS), axis=0)
         cell = np.where(inside, here[0] * _MAP_CELLS + here[1], 0).astype(int)
-        old = np.where(inside, heights[cell], -np.inf)
-        return centres[:, cells] + step * (rng.random(point.shape) - 0.5), old - heights[cells]
+        old = np.where(inside, log_densities[cell], -np.inf)
+        return centres[:, cells] + step * (rng.random(point.shape) - 0.5), old - log_densities[
+            cells
+        ]
 
     @cached_property
     def _map(self) -> tuple[Array, Array]:
@@ -293,7 +298,7 @@ def _truncated_normal(
     scale = np.where(low + high > 2 * mean, -sd, sd)
     ends = (low - mean) / scale, (high - mean) / scale
     near, far = scipy.special.log_ndtr(np.maximum(*ends)), scipy.special.log_ndtr(np.minimum(*ends))
-    found = mean + scale * scipy.special.ndtri_exp(
+    drawn = mean + scale * scipy.special.ndtri_exp(
         near + np.log1p(rng.random(len(low)) * np.expm1(far - near))
     )
-    return np.where(np.isfinite(found), np.minimum(np.maximum(found, low), high), 0)
+    return np.where(np.isfinite(drawn), np.minimum(np.maximum(drawn, low), high), 0)

@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, effective_count, groups, join, logsumexp, spread_indices, take
+from ..core.arrays import (
+    Array,
+    effective_sample_size,
+    groups,
+    join,
+    logsumexp,
+    spread_indices,
+    take,
+)
 from ..core.shape_sampler import Tempered, temper
 from ..inference.average import Posterior
 from ..inference.draws import Draws
@@ -114,7 +122,7 @@ def _replaced(
     old = evidences.log_evidence[rows] + table.log_weight[evidences.entry[rows]]
     total, error = sample.log_total()
     variance = error**2 + shared_error**2
-    variance += table.weight_error[entry] ** 2 + 1 / effective_count(old) - 1 / len(old)
+    variance += table.weight_error[entry] ** 2 + 1 / effective_sample_size(old) - 1 / len(old)
     return Replaced(
         candidate=f"{table.families[table.family[entry]].name} k={table.order[entry]}",
         entries=entries,
@@ -153,9 +161,9 @@ def means_with_new_places(
     curves = [own.curves, *(model.sample.draws.curves for model in replaced)]
     weights = [others / len(own), *(model.probability * model.sample.weights for model in replaced)]
     means = {
-        name: (found["mean"], [np.asarray(functionals[name](f), float) for f in curves])
-        for name, found in printed["quantities"].items()
-        if name in functionals and found["lower"] is not None
+        name: (summary["mean"], [np.asarray(functionals[name](f), float) for f in curves])
+        for name, summary in printed["quantities"].items()
+        if name in functionals and summary["lower"] is not None
     }
     peaks = [of_peaks(layout, f) for f in curves]
     for i, row in enumerate(peak_rows(printed) if layout else []):

@@ -35,10 +35,10 @@ def propose(
     table, cells = evidences.table, _cells(evidences)
     keys = (each[cells[0]] for each in (table.system, table.order, table.family))
     ranking = np.lexsort((cells[1], cells[0], *keys))
-    entry, low, high, height, span = (each[ranking] for each in cells)
+    entry, low, high, log_density, span = (each[ranking] for each in cells)
     shares = np.divide(high - low, span, out=np.ones(len(span)), where=span > 0)
     prior = shares * np.exp(table.log_prior[entry]) * np.isfinite(table.log_weight[entry])
-    log_posterior = height + np.log(shares)
+    log_posterior = log_density + np.log(shares)
     chance = softmax(log_posterior) + _EXPLORING * prior / prior.sum()
     chance += _SUSPECTED * shares * np.isin(entry, suspects) / max(len(suspects), 1)
     for own in (mask[entry] for mask in listed):
@@ -57,11 +57,11 @@ def _cells(evidences: Evidences) -> list[Array]:
     table, parts = evidences.table, list[tuple[Any, ...]]()
     # A fixed interval may end at a negative number.
     if not np.ptp(evidences.cutoff):
-        heights, none = np.full(len(table), -np.inf), np.zeros(len(table))
-        heights[evidences.entry] = np.maximum(evidences.log_posterior, -1e300)
-        return [np.arange(len(table)), none, none, heights, none]
+        log_densities, none = np.full(len(table), -np.inf), np.zeros(len(table))
+        log_densities[evidences.entry] = np.maximum(evidences.log_posterior, -1e300)
+        return [np.arange(len(table)), none, none, log_densities, none]
     position, within = np.log(evidences.cutoff), np.linspace(0, 1, _PARTS_OF_CELL + 1)
-    heights = np.maximum(evidences.log_posterior, -1e300)
+    log_densities = np.maximum(evidences.log_posterior, -1e300)
     for system, rows in groups(table.system[evidences.entry]):
         entry = evidences.entry[rows]
         start, end = np.log([table.lowest_cutoff[entry[0]], table.highest_cutoff[entry[0]]])
@@ -76,7 +76,7 @@ def _cells(evidences: Evidences) -> list[Array]:
         edges = position[left] + within * (position[left + 1] - position[left])
         middles = (within[1:] + within[:-1]) / 2
         # Between two cut-offs, the evidence mostly lies above the straight line in ln.
-        ends = heights[left], heights[left + 1]
+        ends = log_densities[left], log_densities[left + 1]
         top = np.maximum(*ends)
         bowed = top + 0.7 * ((1 - middles) * (ends[0] - top) + middles * (ends[1] - top))
         parts.append((evidences.entry[left], edges[:, :-1], edges[:, 1:], bowed, end - start))

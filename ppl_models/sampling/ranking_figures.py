@@ -31,9 +31,9 @@ def name_of(candidate: Printed) -> str:
     return f"{candidate['family']} k={candidate['order']}"
 
 
-def number(value: float | None, missing: float = math.nan) -> float:
+def number(value: float | None) -> float:
     """JSON has null for what is not finite."""
-    return missing if value is None else value
+    return math.nan if value is None else value
 
 
 def listed(printed: Printed) -> list[Printed]:
@@ -139,10 +139,12 @@ class Probabilities:
             unused = np.arange(table.shapes.shape[1]) >= table.order[:, None]
             sharp = (is_sharp(table.shapes) | unused).all(axis=1)
             yield "lines", features["lines"], sharp & table.has_peaks & ~table.has_bumps
-        found = {row["text"]: row["probability"] for row in self._printed["findings"]}
-        if found:
+        findings = {row["text"]: row["probability"] for row in self._printed["findings"]}
+        if findings:
             each = forms(self._evidences)
-            yield from ((text, found[text], holds) for _, text, holds in each if text in found)
+            yield from (
+                (text, findings[text], holds) for _, text, holds in each if text in findings
+            )
 
     def _of_bad_rows(self) -> Iterator[Figure]:
         """A row that is not named is said to be less probable than those that are."""

@@ -46,11 +46,11 @@ class Regression:
         That cannot be had where normalisations are integrated out.
         """
         problem, stack, system = single.problem, single.stack, single.system
-        noise_law, law = stack.hyperpriors
+        phi_prior, psi_prior = stack.hyperpriors
         noise, rows = system.noise, np.column_stack([stack.design(0, white=False), system.y])
         noise_prior = stack.table.noise_prior
-        if noise_law.is_gamma:
-            noise_prior = Gamma(noise_law.shape, float(noise_law.rate[0]))
+        if phi_prior.is_gamma:
+            noise_prior = Gamma(phi_prior.shape, float(phi_prior.rate[0]))
         measured, offset = system.measured, system.transform.offset
         if poisson := poisson and problem.is_counted and not noise.correlated:
             measured, rows[:, -1] = problem.data.y, problem.data.y - offset
@@ -62,7 +62,7 @@ class Regression:
             rows[:, -1],
             noise.sequential_sd,
             Fixed(1.0) if poisson else noise_prior,
-            single.settings.priors.coefficients or Gamma(law.shape, float(law.rate[0])),
+            single.settings.priors.coefficients or Gamma(psi_prior.shape, float(psi_prior.rate[0])),
             stack.constraint_rows[0],
             problem.constraint_values,
             stack.bounded & single.has_pymc_model,
@@ -128,24 +128,24 @@ class Regression:
         """The model's data containers. ArviZ gets them too, or PyMC would take them for changed."""
         own, numbers = self.variables["x"], dict[str, float]()
         y = self.y if self.measured is None else self.measured
-        found = self.rows(self.design, y, self.sigma, y - self.y)
+        variables = self.rows(self.design, y, self.sigma, y - self.y)
         for name, prior in self.priors.items():
             if isinstance(prior, Gamma | Fixed):
                 numbers |= {f"{name}_{key}": value for key, value in vars(prior).items()}
         if self.scales is not None:
-            found["coefficient_scale"] = ("coefficient",), self.scales[own]
+            variables["coefficient_scale"] = ("coefficient",), self.scales[own]
         if self.constrained:
             start, directions = self.placement
-            found["constraint_gain"] = ("constraint_index",), self.subspace.gains
-            found["constraint_value"] = ("constraint_index",), self.subspace.values
-            found["offset"] = ("column",), start
-            found |= {"null_space": (("column", "direction"), directions)} if self.free else {}
+            variables["constraint_gain"] = ("constraint_index",), self.subspace.gains
+            variables["constraint_value"] = ("constraint_index",), self.subspace.values
+            variables["offset"] = ("column",), start
+            variables |= {"null_space": (("column", "direction"), directions)} if self.free else {}
         elif self.root is not None:
             root = self.root[own, own]
-            found["prior_whitening"] = ("other_coefficient", "coefficient"), np.linalg.inv(root)
+            variables["prior_whitening"] = ("other_coefficient", "coefficient"), np.linalg.inv(root)
             if self.bounded[-1]:
                 numbers["log_positive"] = PositiveNormal.of(root).log_probability
-        return found | {name: ((), np.array(value, float)) for name, value in numbers.items()}
+        return variables | {name: ((), np.array(value, float)) for name, value in numbers.items()}
 
     def rows(self, design: Array, y: Array, sigma: Array, carried: Array) -> Variables:
         """The data containers that run over the measurements."""
@@ -153,8 +153,8 @@ class Regression:
         columns = {f"{name}_column": design[:, i] for i, name in enumerate(self.components)}
         columns |= {"measured": y, "sigma": sigma}
         columns |= {} if self.measured is None else {"carried": carried}
-        found: Variables = {name: (("datum",), values) for name, values in columns.items()}
-        return {"design": (("datum", "coefficient"), design[:, first:]), **found}
+        variables: Variables = {name: (("datum",), values) for name, values in columns.items()}
+        return {"design": (("datum", "coefficient"), design[:, first:]), **variables}
 
 
 def labels(dims: Sequence[str], shape: Sequence[int]) -> dict[str, Array]:

@@ -103,10 +103,12 @@ def rerun_from_particles(
         draws = {name: regression.latent(x)[:, at] for name, at in regression.free.items()}
         draws |= {"phi": estimate.phi.ravel(), "psi": estimate.psi.ravel()}
         try:
-            found = integrate(space.joint, space.guess(draws, rng), None, rng)
+            evidence = integrate(space.joint, space.guess(draws, rng), None, rng)
         except InputError:
             return estimate
-    return replace(estimate, log_evidence=found.log_evidence, standard_error=found.standard_error)
+    return replace(
+        estimate, log_evidence=evidence.log_evidence, standard_error=evidence.standard_error
+    )
 
 
 def _padded(rows: list[list[float]]) -> Array:
@@ -121,7 +123,7 @@ def run_nuts(
     with _quiet_pymc(regression, "NUTS") as pm:
         from .model import build_model
 
-        found = pm.sample(
+        trace = pm.sample(
             draws,
             chains=4,
             target_accept=0.95,
@@ -131,9 +133,9 @@ def run_nuts(
             random_seed=np.random.default_rng(seed),
             **_QUIETLY,
         )
-    posterior = found["posterior"]
+    posterior = trace["posterior"]
     x = np.empty((*posterior["phi"].shape, regression.design.shape[1]))
     for name, at in regression.variables.items():
         x[..., at] = posterior[name].values
-    statistics = {name: values.values for name, values in found["sample_stats"].data_vars.items()}
+    statistics = {name: values.values for name, values in trace["sample_stats"].data_vars.items()}
     return posterior["phi"].values, posterior["psi"].values, x, statistics

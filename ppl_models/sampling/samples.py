@@ -43,6 +43,8 @@ class Sample:
     @classmethod
     def nuts(cls, single: SingleModel) -> "Sample":
         regression, count = Regression.of(single, poisson=True), single.settings.draws // 4
-        phi, psi, x, found = run_nuts(regression, single.guide(), count, single.seed(9))
-        statistics: Variables = {n: (("chain", "draw"), v) for n, v in found.items() if v.ndim == 2}
+        phi, psi, x, sample_stats = run_nuts(regression, single.guide(), count, single.seed(9))
+        statistics: Variables = {
+            n: (("chain", "draw"), v) for n, v in sample_stats.items() if v.ndim == 2
+        }
         return cls(single.adopt(phi, psi, x), single, len(phi), statistics)

@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.smc.kernels import SMC_KERNEL
 
 from ..core.arrays import Array, systematic_sample, take
-from ..core.laws import GammaKernel
+from ..core.gamma_kernel import GammaKernel
 from ..core.tempering import Schedule, Stage, stages
 from ..support.errors import InputError
 from .densities import Densities
@@ -58,11 +58,11 @@ class ConjugateKernel(SMC_KERNEL):
         self.chains_run.append(self.chain)
         self.likelihood_logp = self._log_likelihood(self.chain.particles)
         # ψ starts from its prior given the constraints. The model's density of it includes theirs.
-        law = self.moves.coefficients
-        psi, typical = law.shape / law.rate, take(self.chain.particles, np.zeros(1, int))
+        prior = self.moves.coefficients
+        psi, typical = prior.shape / prior.rate, take(self.chain.particles, np.zeros(1, int))
         typical.log_psi[:] = np.log(psi)
         log_start = float(self.densities.of(("psi",), self._points(typical), {})[0])
-        log_start -= float(GammaKernel.of(law, 1).log_density(np.log([[psi]]))[0, 0])
+        log_start -= float(GammaKernel.of(prior, 1).log_density(np.log([[psi]]))[0, 0])
         self.stages = stages(
             lambda beta, later, some: (later - beta) * self.likelihood_logp[some],
             Stage(0.0, log_start, 0.0),
@@ -71,12 +71,12 @@ class ConjugateKernel(SMC_KERNEL):
 
     def update_beta_and_weights(self) -> None:
         """As PyMC's, but searching in ln Δβ: its fixed 1e-6 is too coarse for precise data."""
-        if not (found := next(self.stages, None)):
+        if not (next_stage := next(self.stages, None)):
             raise InputError(
                 "SMC cannot get from this prior to the posterior; choose priors on the scale of "
                 "the data, or skip the check with --smc 0"
             )
-        stage, self.weights = found
+        stage, self.weights = next_stage
         self.beta, self.chain.least_variance = stage.level, stage.variance
         self.chain.log_evidences.append(stage.log_evidence)
         self.chain.betas.append(self.beta)

@@ -68,14 +68,14 @@ def log_hypothesis_priors(table: ModelTable) -> Array:
 def _of_switches(problem: Problem, hypothesis: Hypothesis) -> float:
     """Whether each flaw is there, and in which of its forms."""
     values, prior = hypothesis.values, 1.0
-    weighed: list[tuple[Any, float]] = [
+    switches: list[tuple[Any, float]] = [
         (problem.background, 1 / 8),
         (problem.scale, 1 / 2),
         (problem.correlation, 1 / 4),
         (problem.sizes, 1 / 4),
         *((problem.parameters, each.probability) for each in problem.parameters.each[:1]),
     ]
-    for choice, chance in weighed:
+    for choice, chance in switches:
         if 0 < choice.probability < 1:
             prior *= chance if values[choice.name] else 1 - chance
     if isinstance(strength := values["correlated"], Strength):
@@ -117,12 +117,12 @@ def _log_outliers(problem: Problem, hypotheses: list[Hypothesis]) -> Array:
 
 def _log_cells(problem: Problem, hypotheses: list[Hypothesis]) -> Array:
     """A single parameter's node stands for its prior between two values."""
-    found, points = np.zeros(len(hypotheses)), [h.estimates["parameters"] for h in hypotheses]
+    log_priors, points = np.zeros(len(hypotheses)), [h.estimates["parameters"] for h in hypotheses]
     if len(problem.parameters.each) == 1 and any(points):
         ends = np.array([(*point.lower, *point.upper) for point in points if point])
         levels = _levels(problem.parameters.each[0].quantile, ends.ravel()).reshape(-1, 2)
-        found[[*map(bool, points)]] = np.log(np.maximum(np.diff(levels)[:, 0], 1e-300))
-    return found
+        log_priors[[*map(bool, points)]] = np.log(np.maximum(np.diff(levels)[:, 0], 1e-300))
+    return log_priors
 
 
 def _levels(quantile: Callable[[Array], Array], values: Array) -> Array:

@@ -40,8 +40,8 @@ class Unconstrained:
         self._densities = self._compile()
 
     def joint(self, points: Array) -> tuple[Array, Array]:
-        heights, slopes = self._evaluate(points)[2:]
-        return heights, slopes
+        log_densities, slopes = self._evaluate(points)[2:]
+        return log_densities, slopes
 
     def prior(self, rng: np.random.Generator) -> Source | None:
         """None if some variable has a density but no way to be drawn."""
@@ -60,8 +60,8 @@ class Unconstrained:
             return points
 
         def density(points: Array) -> tuple[Array, Array]:
-            heights, slopes = self._evaluate(points)[:2]
-            return heights, slopes
+            log_densities, slopes = self._evaluate(points)[:2]
+            return log_densities, slopes
 
         try:
             with np.errstate(all="ignore"):
@@ -82,15 +82,15 @@ class Unconstrained:
         inputs = {rv: rv.type() for rv in model.free_RVs}
         function = _on_numpy([*inputs.values()], clone_replace(self._values, inputs))
         with np.errstate(all="ignore"):
-            found = _stacked(
+            by_variable = _stacked(
                 [
                     function(*(draws[n][i] if n in draws else v for n, v in usual.items()))
                     for i in rows
                 ]
             )
-        for name, values in zip(usual, found, strict=True):
+        for name, values in zip(usual, by_variable, strict=True):
             values += 0 if name in draws else rng.standard_normal(values.shape)
-        points = _joined(found)
+        points = _joined(by_variable)
         if not np.isfinite(points).all():
             raise InputError("some draws lie outside the model's priors; pass others, or none")
         return fitted(points)
@@ -133,9 +133,9 @@ def _joined(values: list[Array]) -> Array:
     return np.concatenate([v.reshape(len(v), -1) for v in values], axis=1, dtype=float)
 
 
-def _slope(height: Any, point: Any) -> Any:
+def _slope(log_density: Any, point: Any) -> Any:
     try:
-        return pt.grad(height, point, disconnected_inputs="ignore")
+        return pt.grad(log_density, point, disconnected_inputs="ignore")
     except (NotImplementedError, NullTypeGradError):
         return pt.zeros_like(point)
 

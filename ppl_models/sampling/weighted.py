@@ -47,7 +47,7 @@ class Weighted:
         at = min(int(np.searchsorted(np.cumsum(weights[ranking]), level)), len(ranking) - 1)
         return float(values[ranking[at]]) if len(ranking) else math.nan
 
-    def effective_count(self, values: Array) -> float:
+    def effective_sample_size(self, values: Array) -> float:
         """Of the draws in which the value is defined, as if they were independent."""
         return float(1 / np.sum(self._where_defined(values) ** 2))
 

@@ -51,8 +51,8 @@ def pack_bases(evidences: Evidences, into: Groups) -> list[Any]:
             group["design"] = ("variant", "datum", "function"), np.array(designs)
         own_code = group or table.settings.constraints or table.settings.components
         if problem.constraints and own_code:
-            found = problem.constraint_rows([(basis, cutoff) for cutoff in cutoffs])
-            group["rows"] = ("variant", "constraint", "column"), np.array(found)
+            constraint_rows = problem.constraint_rows([(basis, cutoff) for cutoff in cutoffs])
+            group["rows"] = ("variant", "constraint", "column"), np.array(constraint_rows)
         if group:
             into[f"basis_{index}"] = group | {"cutoff": (("variant",), np.array(cutoffs))}
 
@@ -133,8 +133,8 @@ def restore_matrices(table: ModelTable, saved: Saved, verify: bool) -> None:
         require_same(column, saved[f"component_{number}"]["column"], str(component))
 
 
-def require_same(found: Array, expected: Array, what: str) -> None:
-    if np.abs(found - expected).max() > 1e-3 * np.abs(expected).max():
+def require_same(given: Array, expected: Array, what: str) -> None:
+    if np.abs(given - expected).max() > 1e-3 * np.abs(expected).max():
         raise InputError(f"was fitted with another {what} than the one given; pass the original")
 
 

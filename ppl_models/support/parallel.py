@@ -178,11 +178,11 @@ def spare_core(*preparations: Callable[[], object]) -> Iterator[Jobs]:
     from loky import cpu_count
 
     with ExitStack() as stack:
-        found: Jobs = 1
+        jobs: Jobs = 1
         with suppress(OSError, NotImplementedError):
             if cpu_count() > 1:
                 executor = stack.enter_context(LocalWorkers(1))
                 for prepare in preparations:
                     executor.submit(prepare)
-                found = executor
-        yield found
+                jobs = executor
+        yield jobs

@@ -106,7 +106,7 @@ def test_the_screen_leads_with_one_table(run, nucleus_file):
     lines, text = outcome.out.splitlines(), outcome.out
     assert outcome.status == 0 and len(lines) <= 40 and max(map(len, lines)) <= 100
     parts = "p(k,l|y)", "analytic", "by SMC", "by ArviZ", "p(l|y)", "p(k|y, best l)", "Answer"
-    assert sorted(parts, key=text.index) == list(parts) and "Ranked" not in text
+    assert sorted(parts, key=text.index) == list(parts) and "is the best" not in text
     rows = re.findall(r"k=\d +\S+ +(\S+) +(\S+) ± (\S+) +(\S+?)!? +(\S+)$", text, re.MULTILINE)
     analytic, smc, error, arviz, exact = np.array(rows, float).T
     assert len(rows) == 2 and np.all(np.abs(smc - analytic) < 5 * error + 0.02)

@@ -25,7 +25,14 @@ def fits_one_screen(text):
 def test_the_answer_leads_one_screen_and_verbose_adds_the_rest(run, nucleus_file):
     flags = "fit", nucleus_file, *QUICK_FLAGS, "--charge", 1, "--max-order", 2
     short, whole = run(*flags).out, run(*flags, "--verbose").out
-    parts = "rms_radius", "WARNING", "rests on", "Used 30 rows", "SMC check: agrees", "p(k,l|y)"
+    parts = (
+        "rms_radius",
+        "WARNING",
+        "averages over",
+        "Used 30 rows",
+        "SMC check: agrees",
+        "p(k,l|y)",
+    )
     places = [short.index(part) for part in parts]
     assert short.startswith("Answer") and places == sorted(places) and fits_one_screen(short)
     for table in ("p(k|y, best l)", "Check of the average", "R-hat", "Comparison"):
@@ -38,7 +45,9 @@ def test_the_ranking_gives_way_to_a_long_answer(run, tmp_path):
     path = write_table(tmp_path / "a.csv", x, np.random.default_rng(0).normal(np.cos(9 * x), 1e-7))
     flags = "--kernel curve --decays flat --min-order 14 --max-order 18 --smc 0 --draws 100"
     text = run("fit", path, *flags.split()).out
-    assert "x^16" in text and "Ranked" not in text and "The best candidate is legendre k=17" in text
+    assert (
+        "x^16" in text and "Leading" not in text and "The best candidate is legendre k=17" in text
+    )
 
 
 def test_a_wide_table_goes_on_below_itself():
@@ -80,7 +89,7 @@ def test_the_second_process_changes_no_number(tmp_path, nucleus_file):
 @pytest.mark.usefixtures("quick_smc")
 def test_the_check_is_made_here_if_the_second_process_dies(run, nucleus_file, monkeypatch):
     @contextmanager
-    def doomed(_):
+    def doomed(*_):
         with spare_core(os.getpid) as jobs:
             if isinstance(jobs, int):
                 pytest.skip("needs two cores")

@@ -74,7 +74,7 @@ def test_data_that_look_like_counts_get_a_note(y, noted):
 
 def test_too_much_scatter_is_warned_of():
     result = ppl.fit(X, 4 * counts(8), noise="counts", **LINE)
-    assert any("more than Poisson's law" in warning for warning in result.warnings)
+    assert any("more than Poisson counts" in warning for warning in result.warnings)
 
 
 def test_first_bins_that_are_low_by_chance_do_not_become_a_feature():

@@ -168,7 +168,11 @@ def test_pymc_and_arviz_get_the_hypothesis_of_the_candidate(flawed):
 def test_the_report_and_the_plot_mark_what_was_found(flawed, tmp_path):
     flawed.write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "The answer rests on" in page and "Points that may be bad" in page and "<a>" not in page
+    assert (
+        "What the answer averages over" in page
+        and "Points that may be bad" in page
+        and "<a>" not in page
+    )
     marked = [line for line in ppl.plot_fit(flawed).lines if line.get_label() == "probably bad"]
     assert WHOLE[20] in marked[0].get_xdata()
     assert flawed.predictive_checks().loc["posterior", "measured"]["largest |residual|"] < 5
@@ -189,7 +193,7 @@ def test_the_command_line_pools_files_and_names_a_bad_line(run):
     )
     text = run(*arguments, "--nuisance", "x").out
     assert all(
-        part in text for part in ("row 8 (a.csv, line 11", "rests on", "Data sets", "\n  x ")
+        part in text for part in ("row 8 (a.csv, line 11", "averages over", "Data sets", "\n  x ")
     )
     assert (
         run("fit", "--background", "b.csv", *FLAGS, "--smc", 0, "--json").json["settings"][

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 import ppl_models as ppl
 from ppl_models.api.result import record_of
-from ppl_models.core.triangles import BLOCK_ROWS
+from ppl_models.core.r_factors import BLOCK_ROWS
 from ppl_models.model.choices.sizes import Sizes
 from ppl_models.tuning import MOST_ESTIMATES
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ppl_models as ppl
-from ppl_models.core.triangles import BLOCK_ROWS
+from ppl_models.core.r_factors import BLOCK_ROWS
 from ppl_models.model.correlations import Serial
 from ppl_models.model.noise import Noise
 from ppl_models.model.noise_scan import NoiseScan

@@ -38,10 +38,10 @@ def test_the_page_is_whole_and_in_order(folder):
     assert re.findall("<h2>(.*?)</h2>", page) == [
         "Answer",
         "Evidence",
-        "Comparison",
         "Prior sensitivity",
         "Predictive checks",
-        "Settings, seed and versions",
+        "Comparison",
+        "Further details",
     ]
     assert set(re.findall('(?:src|href)="(.{5})', page)) == {"data:"}
     assert page.index('alt="The function') < page.index('alt="The data') < page.index("<table")

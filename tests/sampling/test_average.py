@@ -379,7 +379,7 @@ def test_the_screen_gives_each_candidate_one_evidence_and_its_estimate():
     result = of_two_families()
     (check,) = result.check()
     text, found = str(result), result.to_dict()
-    assert f"{check.exact:.2f}" not in text and "likeliest model within" in text
+    assert f"{check.exact:.2f}" not in text and "most probable model of" in text
     rows = re.findall(r"^  (\S+)[ *]+(\d+) +(\S+) +(\S+) +(\S+) ± (\S+)$", text, re.MULTILINE)
     assert len(rows) >= 5
     for (family, order, *numbers), each in zip(rows, found["candidates"], strict=False):

@@ -80,7 +80,7 @@ def test_all_candidates_are_checked_with_one_verdict(run, nucleus_file, tmp_path
     assert outcome.status == 0 and "2/2" in outcome.err
     text = " ".join(outcome.out.split())
     assert "Over 2 checks" in text and "Verdict: SMC agrees" in text
-    assert "figures, over 100 % of the posterior" in text and "sampled places" not in text
+    assert "numbers, over 100 % of the posterior" in text and "sampled places" not in text
     assert max(map(len, outcome.out.splitlines())) <= 100
     assert (tmp_path / "out" / "smc.png").stat().st_size
 

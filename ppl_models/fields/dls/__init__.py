@@ -3,9 +3,9 @@
 from ...support.flags import Flag, parse_number
 
 FLAGS = (
-    Flag("--angle DEGREES", "of scattering; it picks a file's column too", parse_number),
-    Flag("--wavelength NM", "of the laser, in vacuum", parse_number),
-    Flag("--temperature K", "of the sample", parse_number),
-    Flag("--viscosity MPA_S", "of the solvent, in mPa·s or cP", parse_number),
-    Flag("--refractive-index N", "of the solvent", parse_number),
+    Flag("--angle DEGREES", "the scattering angle; it also picks a file's curve", parse_number),
+    Flag("--wavelength NM", "the laser's wavelength in vacuum", parse_number),
+    Flag("--temperature K", "the sample's temperature", parse_number),
+    Flag("--viscosity MPA_S", "the solvent's viscosity, in mPa·s or cP", parse_number),
+    Flag("--refractive-index N", "the solvent's refractive index", parse_number),
 )

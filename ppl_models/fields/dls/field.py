@@ -65,12 +65,12 @@ def _polydispersity(f: Curves) -> Array:
 
     Without the cap, a trace too faint to be seen or ruled out could add any amount.
     """
-    octaves, found = np.floor(np.log2(log_mean(f) / _FAR)), np.full(len(f), np.nan)
+    octaves, indices = np.floor(np.log2(log_mean(f) / _FAR)), np.full(len(f), np.nan)
     total = f.integral()
     for octave in np.unique(octaves[np.isfinite(octaves)]):
         mean, square = (f.integral(partial(_capped, least=2**octave, power=p)) for p in (1, 2))
-        found = np.where(octaves == octave, total * square / mean**2 - 1, found)
-    return np.maximum(found, 0).round(12)  # a line's is zero but for rounding
+        indices = np.where(octaves == octave, total * square / mean**2 - 1, indices)
+    return np.maximum(indices, 0).round(12)  # a line's is zero but for rounding
 
 
 def _capped(r: Array, least: float, power: int) -> Array:
@@ -182,14 +182,16 @@ class Dls(BuiltIn, NonLinear, HasClassic):
 
     def classic(self, outcome: Outcome) -> Iterator[Classic]:
         data, name = outcome.data, next(iter(self.quantities))
-        found = cumulants(self.reached(data.x, outcome.rows), data.y, outcome.errors, self.power)
-        if found:
+        estimates = cumulants(
+            self.reached(data.x, outcome.rows), data.y, outcome.errors, self.power
+        )
+        if estimates:
             unit, method = self.units(data)[1], f"cumulants, until g₂ − 1 is {END:g} β"
-            yield Classic(name, found.time, found.time_sd, unit, method)
+            yield Classic(name, estimates.time, estimates.time_sd, unit, method)
             if name == "rh":
-                diameter = "z_average", 2 * found.time, 2 * found.time_sd
+                diameter = "z_average", 2 * estimates.time, 2 * estimates.time_sd
                 yield Classic(*diameter, unit, "cumulants, as a diameter")
-            yield Classic("pdi", found.pdi, found.pdi_sd, "", "cumulants")
+            yield Classic("pdi", estimates.pdi, estimates.pdi_sd, "", "cumulants")
 
     def advice(self, data: Data, f: Curves) -> Iterable[str]:
         whole, name = f.integral().mean(), next(iter(self.quantities))

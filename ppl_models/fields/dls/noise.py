@@ -30,12 +30,12 @@ def correlator_noise(data: Data) -> tuple[float, Noise] | None:
     if not all(usable) or len(data) > 4 * _MOST_ROWS:
         return None
     stated = [data.marginal_sd[rows] if data.has_errors else None for rows in sets]
-    found = [_estimate(data.x[r], data.y[r], sd) for r, sd in zip(sets, stated, strict=True)]
+    estimates = [_estimate(data.x[r], data.y[r], sd) for r, sd in zip(sets, stated, strict=True)]
     order = np.argsort(np.concatenate(sets))
-    covariance = scipy.linalg.block_diag(*(block for _, block in found))[np.ix_(order, order)]
+    covariance = scipy.linalg.block_diag(*(block for _, block in estimates))[np.ix_(order, order)]
     # Without stated errors, φ carries their size.
     covariance /= 1 if data.has_errors else np.diagonal(covariance).mean()
-    return max(gain for gain, _ in found), Noise.of_root(np.linalg.cholesky(covariance))
+    return max(gain for gain, _ in estimates), Noise.of_root(np.linalg.cholesky(covariance))
 
 
 def _estimate(lags: Array, y: Array, stated: Array | None) -> tuple[float, Array]:
@@ -87,10 +87,10 @@ def _likeliest(parts: Array, residuals: Array) -> tuple[float, Array]:
         return (weighted @ residuals - np.linalg.slogdet(precision)[1]) / 2, slopes / 2
 
     bounds = [(-12, 6)] * len(parts)
-    found = scipy.optimize.minimize(
+    optimum = scipy.optimize.minimize(
         loss, np.full(len(parts), -1.0), jac=True, bounds=bounds, tol=1e-6
     )
-    return -found.fun, units * np.exp(found.x)
+    return -optimum.fun, units * np.exp(optimum.x)
 
 
 def speckle_covariance(lags: Array, times: Array, lines: Array) -> Array:
@@ -140,8 +140,10 @@ def speckle_covariance(lags: Array, times: Array, lines: Array) -> Array:
     fourth = symmetric(field[rows] * field[columns] * (single(gap) + single(both)) + 2 * rings)
     # Dividing by the run's own mean intensity takes a part of the noise away.
     third = np.outer(field * (area * field / 2 - single(lags)), field**2)
-    found = symmetric(double(gap) + double(both)) + 2 * beta * fourth + 4 * beta * (third + third.T)
+    covariance = (
+        symmetric(double(gap) + double(both)) + 2 * beta * fourth + 4 * beta * (third + third.T)
+    )
     # A channel that is wider than the decay averages over its noise.
     narrowing = (1 + np.gradient(lags) * double(np.zeros(1)) / area**2) ** -0.5
-    sizes, shapes = np.linalg.eigh(beta**2 * found * np.outer(narrowing, narrowing))
+    sizes, shapes = np.linalg.eigh(beta**2 * covariance * np.outer(narrowing, narrowing))
     return np.asarray(shapes * np.maximum(sizes, 0) @ shapes.T)

@@ -13,24 +13,26 @@ def _listed(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 FLAGS = (
     Flag(
         "--charge Z",
-        "impose F(0), in the data's own normalisation; for cross sections, ∫ρ d³r",
+        "fix F(0), in the data's own normalisation; for cross sections, ∫ρ d³r",
         parse_number,
     ),
-    Flag("--x-is KIND", "q (default), q2-fm, q2-gev or angle (degrees)"),
-    Flag("--y-is KIND", "signed (default), magnitude, squared or cross-section"),
-    Flag("--energy MEV", "of the beam", parse_number, column="holds the beam energy in MeV"),
-    Flag("--atomic-number Z", "of the target", int),
-    Flag("--mass-number A", "of the target", int),
-    Flag("--area-unit UNIT", "of cross sections: fm2 (default), b, mb, ub, nb or cm2"),
+    Flag("--x-is KIND", "what x holds: q (default), q2-fm, q2-gev or angle (degrees)"),
+    Flag(
+        "--y-is KIND", "what y holds: signed (F, the default), magnitude, squared or cross-section"
+    ),
+    Flag("--energy MEV", "the beam energy", parse_number, column="holds the beam energy in MeV"),
+    Flag("--atomic-number Z", "the target's number of protons", int),
+    Flag("--mass-number A", "the target's number of nucleons", int),
+    Flag("--area-unit UNIT", "the unit of cross sections: fm2 (default), b, mb, ub, nb or cm2"),
     Flag(
         "--acceptance DEGREES",
-        "the half-width over which cross sections are averaged (default: 0, weighed against free)",
+        "half the range of angles that the detector accepts (default: average over 0 and unknown)",
         parse_number,
     ),
     Flag("--born", "convert cross sections to F, and do not solve the Dirac equation"),
     Flag(
         "--minima Q,...|none",
-        "where F changes sign (default: weighed); implies --born",
+        "where F changes sign (default: average over the signs); implies --born",
         _listed(parse_number),
     ),
     Flag(

@@ -52,7 +52,7 @@ def form_factor_data(
         atomic_number, mass_number: Z and A of the target. Angles need them.
         area_unit: Of the cross sections, per steradian: fm2, b, mb, ub, nb or cm2.
         minima: The q at which F changes sign; by default, the diffraction minima found, which
-            `fit` weighs against other signs.
+            `fit` compares with other signs.
         mask: Ranges of q to leave out; by default, the filled parts of those minima.
     """
     data = _at_energies(as_data(x, y, sigma), energy)
@@ -112,8 +112,8 @@ def form_factor_data(
         if minima is not None:
             raise InputError("signed data need no minima; set --y-is magnitude to assign signs")
     else:
-        values, found = _signed(q, values, errors, minima, notes)
-        mask = found if mask is None else mask
+        values, sign_changes = _signed(q, values, errors, minima, notes)
+        mask = sign_changes if mask is None else mask
     for ends in mask or ():
         lower, upper = checked_interval(ends, False, "each range of mask")
         inside = (q >= lower) & (q <= upper)
@@ -281,8 +281,8 @@ def _check_kinds(x_is: str = "q", y_is: str = "signed", area_unit: str = "fm2", 
 
 
 def _check_unit(unit: str | None, x_is: str) -> None:
-    found = re.search("gev|mev|fm|rad", (unit or "").lower().replace("grad", "deg"))
-    if x_is in _X_UNITS and found and found[0] not in _X_UNITS[x_is].lower():
+    match = re.search("gev|mev|fm|rad", (unit or "").lower().replace("grad", "deg"))
+    if x_is in _X_UNITS and match and match[0] not in _X_UNITS[x_is].lower():
         raise InputError(
             f"the data give x in {unit}, but --x-is {x_is} takes it in {_X_UNITS[x_is]}; change "
             "--x-is, or convert the column"
@@ -316,15 +316,15 @@ def _signed(
         raise InputError(
             f"|F| is negative in row {row + 1}; if the data carry signs, set --y-is signed"
         )
-    found = find_minima(q, magnitude, errors)
-    zeros = np.array([m.position for m in found]) if minima is None else np.zeros(0)
+    dips = find_minima(q, magnitude, errors)
+    zeros = np.array([m.position for m in dips]) if minima is None else np.zeros(0)
     if minima is not None and len(minima):
         zeros = np.sort(as_numbers(minima, "minima"))
     changes = f"changes sign at q = {_listed(zeros)}"
     # Released journals of batches are matched by these very words.
     where = changes if len(zeros) else "is taken to be positive throughout"
     notes.append(f"F {where} (override with --minima).")
-    filled = [(m.lower, m.upper) for m in found if np.any((zeros >= m.lower) & (zeros <= m.upper))]
+    filled = [(m.lower, m.upper) for m in dips if np.any((zeros >= m.lower) & (zeros <= m.upper))]
     return magnitude * (-1.0) ** np.searchsorted(zeros, q), filled
 
 

@@ -43,8 +43,11 @@ class Beam:
         charge = weights @ self._shells
         if not self._last_density or self._last_density[0] != weights.tobytes():
             unit = weights / charge
-            found = self._waves.phases(unit[None])[0], self._waves.response(unit) / charge
-            self._last_density = weights.tobytes(), *found
+            linearised_phases = (
+                self._waves.phases(unit[None])[0],
+                self._waves.response(unit) / charge,
+            )
+            self._last_density = weights.tobytes(), *linearised_phases
         phases, response = self._last_density[1:]
         point, terms, shares = self._series(degrees, acceptance)
         amplitude = point + np.expm1(2j * phases) @ terms

@@ -36,14 +36,14 @@ class Waves:
 
     def phases(self, weights: Array) -> Array:
         """η less the point charge's, (densities, n), for rows of weights of unit charge."""
-        found = np.empty((len(weights), len(self.n)))
+        phase_shifts = np.empty((len(weights), len(self.n)))
         for s in slices(len(weights), _BLOCK_DENSITIES):
             potentials = np.column_stack([1 / self._x, self._potential @ weights[s].T])
             *_, (upper, lower, _, _) = self._steps(potentials)
             amplitudes = self._matched(upper.T, lower.T)
-            found[s] = np.angle(amplitudes[1:] / amplitudes[0])
+            phase_shifts[s] = np.angle(amplitudes[1:] / amplitudes[0])
         # The sign of a wave is arbitrary.
-        return (found + np.pi / 2) % np.pi - np.pi / 2
+        return (phase_shifts + np.pi / 2) % np.pi - np.pi / 2
 
     def response(self, weights: Array) -> Array:
         """The change of η with each weight, (n, nodes), for changes that keep the charge."""

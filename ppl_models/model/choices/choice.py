@@ -117,7 +117,7 @@ class ScannedChoice(MeasurementChoice):
 
 
 class Switch(MeasurementChoice):
-    """A term that is in the model with some probability: 0 rules it out, and 1 imposes it."""
+    """A term that is in the model with some probability: 0 rules it out, and 1 makes it certain."""
 
     probability: float
 

@@ -2,7 +2,7 @@
 
 The correlation falls as exp(−d), which is AR(1), or as the smoother (1 + d) exp(−d). d is a rate
 times the distance, counted in rows or, on an uneven grid, also in mean steps of x. A field that
-knows the form of its instrument's noise offers that in their place.
+knows the form of its instrument's noise has that in their place.
 """
 
 import math
@@ -59,14 +59,14 @@ class Correlation(ScannedChoice):
     name, takes_in_flaws = "correlated", True
 
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
-        imposed = settings.noise == self.name
-        if imposed and data.has_correlations:
+        is_certain = settings.noise == self.name
+        if is_certain and data.has_correlations:
             raise InputError(
                 "the covariance already says how the errors are correlated; leave out either it or "
                 "noise='correlated'"
             )
-        weighed = settings.weighs_noise and not data.has_correlations
-        self.probability = 1.0 if imposed else _PRIOR * weighed
+        is_uncertain = settings.averages_over_noise and not data.has_correlations
+        self.probability = 1.0 if is_certain else _PRIOR * is_uncertain
         self.scans = self.probability > 0
         self._data, self._field, self._settings = data, field, settings
 
@@ -76,8 +76,8 @@ class Correlation(ScannedChoice):
     @cached_property
     def _prior(self) -> Mapping[Value, float]:
         ladders, chance = self._ladders, self.probability
-        found = {value: chance / len(ladders) / len(each) for each in ladders for value in each}
-        return ({None: 1 - chance} if chance < 1 else {}) | found
+        chances = {value: chance / len(ladders) / len(each) for each in ladders for value in each}
+        return ({None: 1 - chance} if chance < 1 else {}) | chances
 
     def starts(self, given: Given) -> Sequence[Value]:
         if self._instrument and (self._instrument[0] > _FITTED_AMOUNTS or self.probability == 1):
@@ -115,13 +115,13 @@ class Correlation(ScannedChoice):
             yield from [(None, independent)] * (self.probability < 1)
             for ladder in self._ladders:
                 for step, other in enumerate(ladder):
-                    yield other, (found := gains(other))
-                    if np.all(found < (last if step else independent)):
+                    yield other, (gain_of_each := gains(other))
+                    if np.all(gain_of_each < (last if step else independent)):
                         break
-                    last = found
+                    last = gain_of_each
 
-        for other, found in climbed():
-            predicted = before + found + self._log_weight(other)
+        for other, gain_of_each in climbed():
+            predicted = before + gain_of_each + self._log_weight(other)
             if other != value:
                 best = int(predicted.argmax())
                 yield Proposal(predicted[best], best, other, self.first_estimate(other))
@@ -155,9 +155,9 @@ class Correlation(ScannedChoice):
     @cached_property
     def _instrument(self) -> tuple[float, Noise] | None:
         # A prior on the noise belongs to the errors as the user has them.
-        offered = self.probability and not self._settings.priors.noise
+        applies = self.probability and not self._settings.priors.noise
         field = self._field
-        return field.own_noise(self._data) if offered and isinstance(field, BuiltIn) else None
+        return field.own_noise(self._data) if applies and isinstance(field, BuiltIn) else None
 
     @cached_property
     def _ladders(self) -> list[list[Value]]:

@@ -2,7 +2,7 @@
 
 Each count's ln likelihood becomes the parabola that touches it at the fitted mean, and has the same
 maximum. Its slope there is exact, so the fit is not biased as it is by errors of √y; and a stray
-count offers a model no more than it truly can gain. The draws are then weighted by the true one.
+count lets a model gain no more than it truly can. The draws are then weighted by the true one.
 """
 
 from collections.abc import Mapping, Sequence
@@ -93,8 +93,8 @@ class Counts(MeasurementChoice):
 
     def log_factors(self, means: Means) -> Array:
         """From the Gaussian density of each datum to the probability that it stands for."""
-        heights = log_poisson(self._y, self._y)
-        return np.asarray(heights + (LOG_2PI + np.log(self._parabolas(means)[1])) / 2)
+        saturated = log_poisson(self._y, self._y)
+        return np.asarray(saturated + (LOG_2PI + np.log(self._parabolas(means)[1])) / 2)
 
     def apply(self, value: bool, estimate: Means | None, measurement: Measurement) -> None:
         if estimate:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, logsumexp
-from ...core.triangles import BLOCK_ROWS
+from ...core.r_factors import BLOCK_ROWS
 from ...support.errors import InputError
 from ...support.wording import numbered
 from ...tuning import PROPOSALS, WINDOW
@@ -49,7 +49,7 @@ class Outliers(ScannedChoice):
     def __init__(self, data: Data, settings: Settings) -> None:
         if settings.outliers and not settings.averages:
             raise InputError("averaging over outliers needs the exact method and proper priors")
-        by_default = settings.weighs_noise or (settings.averages and data.has_errors)
+        by_default = settings.averages_over_noise or (settings.averages and data.has_errors)
         self.allowed = by_default if settings.outliers is None else settings.outliers
         self._data, self._most = data, len(data) // 4 * self.allowed
         self.scans = self._most > 0

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ...core.laws import STATED_ERRORS_PRIOR
+from ...core.gamma_kernel import STATED_ERRORS_PRIOR
 from ..data import Data
 from ..hypothesis import Measurement
 from ..scan import Fit
@@ -25,8 +25,10 @@ class Overstatement(ScannedChoice):
     name = "overstatement"
 
     def __init__(self, data: Data, settings: Settings) -> None:
-        weighed = settings.weighs_noise and data.has_errors and not data.has_correlations
-        self.scans = weighed and not settings.priors.noise
+        is_uncertain = (
+            settings.averages_over_noise and data.has_errors and not data.has_correlations
+        )
+        self.scans = is_uncertain and not settings.priors.noise
 
     def prior(self, given: Given) -> Mapping[float | None, float]:
         if not self.scans:
@@ -49,7 +51,7 @@ class Overstatement(ScannedChoice):
     def proposals(
         self, value: float | None, estimate: None, fits: Sequence[Fit]
     ) -> Iterable[Proposal]:
-        """Given λ, only the rate of φ's Gamma law changes."""
+        """Given λ, only the rate of φ's Gamma distribution changes."""
         before = np.array([fit.log_posterior for fit in fits]) - self.log_prior(value, {})
         rates, usual = np.array([fit.phi_rate for fit in fits]), STATED_ERRORS_PRIOR
         for other in (other for other in self.prior({}) if other != value):

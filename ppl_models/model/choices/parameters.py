@@ -40,7 +40,7 @@ class Parameters(MeasurementChoice):
         if self.probability == 1 and not settings.averages:
             names = ", ".join(parameter.name for parameter in self.each)
             raise InputError(f"averaging over {names} needs the exact method and proper priors")
-        if self.probability < 1 and not settings.weighs_flaws:
+        if self.probability < 1 and not settings.averages_over_flaws:
             self.each, self.probability = (), 0.0
         self.is_continuous = bool(self.each)
         self.typical = {parameter.name: parameter.typical for parameter in self.each}

@@ -61,9 +61,9 @@ class Signs(ScannedChoice):
         return False
 
     def factors(self, value: Reversed) -> Array:
-        found = np.ones(len(self._data))
-        found[list(value)] = -1
-        return found
+        signs = np.ones(len(self._data))
+        signs[list(value)] = -1
+        return signs
 
     def apply(self, value: Reversed, estimate: None, measurement: Measurement) -> None:
         if value:
@@ -71,7 +71,7 @@ class Signs(ScannedChoice):
             measurement.notes.append("other signs")
 
     def proposals(self, value: Reversed, estimate: None, fits: Sequence[Fit]) -> Iterable[Proposal]:
-        """Given λ, the misfit is quadratic in the data, and only the rate of φ's law changes."""
+        """Given λ, the misfit is quadratic in the data, and only the rate of φ changes."""
         y, rows = fits[0].measured, np.arange(len(self._data))
         turned = np.unique(self._usual(np.vstack([*self._moves(y)])), axis=0)
         turned = turned[turned.any(axis=1)]
@@ -82,10 +82,10 @@ class Signs(ScannedChoice):
             rise = gradient @ changes + (own - np.sum((root.T @ changes) ** 2, axis=0)) / 2
             growth = np.maximum(1 + rise / fit.phi_rate, 1e-12)
             predicted.append(fit.log_posterior - fit.phi_shape * np.log(growth))
-        for each, heights in zip(turned, np.transpose(predicted), strict=True):
+        for each, log_posteriors in zip(turned, np.transpose(predicted), strict=True):
             new = value ^ frozenset(rows[each].tolist())
             gain = self.log_prior(new, {}) - self.log_prior(value, {})
-            yield Proposal(heights.max() + gain, int(heights.argmax()), new, None)
+            yield Proposal(log_posteriors.max() + gain, int(log_posteriors.argmax()), new, None)
 
     def _moves(self, y: Array) -> Iterator[Array]:
         """The rows (moves, rows) that turn if a change of sign is added, taken away or moved."""

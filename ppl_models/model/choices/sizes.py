@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, logsumexp
-from ...core.laws import SMALLEST_RELATIVE_NOISE
+from ...core.gamma_kernel import SMALLEST_RELATIVE_NOISE
 from ...tuning import LONGEST_SCORING_STEP, MOST_SCORING_STEPS, SCORING_TOLERANCE, SIZES_GAIN
 from ..data import Data
 from ..field import BuiltIn, Field
@@ -58,15 +58,15 @@ class Sizes(ScannedChoice):
     name, is_fitted, takes_in_flaws = "varying", True, True
 
     def __init__(self, data: Data, field: Field, settings: Settings) -> None:
-        weighed = settings.weighs_noise and not data.has_errors
-        self.probability = 1.0 if settings.noise == self.name else _PRIOR * weighed
+        is_uncertain = settings.averages_over_noise and not data.has_errors
+        self.probability = 1.0 if settings.noise == self.name else _PRIOR * is_uncertain
         self.scans, self._data = self.probability > 0, data
         has_x = not isinstance(field, BuiltIn) or field.has_x
         self._forms: tuple[Value, ...] = (*_TERMS, POWER) if has_x else (POWER,)
 
     def prior(self, given: Given) -> Mapping[Value, float]:
-        found = dict.fromkeys(self._forms, self.probability / len(self._forms))
-        return {value: p for value, p in ({None: 1 - self.probability} | found).items() if p}
+        chances = dict.fromkeys(self._forms, self.probability / len(self._forms))
+        return {value: p for value, p in ({None: 1 - self.probability} | chances).items() if p}
 
     def starts(self, given: Given) -> Sequence[Value]:
         return [next(iter(self.prior(given)))]

@@ -78,7 +78,7 @@ class GammaKernel:
         return grid, self.log_density(middles) + middles + math.log(grid[1] - grid[0])
 
     def stretched(self, factor: Array | float) -> "GammaKernel":
-        """The law of `factor` times the variable. Only a Gamma law takes one for each member."""
+        """That of `factor` times the variable. Only a Gamma takes a factor for each member."""
         if np.all(factor == 1):
             return self
         if isinstance(factor, np.ndarray):
