@@ -1,20 +1,20 @@
 """The constants of the search. They trade time against accuracy; none is part of a prior.
 
-Depths are differences in the log posterior.
+Windows and gains are differences in the log posterior.
 """
 
 # Occam's window: models this far below the best, 1 to 1,100, have their neighbours evaluated.
 WINDOW = 7.0
 # The same for a new hypothesis about the measurement, which costs as much as dozens of models.
 HYPOTHESIS_WINDOW = 5.0
-# The best smooth model of a family is not tried at a higher resolution if it lies this deep.
+# The best smooth model of a family is not tried at a higher resolution if it is this far below.
 HOPELESS = 35.0
 # A move is tried from this many models before the gains that it showed decide for the others.
 TRIALS = 4
 # The coarse ladder of orders grows by this factor, so that it has both rigid and flexible ones.
 ORDER_RATIO = 2.6
 
-# A scan covers this many models, since a flaw may hide in one that is hopeless without it.
+# A scan covers this many models, since one may be improbable only until an outlier is found.
 SCANNED_MODELS = 12
 # A hypothesis is scanned if it lies this near the best.
 SCANNED_WINDOW = 2.3
@@ -22,7 +22,7 @@ SCANNED_WINDOW = 2.3
 PROPOSALS = 5
 # With so many values of one choice in the window, only one that would lead is still proposed.
 MOST_VALUES = 24
-# Rounds in which an estimate, or a point of linearisation, must come to stand still.
+# Rounds in which an estimate, or a point of linearisation, must converge.
 MOST_ESTIMATES = 20
 
 # Of very many rows, only this many stretches of neighbours are scanned for another noise.
@@ -42,7 +42,7 @@ DRAW_BATCHES, FEWEST_EFFECTIVE_DRAWS = 12, 100
 STEPS_PER_OCTAVE = 4
 # A pilot looks this many half octaves beyond the last cut-off that is probable.
 PILOT_REACH = 3
-# The probability that may stay in unresolved cells of a grid, and in unevaluated neighbours.
+# The probability that the cells of a grid may misplace, and that unevaluated neighbours may hold.
 UNRESOLVED_SHARE = 0.02
 # Under positivity or with sampled peaks the evidences jitter, so a grid may be this much rougher.
 MONTE_CARLO_LENIENCY = 4.0

@@ -32,7 +32,7 @@ class Nodes:
     def __init__(self, n_data: int) -> None:
         self._n_data, self._pursued = n_data, Counter[int]()
 
-    def for_search(self, rough: bool) -> "Nodes":
+    def for_search(self, is_pilot: bool) -> "Nodes":
         raise NotImplementedError
 
     def log_weights(self) -> Array:
@@ -79,7 +79,7 @@ class Grid(Nodes):
         self.z = np.array(list(dict.fromkeys(z.tolist())))[:, None]
         self.starts = list(range(len(set(guesses.tolist())) or count))
 
-    def for_search(self, rough: bool) -> "Grid":
+    def for_search(self, is_pilot: bool) -> "Grid":
         other = copy.copy(self)
         Nodes.__init__(other, self._n_data)
         return other
@@ -150,10 +150,10 @@ class ImportanceSample(Nodes):
         self._proposals, self._fitted, self._wanted = list[Peak](), guess, float(EFFECTIVE_POINTS)
         self.starts = self._draw(guess or Peak(np.zeros(dimension), 1.3 * np.eye(dimension)))
 
-    def for_search(self, rough: bool) -> "ImportanceSample":
+    def for_search(self, is_pilot: bool) -> "ImportanceSample":
         """A fresh sample, from where this one has got to. A rough one only finds the mode."""
         other = ImportanceSample(self.z.shape[1], self._n_data, self._seed, self._fitted)
-        vars(other)["_wanted"] = self._batch / 3 if rough else EFFECTIVE_POINTS
+        vars(other)["_wanted"] = self._batch / 3 if is_pilot else EFFECTIVE_POINTS
         return other
 
     def log_weights(self) -> Array:

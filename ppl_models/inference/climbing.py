@@ -27,7 +27,7 @@ class Climber:
     def step(self) -> bool:
         """Under the leading hypothesis. True if it evaluated anything."""
         evaluated, space, new = self._evaluated, self._evaluated.space, dict[Model, None]()
-        if space.rough or not self._hills:
+        if space.is_pilot or not self._hills:
             return False
         leading = evaluated.leading_hypothesis
         column = np.fmax(evaluated.log_posterior[:, leading], -np.inf)

@@ -95,7 +95,7 @@ class Evaluated:
         return [best] * (len(plain) < len(self.hypotheses))
 
     def rivals(self) -> list[Model]:
-        """The best models that no moves may lead to: the simplest, and those of some strata."""
+        """Further starts, which no moves may lead to: the best simple model, and some strata's."""
         simplest = np.fmax.reduce(self.log_posterior[self.is_simplest], axis=0, initial=-np.inf)
         numbers = int(simplest.argmax()), *self.continuous_leaders(), *self.plain_leaders()
         return [*map(self._best_under, numbers)]
@@ -140,7 +140,7 @@ class Evaluated:
         others, before = (take(self.evidences, part) for part in (slice(start), slice(start, None)))
         evaluator, space = Evaluator(self.table, self.best), self.space
         after = cutoffs.refine(
-            before, evaluator, space.cutoff, self.tolerance, others.log_total, cusps=space.rough
+            before, evaluator, space.cutoff, self.tolerance, others.log_total, cusps=space.is_pilot
         )
         if grew := after is not before:
             self.evidences = join([others, after])

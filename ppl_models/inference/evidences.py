@@ -2,7 +2,8 @@
 
     p(k, l | y) ∝ Σ p(model) p(y | model), over the models of family l and order k
 
-Arrays have a row for each model at each node of its grid of cut-offs.
+Arrays have a row for each model at each node R of its grid of cut-offs. A row's `log_evidence` is
+ln p(y | model, R), and its `log_prior` includes the trapezoid weight of its node.
 """
 
 from dataclasses import dataclass, field, replace
@@ -41,7 +42,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Evidences:
-    """One row for each model. Probabilities need the rows in the order of `sorted`."""
+    """Probabilities need the rows in the order of `sorted`."""
 
     table: ModelTable = field(metadata={"shared": True})
     entry: Array

@@ -104,8 +104,8 @@ def _plainer(evaluated: Evaluated) -> bool:
 def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> bool:
     """Once under the best hypothesis of each probable value, until a scan finds something new.
 
-    Each stratum of a continuous choice has its turn too, and so has the plain noise, since a flaw
-    may be all that sinks it.
+    Each stratum of a continuous choice has its turn too, and so has the plain noise, since one
+    outlier may be all that makes it improbable.
     """
     tops, values = evaluated.best_by_hypothesis(), evaluated.hypotheses.values
     near = np.argsort(-tops, kind="stable")[: np.sum(tops > evaluated.best - SCANNED_WINDOW)]
@@ -168,19 +168,19 @@ def _proposals(
     sources, proposals = scan(simplest=False)
     for proposal in proposals:
         # Bad points mask each other, so even a pilot takes one step that loses.
-        must_lead = crowded or (space.rough and new)
+        must_lead = crowded or (space.is_pilot and new)
         least = 0 if must_lead else -min(evaluated.window, HYPOTHESIS_WINDOW)
         if len(new) == PROPOSALS or not proposal.log_posterior > least:
             break
         add(proposal, sources[proposal.source])
     # A large gain is predicted too roughly to tell which model will profit most.
-    if proposals and proposals[0].log_posterior > WINDOW and not space.rough:
+    if proposals and proposals[0].log_posterior > WINDOW and not space.is_pilot:
         for source in sources:
             add(proposals[0], source)
     # A richer function can take in a flaw. The simplest show it, if it explains half their deficit.
     column = np.fmax(evaluated.log_posterior[:, hypothesis] - evaluated.best, -np.inf)
     depth = column[evaluated.is_simplest].max()
-    if space.rough and -np.inf < depth < column.max() - WINDOW:
+    if space.is_pilot and -np.inf < depth < column.max() - WINDOW:
         sources, proposals = scan(simplest=True)
         if proposals and proposals[0].log_posterior > depth / 2:
             add(proposals[0], sources[proposals[0].source])

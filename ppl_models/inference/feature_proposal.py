@@ -89,7 +89,7 @@ class Histogram:
         drawn = np.column_stack([kinds, rng.random((count, 2)), rng.logistic(size=count)])
         for i, at in groups(rng.choice(len(shares), count, p=shares)):
             if i < len(self._scans):
-                places, (mean, scale) = self._scans[i], _size_law(self._scans[i])
+                places, (mean, scale) = self._scans[i], _size_distribution(self._scans[i])
                 boxes = rng.choice(places.boxes, len(at), p=self._chances[i] / shares[i])
                 drawn[at, 1:3] = boxes[:, 0] + drawn[at, 1:3] * (boxes[:, 1] - boxes[:, 0])
                 drawn[at, 0], drawn[at, 3] = places.kind, mean + shifts[at] + scale * drawn[at, 3]
@@ -103,7 +103,7 @@ class Histogram:
             point, size = features[sample, number, None, 1:3], features[sample, number, 3]
             if not len(sample):
                 continue
-            boxes, (mean, scale) = places.boxes[chances > 0], _size_law(places)
+            boxes, (mean, scale) = places.boxes[chances > 0], _size_distribution(places)
             inside = (point[..., 0] >= boxes[:, 0, 0]) & (point[..., 0] < boxes[:, 1, 0])
             inside &= (point[..., 1] >= boxes[:, 0, 1]) & (point[..., 1] < boxes[:, 1, 1])
             density = inside @ (chances[chances > 0] / areas(boxes)) / KIND_PRIOR[places.kind]
@@ -165,7 +165,7 @@ class Proposal:
         return np.concatenate([self.parts.rows[smooth, None], features], axis=1)
 
 
-def _size_law(places: Places) -> tuple[float, float]:
+def _size_distribution(places: Places) -> tuple[float, float]:
     """The centre and scale of a logistic distribution."""
     mean, sd = places.log_sd
     return mean, math.hypot(sd, _SIZE_DOUBT) * math.sqrt(3) / math.pi

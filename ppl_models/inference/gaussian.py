@@ -1,4 +1,4 @@
-"""The Gaussian posterior of single models at their usual λ, for choices to scan and estimate by."""
+"""The Gaussian posterior of single models at their mean ln λ, for scans and estimates."""
 
 from dataclasses import replace
 from functools import partial
@@ -23,7 +23,7 @@ _RATIO_STEPS = np.array([0, -0.8, 0.8, -1.6, 1.6, -2.4])
 
 
 def best_fits(evidences: Evidences) -> list[Fit]:
-    """Of the best model, at its usual λ and then at others. Their posteriors sum to 1."""
+    """Of the best model, at its mean ln λ and then at others. Their posteriors sum to 1."""
     best = take(evidences, np.full(len(_RATIO_STEPS), evidences.log_posterior.argmax()))
     best = replace(best, log_psi=best.log_psi + _RATIO_STEPS)
     (stack,) = stacks(best.table, best.entry[:1], best.cutoff[:1])

@@ -1,7 +1,7 @@
 """Integrates over the places and shapes of peaks, by samples from about their posterior.
 
-A quick stand-in for the evidence guides the sampler. Each sample becomes a weighted entry of the
-table, and is then evaluated exactly like any other, which corrects for the stand-in.
+Laplace's approximation of the evidence guides the sampler. Each sample becomes a weighted entry of
+the table, and is then evaluated exactly like any other, which corrects for the approximation.
 """
 
 import math
@@ -44,14 +44,20 @@ class PeakShapes:
         """
         if not table.has_peaks.any():
             return np.arange(len(table)), table
-        runs, guides, nodes = dict[int, Tempered](), dict[int, Guide](), self._space.cutoff.nodes
+        runs, targets, nodes = (
+            dict[int, Tempered](),
+            dict[int, ApproximateEvidence](),
+            self._space.cutoff.nodes,
+        )
         if len(nodes) > 1:
             raise InputError("peaks and lines need one interval to lie in; give a single cutoff")
         leader, peaks = log_rest, np.flatnonzero(table.has_peaks)
         for code, at in groups(2 * table.system[peaks] + table.has_bumps[peaks]):
-            guide = Guide(table, table.systems[code // 2], float(nodes[0]), bool(code % 2))
+            target = ApproximateEvidence(
+                table, table.systems[code // 2], float(nodes[0]), bool(code % 2)
+            )
             for entry in peaks[at[np.argsort(table.order[peaks[at]], kind="stable")]].tolist():
-                runs[entry], guides[entry] = self._run(guide, table, entry, leader), guide
+                runs[entry], targets[entry] = self._run(target, table, entry, leader), target
                 leader = max(leader, runs[entry].log_evidence + table.log_prior[entry])
         masses = np.array([run.log_evidence for run in runs.values()]) + table.log_prior[list(runs)]
         shares = np.exp(masses - np.logaddexp(logsumexp(masses), log_rest))
@@ -64,13 +70,15 @@ class PeakShapes:
             rng = np.random.default_rng(
                 [table.settings.seed, 23, table.family[entry], table.order[entry]]
             )
-            at, run = origin == entry, thinned(run, guides[entry], counts[entry], rng)
+            at, run = origin == entry, thinned(run, targets[entry], counts[entry], rng)
             placed.shapes[at, : run.shapes.shape[1], : run.shapes.shape[2]] = run.shapes
             placed.log_weight[at] = run.log_evidence - run.log_likelihood
             placed.weight_error[at] = run.error
         return origin, placed
 
-    def _run(self, guide: "Guide", table: ModelTable, entry: int, leader: float) -> Tempered:
+    def _run(
+        self, target: "ApproximateEvidence", table: ModelTable, entry: int, leader: float
+    ) -> Tempered:
         """Once a further peak has lost, the next are only drawn from their prior."""
         system, family, order = (int(a[entry]) for a in (table.system, table.family, table.order))
         rng = np.random.default_rng([table.settings.seed, 12, family, order])
@@ -82,7 +90,7 @@ class PeakShapes:
             best, like = self._best.get((family, order), (-np.inf, None))
             floor = leader - WINDOW / 2 - table.log_prior[entry]
             run = temper(
-                guide, (order, _coordinates(table, family)), rng, like, floor, guide.effort
+                target, (order, _coordinates(table, family)), rng, like, floor, target.effort
             )
             if (log_posterior := run.log_evidence + table.log_prior[entry]) > best:
                 self._best[family, order] = log_posterior, run
@@ -103,7 +111,7 @@ def _coordinates(table: ModelTable, index: int) -> int:
     return family.coordinates if isinstance(family, Peaks) else 0
 
 
-class Guide:
+class ApproximateEvidence:
     """Laplace's approximation of the evidence, for errors whose variance is e^−level times larger.
 
     Lowering the noise by degrees keeps the target about Gaussian; a power of the evidence is not.

@@ -40,7 +40,7 @@ def pilot(problem: Problem, settings: Settings) -> Evaluated:
     max_order, needed = 0, first_max_order(problem, few, float(cutoff.nodes[0]))
     while needed > max_order * 3 // 2:
         max_order = needed
-        space = ModelSpace(problem, few, max_order, cutoff, problem.choices, rough=True)
+        space = ModelSpace(problem, few, max_order, cutoff, problem.choices, is_pilot=True)
         evaluated = _Pilot(space)
         evaluated.add(dict.fromkeys(space.starts({})))
         explore(evaluated)

@@ -32,7 +32,7 @@ def first_cutoffs(pilot: Evaluated) -> Cutoff:
 
 def widen_cutoffs(evaluated: Evaluated) -> bool:
     old = evaluated.space.cutoff
-    if evaluated.space.rough or not old.is_open:
+    if evaluated.space.is_pilot or not old.is_open:
         return False
     new = old.widened(*(excess > OPEN_END for excess in evaluated.evidences.edge_excess()))
     if new == old:

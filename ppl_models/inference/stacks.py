@@ -1,7 +1,9 @@
 """Gathers models of one shape into stacks for the numerical core.
 
-A member is the R factor, of shape (k + 1, k + 1), of the whitened [A L, y], where L Lᵀ/ψ is the
-prior covariance of its coefficients.
+A stack is an array with one matrix for each model, its *member*, so that one call of LAPACK serves
+them all. That matrix is the R factor, of shape (k + 1, k + 1), of the whitened [A L, y], where
+L Lᵀ/ψ is the prior covariance of the coefficients. It holds all that the likelihood needs, since
+‖y − A L x‖ = ‖R (x, −1)‖.
 """
 
 from collections.abc import Callable, Iterator
@@ -167,7 +169,7 @@ def stacks(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stack]:
 
 
 def _stacks_of(table: ModelTable, entry: Array, cutoffs: Array) -> Iterator[Stack]:
-    """All are plain, or all have outskirts, peaks or features."""
+    """All have only their basis, or all have outskirts, peaks or features too."""
     system = table.systems[table.system[entry[0]]]
     first, top = len(system.components), system.scaled_sets
     plain = not (table.has_outer_columns[entry[0]] or table.is_sampled[entry[0]])

@@ -33,10 +33,10 @@ class ModelSpace:
         max_order: int,
         cutoff: Cutoff,
         measurement: Sequence[MeasurementChoice],
-        rough: bool = False,
+        is_pilot: bool = False,
     ) -> None:
-        """A `rough` space has only the starting values of the choices about the function."""
-        self.problem, self.settings, self.rough = problem, settings, rough
+        """A pilot's space has only the starting values of the choices about the function."""
+        self.problem, self.settings, self.is_pilot = problem, settings, is_pilot
         self.max_order, self.cutoff = max_order, cutoff
         outskirts = problem.outskirts if settings.outskirts else None
         limits = max(settings.min_order, 2), max(settings.max_order or math.inf, 2)
@@ -45,9 +45,9 @@ class ModelSpace:
             BasisFamily(settings),
             DecayProfile(settings, resolutions, not problem.axis.extrapolates),
             OutskirtsForm(outskirts),
-            Order(settings, max_order, resolutions, outskirts, rough),
+            Order(settings, max_order, resolutions, outskirts, is_pilot),
         )
-        self.measurement = tuple(choice.for_search(rough) for choice in measurement)
+        self.measurement = tuple(choice.for_search(is_pilot) for choice in measurement)
         self.choices = (*self.function, *self.measurement)
         self.names = [choice.name for choice in self.choices]
         # ln of the prior of every function part.
@@ -126,10 +126,10 @@ class ModelSpace:
         return [choice.stratum(value) for choice, value in zip(choices, values, strict=True)]
 
     def _values(self, choice: Choice, given: Given) -> Collection[Any]:
-        return choice.starts(given) if self.rough else choice.prior(given)
+        return choice.starts(given) if self.is_pilot else choice.prior(given)
 
     def _near(self, choice: Choice, value: Any, given: Given) -> Sequence[Any]:
-        if self.rough:
+        if self.is_pilot:
             return [other for other in choice.starts(given) if other != value]
         return choice.neighbours(value, given)
 

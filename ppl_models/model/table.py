@@ -1,4 +1,8 @@
-"""Models as arrays, with one entry for each, so that many can be evaluated and saved at once."""
+"""Models as arrays, so that many can be evaluated and saved at once.
+
+An *entry* is an index into these arrays: one model, or one sample of its peaks or features. Its
+`family`, `decay` and `system` are indices into the tuples `families`, `decays` and `systems`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -26,7 +26,7 @@ from ..inference.draws import Draws
 from ..inference.evidences import Evidences
 from ..inference.feature_proposal import Proposal
 from ..inference.feature_samples import scanned_proposals
-from ..inference.peak_shapes import Guide
+from ..inference.peak_shapes import ApproximateEvidence
 from ..inference.stacks import stacks
 from ..model.families import Peaks
 from ..model.field import functionals_of
@@ -92,11 +92,11 @@ class _Samplers:
         if not isinstance(family, Peaks):
             self._proposals = self._proposals or scanned_proposals(table, system, self._cutoff)
             return *self._proposals[order - 1].sample(_SHAPES, self._rng), 0.0
-        guide, like = (
-            Guide(table, system, self._cutoff, family.compact),
+        target, like = (
+            ApproximateEvidence(table, system, self._cutoff, family.compact),
             self._runs.get((family, order)),
         )
-        run = temper(guide, (order, family.coordinates), self._rng, like, np.inf, guide.effort)
+        run = temper(target, (order, family.coordinates), self._rng, like, np.inf, target.effort)
         self._runs.setdefault((family, order), run)
         kept = spread_indices(len(run.logits), _SHAPES)
         return run.shapes[kept], run.log_evidence - run.log_likelihood[kept], run.error

@@ -116,7 +116,7 @@ def loaded_by(*arguments):
 
 
 def test_heavy_libraries_load_only_when_needed(nucleus_file):
-    heavy = {"pymc", "arviz", "matplotlib", "pandas", "scipy.stats"}
+    heavy = {"pymc", "arviz", "matplotlib", "pandas", "scipy.stats", "scipy.interpolate"}
     assert not loaded_by("fit", "--help") & {*heavy, "numpy", "scipy"}
     exact = loaded_by("fit", nucleus_file, *QUICK_FLAGS, "--smc", 0)
     assert "numpy" in exact and not exact & heavy

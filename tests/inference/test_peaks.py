@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import ppl_models as ppl
-from ppl_models.core.shape_sampler import temper
+from ppl_models.core.shape_sampler import temper, thinned
 from ppl_models.model.peaks import FINE_SPLINES, in_splines
 
 from examples import holds, sphere, write_table
@@ -47,6 +47,23 @@ def test_a_like_run_lends_only_the_stages_that_suit():
     assert moved.earlier is not first
     assert moved.shapes.mean(axis=0) == pytest.approx(first.shapes.mean(axis=0) + 0.05, abs=0.01)
     assert abs(moved.log_evidence - first.log_evidence) < 3 * moved.error
+
+
+def test_more_draws_than_a_run_holds_are_distinct_and_keep_the_posterior():
+    run = temper(Blobs(), (2, 2), rng := np.random.default_rng(0))
+    more = thinned(run, Blobs(), count := len(run.logits), rng)
+    assert len(more.logits) == count and more.log_evidence == run.log_evidence
+    assert len(np.unique(more.log_likelihood)) > 2 * len(np.unique(run.log_likelihood))
+    assert more.log_likelihood == pytest.approx(
+        Blobs().log_likelihood(Blobs().measure(more.shapes), 0)
+    )
+    assert more.shapes.std(axis=0) == pytest.approx(np.full((2, 2), Blobs.sd), rel=0.2)
+
+
+def test_short_chains_stand_only_for_a_target_below_the_floor():
+    first = temper(Blobs(), (2, 2), rng := np.random.default_rng(0))
+    minor, major = (temper(Blobs(), (2, 2), rng, first, first.log_evidence + d) for d in (5, -5))
+    assert len(minor.logits) < len(major.logits) == len(first.logits)
 
 
 def test_tempering_finds_a_known_evidence_and_posterior():

@@ -20,7 +20,7 @@ from ppl_models.api.result import record_of
 from ppl_models.report.binning import binned
 from ppl_models.report.lettering import plain_powers
 
-from examples import parabola
+from examples import QUICK, nucleus, parabola
 
 NAME = '<b id="x">a&b $\\frac$ {{7*7}}.csv'
 
@@ -47,6 +47,14 @@ def test_the_page_is_whole_and_in_order(folder):
     assert page.index('alt="The function') < page.index('alt="The data') < page.index("<table")
     assert "p(l|y)" not in page and "p(k|y, best l)" in page  # there is one family
     assert "Stacking weights are not probabilities" in page
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_a_long_table_is_folded_and_follows_the_evidence(tmp_path):
+    ppl.fit(*nucleus(), kernel="form-factor", charge=1, **QUICK).write(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.index("<h2>Evidence") < page.index("<summary>Fourier–Bessel coefficients (")
+    assert "<details>" not in page[: page.index("<h2>Evidence")]
 
 
 def test_names_stay_text(folder):

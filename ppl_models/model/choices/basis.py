@@ -105,9 +105,9 @@ class Order(Choice):
         highest: int,
         resolutions: Sequence[int],
         outskirts: Outskirts | None,
-        rough: bool,
+        is_pilot: bool,
     ) -> None:
-        self._rough, self._resolutions = rough, resolutions
+        self._is_pilot, self._resolutions = is_pilot, resolutions
         self._settings, self._highest = settings, highest
         # Outskirts with many coefficients of their own are costly, and go with fewer orders.
         self._costly_outskirts = bool(outskirts and outskirts.free)
@@ -133,7 +133,7 @@ class Order(Choice):
         if isinstance(given["family"], Smooth):
             return list(orders[:1].tolist())
         # A pilot wants flexible models; but only a rigid one leads to a step from afar.
-        if self._rough:
+        if self._is_pilot:
             rigid = self.nearest(3, given) if has_step(given["family"]) else int(orders[-1])
             return sorted({rigid, int(orders[-1])})
         if given["outskirts"] and self._costly_outskirts:

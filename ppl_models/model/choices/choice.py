@@ -38,7 +38,7 @@ class Choice:
         return next(iter(self.prior(given)))
 
     def stratum(self, value: Any) -> Hashable:
-        """Values of one stratum are alike. The search keeps an eye on the best model of each."""
+        """Values of one stratum are alike. The search follows the best model of each."""
         return value
 
     def move(self, old: Any, new: Any) -> Hashable:
@@ -74,7 +74,7 @@ class MeasurementChoice(Choice):
     def estimate(self, value: Any, old: Any, fits: Sequence[Fit]) -> tuple[Any, bool]:
         """The next estimate, and whether it has moved enough to need another fit.
 
-        The fits are those of the best model, at its usual λ and then at others.
+        The fits are those of the best model, at its mean ln λ and then at others.
         """
         return old, False
 
@@ -97,7 +97,7 @@ class MeasurementChoice(Choice):
         """
         return []
 
-    def for_search(self, rough: bool) -> Self:
+    def for_search(self, is_pilot: bool) -> Self:
         """A copy for one search, if that changes it."""
         return self
 

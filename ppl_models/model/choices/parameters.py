@@ -47,10 +47,10 @@ class Parameters(MeasurementChoice):
         self._nodes: Nodes | None = None
         self._log_weights, self._first = np.zeros(0), 1  # the value of the first node
 
-    def for_search(self, rough: bool) -> Self:
+    def for_search(self, is_pilot: bool) -> Self:
         if not self.each:
             return self
-        other, nodes = copy.copy(self), (self._nodes or self._first_nodes()).for_search(rough)
+        other, nodes = copy.copy(self), (self._nodes or self._first_nodes()).for_search(is_pilot)
         # A grid keeps its nodes. Those of a fresh sample get new numbers.
         first = self._first + len(self._log_weights) * isinstance(nodes, ImportanceSample)
         vars(other).update(_nodes=nodes, _log_weights=nodes.log_weights(), _first=first)
