@@ -53,7 +53,7 @@ def test_more_draws_than_a_run_holds_are_distinct_and_keep_the_posterior():
     run = temper(Blobs(), (2, 2), rng := np.random.default_rng(0))
     more = thinned(run, Blobs(), count := len(run.logits), rng)
     assert len(more.logits) == count and more.log_evidence == run.log_evidence
-    assert len(np.unique(more.log_likelihood)) > 2 * len(np.unique(run.log_likelihood))
+    assert len(np.unique(more.log_likelihood)) > 0.95 * count > len(np.unique(run.log_likelihood))
     assert more.log_likelihood == pytest.approx(
         Blobs().log_likelihood(Blobs().measure(more.shapes), 0)
     )

@@ -51,7 +51,7 @@ def test_the_page_is_whole_and_in_order(folder):
 
 @pytest.mark.usefixtures("no_pictures")
 def test_a_long_table_is_folded_and_follows_the_evidence(tmp_path):
-    ppl.fit(*nucleus(), kernel="form-factor", charge=1, **QUICK).write(tmp_path)
+    ppl.fit(*nucleus(), kernel="form-factor", charge=1, **QUICK | {"cutoff": 20}).write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert page.index("<h2>Evidence") < page.index("<summary>Fourier–Bessel coefficients (")
     assert "<details>" not in page[: page.index("<h2>Evidence")]
