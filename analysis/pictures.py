@@ -1,14 +1,85 @@
-"""The pictures of docs/curves.md and docs/kernels.md: python -m analysis.pictures"""
+"""The pictures of the docs, from the code on their pages: python -m analysis.pictures"""
 
+import os
+import re
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 import ppl_models as ppl
+from ppl_models.cli.main import main as command
+from ppl_models.support.wording import with_interval
 
-from .common import figure
+from .common import figure, output_path
 from .populations.classical import EQUATIONS
 from .populations.curves import KINDS, curve
+
+_DOCS = Path(__file__).parents[1] / "docs"
+_CODE = re.compile(r"^```python\n(.*?)^```|^```sh\nppl-models (.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def _normal(r: np.ndarray, mean: float, sd: float) -> np.ndarray:
+    return np.exp(-(((r - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+
+
+# The function behind each page's data, where one can be drawn.
+_TRUTHS: dict[str, Callable[[np.ndarray], np.ndarray] | None] = {
+    "tutorial": lambda r: np.exp(-((r / 1.9) ** 2)) / (np.sqrt(np.pi) * 1.9) ** 3,
+    "nuclei": None,
+    "saxs": None,
+    "relaxation": None,
+    "dls": None,
+    "abel": lambda r: np.exp(-((r / 12) ** 2)),
+    "matrices": lambda r: 100 * np.exp(-r / 4),
+    "impedance": None,
+    "deer": lambda r: 0.6 * _normal(r, 3.5, 0.2) + 0.4 * _normal(r, 4.5, 0.3),
+    "nonlinear": lambda r: 6 * np.cos(np.pi * r / 2) + 2 * np.cos(3 * np.pi * r / 2),
+    "flaws": lambda r: 1 + r**2,
+    "noise": lambda r: 1 + r,
+}
+
+
+def first_result(page: str) -> ppl.Result:
+    """Runs a page's code as far as its first fit."""
+    names: dict[str, Any] = {}
+    for python, shell in _CODE.findall((_DOCS / f"{page}.md").read_text("utf-8")):
+        if shell:
+            with TemporaryDirectory() as folder:
+                words = shlex.split(os.path.expandvars(shell.replace("\\\n", "")))
+                command([*words, "--smc", "0", "--out", folder])
+                return ppl.load(Path(folder, "result.nc"))
+        exec(python, names)
+        if "result" in names:
+            break
+    return names["result"]
+
+
+def fit_and_function(page: str) -> None:
+    result = first_result(page)
+    name, summary = next(iter(result.quantities.items()))
+    unit = "" if summary.unit.startswith("unit") else summary.unit
+    with figure(page, 1, 2) as (left, right):
+        ppl.plot_fit(result, left)
+        ppl.plot_solution(result, right, truth=_TRUTHS[page])
+        right.set_title(
+            f"{name}: {with_interval(summary.median, summary.lower, summary.upper)} {unit}"
+        )
+
+
+def regression() -> None:
+    result = first_result("regression")
+    with figure("regression", 1, 2) as (left, right):
+        ppl.plot_evidence(result, left)
+        ppl.plot_fit(result, right)
+
+
+def graph() -> None:
+    model = first_result("matrices").pymc_model()
+    output_path("graph.png").write_bytes(model.to_graphviz().pipe(format="png"))
 
 
 def _draw(ax: Any, result: ppl.Result, r: np.ndarray, truth: np.ndarray, title: str) -> None:
@@ -60,6 +131,7 @@ def equations() -> None:
 
 
 if __name__ == "__main__":
-    curves()
-    forecast()
-    equations()
+    for page in _TRUTHS:
+        fit_and_function(page)
+    for draw in (regression, graph, curves, forecast, equations):
+        draw()

@@ -58,15 +58,17 @@ def test_the_code_shown_runs(page, run, tmp_path, request):
         low, high = map(float, re.search(rf"  {name} .* (\S+) to (\S+)", printed).groups())
         assert abs((low + high) / 2 - truth) < high - low < 0.2 * truth
     if page.stem == "README":
-        shown = re.search("```text\n(.*?)```", PAGES[page], re.DOTALL)[1]
-        (words, numbers), (real_words, real_numbers) = map(answer_of, (shown, printed))
-        assert words == real_words and numbers == pytest.approx(real_numbers, abs=0.02)
+        for shown in re.findall("```text\n((?:Answer|Leading).*?)```", PAGES[page], re.DOTALL):
+            assert_is_printed(shown, printed)
 
 
-def answer_of(text):
-    """Its words and its numbers, up to the check."""
-    parts = re.split(r"(\d+\.\d+)", " ".join(text.split("SMC check")[0].split()))
-    return parts[::2], [*map(float, parts[1::2])]
+def assert_is_printed(shown, printed):
+    """The same words and numbers. The table of candidates has sampled ones, and marks on them."""
+    words = re.split(r"(\d+\.\d+)", " ".join(re.sub(r"(?<=\d)!", "", shown).split()))
+    pattern = r"(\d+\.\d+)".join(map(re.escape, words[::2]))
+    real = re.search(pattern, " ".join(re.sub(r"(?<=\d)!", "", printed).split())).groups()
+    tolerance = 0.02 if shown.startswith("Answer") else 0.5
+    assert [*map(float, real)] == pytest.approx([*map(float, words[1::2])], abs=tolerance)
 
 
 @pytest.mark.slow
@@ -90,7 +92,7 @@ def test_the_impedance_example_gets_circuits_right(cell, request):
 
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
-        for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", text):
+        for target, anchor in re.findall(r'(?:\]\(|src=")([\w./-]*)#?([\w-]*)[)"]', text):
             path = (page.parent / target).resolve() if target else page
             assert path.exists(), f"{page.name}: {target}"
             headings = re.findall("^#+ (.*)", PAGES.get(path, ""), re.MULTILINE)

@@ -136,7 +136,7 @@ class Result:
 
     @property
     def peaks(self) -> Rows:
-        """Of a spectrum: `position`, `area`, `share`, `width` and more (keys: docs/priors.md)."""
+        """Of a spectrum: `position`, `area`, `share`, `width` and more (docs/relaxation.md)."""
         return [row for row in self._record.peaks if row["probability"] >= PROBABLE]
 
     @property

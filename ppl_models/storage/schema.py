@@ -1,4 +1,4 @@
-"""The names in a saved result (docs/files.md), and the attributes that they stand for.
+"""The names in a saved result (docs/architecture.md), and the attributes that they stand for.
 
 A file holds only what is listed here, under the names on the left. Those are released: a renamed
 attribute changes the right side alone, and any other change needs a step in `migrations.py`.

@@ -218,7 +218,7 @@ def test_every_method_runs_through_fit(method, priors, tmp_path):
         priors=priors,
         draws=400,
     )
-    # The joint methods often take too high an order (docs/paper.md).
+    # The joint methods often take too high an order (docs/paper-experiments.md).
     assert result.best.order >= 3 if "joint" in method else result.best.order == 3
     value = result.functional(lambda f: f(1.0))
     assert abs(value.mean - 1.5) < 4 * value.sd < 0.2

@@ -31,7 +31,7 @@ DRAWS = 40_000  # so that two means differ by 0.007 SD by chance
 
 
 def sets_of_outliers(count):
-    """Each with its prior odds, as docs/method.md states them."""
+    """Each with its prior odds, as docs/measurement-models.md states them."""
     longest, rows = min(count // 5, 32), np.arange(count)
     odds = np.append(1, 0.2 / np.arange(1, longest + 1) / np.sum(1 / np.arange(1, longest + 1)))
     for low, high in product(range(longest + 1), repeat=2):

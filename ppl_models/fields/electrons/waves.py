@@ -1,4 +1,4 @@
-"""Partial waves of a massless electron in a spherical charge (docs/nonlinear.md).
+"""Partial waves of a massless electron in a spherical charge (docs/measurement-models.md).
 
 With x = kr, n = j + ½ and e = 1 − V/E, G′ = (n/x) G − e F and F′ = −(n/x) F + e G. Phases are
 taken against a point charge on the same mesh, so that most errors of the integration cancel.
