@@ -112,7 +112,7 @@ def _shifted(data: ppl.Data, rows: np.ndarray, sds: Any) -> Flawed:
 
 
 def single_points(rng: Rng, m: Measurement) -> Flawed:
-    """One to three anywhere, each off by 3 to 300 errors."""
+    """One to three anywhere, each off by 3σ to 300σ."""
     rows = rng.choice(len(m.x), rng.integers(1, 4), replace=False)
     sds = [between(rng, 3, 300) * rng.choice([-1, 1]) for _ in rows]
     return _shifted(m.observe(rng), rows, np.array(sds))

@@ -118,7 +118,7 @@ def signs(count: int, seed: int) -> None:
 
 
 def says_no_signal(kernel: str, strength: float, number: int, seed: int) -> bool:
-    """`strength` is the signal's length in errors, beyond any constant."""
+    """`strength` is the signal's length in σ, beyond any constant."""
     rng = np.random.default_rng([seed, number])
     count, is_decay = int(between(rng, 25, 200)), kernel in ("laplace", "recovery", "dls")
     x = np.geomspace(1e-3, 30, count) if is_decay else np.linspace(0.01, 0.4, count)
@@ -137,7 +137,7 @@ def no_signal(count: int, seed: int) -> None:
     rows = []
     for kernel in _KERNELS:
         row = {"kernel": kernel}
-        for name, strength in (("noise alone", 0), ("a signal of 7 errors", 7)):
+        for name, strength in (("noise alone", 0), ("a signal of 7σ", 7)):
             cases = [(kernel, strength, number, seed) for number in range(count)]
             row[name] = percent(np.mean(in_parallel(says_no_signal, cases)))
         rows.append(row)

@@ -127,9 +127,7 @@ class Record:
         if self.log_evidence is None or not self.posterior.problem.constraints:
             return None
         density, error = log_constraint_density(self.evidences)
-        return self.log_evidence - density, float(
-            np.hypot(error, self.evidences.log_evidence_error)
-        )
+        return self.log_evidence - density, math.hypot(error, self.evidences.log_evidence_error)
 
     @cached_property
     def coefficients(self) -> Coefficients | None:

@@ -11,7 +11,7 @@ HYPOTHESIS_WINDOW = 5.0
 HOPELESS = 35.0
 # A move is tried from this many models before the gains that it showed decide for the others.
 TRIALS = 4
-# The coarse ladder of orders grows by this factor, so that it has both rigid and flexible ones.
+# The starting orders grow by this factor, so that there are both rigid and flexible ones.
 ORDER_RATIO = 2.6
 
 # A scan covers this many models, since one may be improbable only until an outlier is found.

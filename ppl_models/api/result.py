@@ -54,11 +54,9 @@ class Result:
     """
 
     def __init__(self, record: Record) -> None:
-        self._record, self._evidences, self._draws = (
-            record,
-            record.evidences,
-            record.posterior.draws,
-        )
+        self._record = record
+        self._evidences = record.evidences
+        self._draws = record.posterior.draws
         self.solution, self.fitted_values = record.solution, record.fitted_values
         self.noise_scale = record.noise_scale
 

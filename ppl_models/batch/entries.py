@@ -58,10 +58,8 @@ class Entry:
         if not isinstance(self.source, Path):
             return [self]
         is_piped = str(self.source) == STANDARD_INPUT  # and cannot be read again
-        path, (selection, layout) = (
-            STANDARD_INPUT if is_piped else self.source,
-            self._options(kernel),
-        )
+        path = STANDARD_INPUT if is_piped else self.source
+        selection, layout = self._options(kernel)
         try:
             with naming(path):
                 curves = read_curves(path, selection, **layout)

@@ -247,10 +247,8 @@ def draw_cone_prior(
         samples = take(tilted, alike).sample(64 + 16 * count, rng)
         for member, u, relative_psi, log_weights in zip(alike, *samples, strict=True):
             if np.isfinite(log_weights).any():
-                chosen, at = (
-                    systematic_sample(softmax(log_weights), count, rng),
-                    members == member,
-                )
+                chosen = systematic_sample(softmax(log_weights), count, rng)
+                at = members == member
                 x[at] = models.offset[member] + (spread[member] @ u[:, chosen]).T
                 psi[at] = typical_psi[member] * relative_psi[chosen]
     return x, psi

@@ -97,10 +97,8 @@ def thinned(run: Tempered, target: Target, count: int, rng: np.random.Generator)
         measured = target.measure(expit(ends))
         last = _Particles(ends, measured, target.log_likelihood(measured, 0))
         more = _chains(last, target, 0, _Moves(logits, np.ones(len(logits)), rng), steps)
-        logits, log_likelihood = (
-            np.concatenate([logits, more.logits]),
-            np.append(log_likelihood, more.log_likelihood),
-        )
+        logits = np.concatenate([logits, more.logits])
+        log_likelihood = np.append(log_likelihood, more.log_likelihood)
     kept = spread_indices(len(logits), count)
     return replace(run, logits=logits[kept], log_likelihood=log_likelihood[kept])
 

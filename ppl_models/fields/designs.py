@@ -52,12 +52,12 @@ class StandardisedDesign(Design, WithPrior):
     _roots: dict[tuple[str, int], Array] = field(default_factory=dict, init=False, repr=False)
 
     def scales(self, profile: str, order: int) -> Array:
-        return np.asarray(np.linalg.norm(self._triangle(profile, order), axis=1))
+        return np.asarray(np.linalg.norm(self._prior_factor(profile, order), axis=1))
 
     def root(self, profile: str, order: int) -> Array:
-        return self._triangle(profile, order) / self.scales(profile, order)[:, None]
+        return self._prior_factor(profile, order) / self.scales(profile, order)[:, None]
 
-    def _triangle(self, profile: str, order: int) -> Array:
+    def _prior_factor(self, profile: str, order: int) -> Array:
         if (profile, order) not in self._roots:
             self._roots[profile, order] = prior_root(
                 self.matrix[:, :order], profile, self.intercept_scale, self.centred

@@ -30,7 +30,7 @@ class Linearisation:
     effective_share: float  # of the draws, when weighted by the true likelihood
     reweighted: bool
     log_evidence_change: float  # from the linearised problem to the true one, by those weights
-    grid_error: float  # of the forward model, as a length in the data's errors
+    grid_error: float  # of the forward model, as a Mahalanobis distance
 
 
 @dataclass(frozen=True)

@@ -324,12 +324,10 @@ def draw_prior(evidences: Evidences, count: int, row: int | None = None) -> Draw
             "the Jeffreys prior is improper and cannot be drawn from; use a proper one"
         )
     rng = np.random.default_rng([settings.seed, 2])
-    table, entry, cutoffs, chosen = (
-        evidences.table,
-        evidences.entry,
-        evidences.cutoff,
-        np.full(count, row),
-    )
+    table = evidences.table
+    entry = evidences.entry
+    cutoffs = evidences.cutoff
+    chosen = np.full(count, row)
     if row is None:
         entry, cutoffs, log_prior = evidences.over_prior()
         # Smooth models are large, so each serves for several draws.

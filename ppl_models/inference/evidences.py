@@ -258,7 +258,7 @@ class Evidences:
     def _piles_up(self, entry: Array) -> bool:
         table = self.table
         posterior = self.probability[entry[self.entry]].sum()
-        # Outskirts may have their own ladder of orders.
+        # Outskirts may have their own set of orders.
         priors = np.exp(table.log_prior_within) * (table.system == table.system[self.entry[0]])
         shares = np.bincount(table.outskirts, priors * entry) / np.bincount(table.outskirts, priors)
         prior = self.probability @ shares[table.outskirts[self.entry]]

@@ -71,10 +71,8 @@ def _crossings(evaluated: Evaluated, place: int) -> list[tuple[int, Any]]:
     """
     choice, numbers = evaluated.space.measurement[place], evaluated.hypotheses.numbers
     first, *others = evaluated.stratum_leaders(place)
-    function, best = (
-        np.nanargmax(evaluated.log_posterior[:, first]),
-        evaluated.hypotheses.values[first],
-    )
+    function = np.nanargmax(evaluated.log_posterior[:, first])
+    best = evaluated.hypotheses.values[first]
     tops = (evaluated.hypotheses.values[other][place] for other in others)
     return [
         (int(function), value)
@@ -109,10 +107,8 @@ def _scan(evaluated: Evaluated, moves: Moves, scanned: set[tuple[int, int]]) -> 
     """
     tops, values = evaluated.best_by_hypothesis(), evaluated.hypotheses.values
     near = np.argsort(-tops, kind="stable")[: np.sum(tops > evaluated.best - SCANNED_WINDOW)]
-    apart, waiting = (
-        [*evaluated.continuous_leaders(), *evaluated.plain_leaders()],
-        defaultdict[int, list[int]](list),
-    )
+    apart = [*evaluated.continuous_leaders(), *evaluated.plain_leaders()]
+    waiting = defaultdict[int, list[int]](list)
     for place, choice in enumerate(evaluated.space.measurement):
         bests = {values[j][place]: j for j in near[::-1].tolist()}
         for hypothesis in {*bests.values(), *apart}:

@@ -27,7 +27,7 @@ from .reweighting import USABLE, Reweighting
 from .signing import with_best_signs
 
 _MOST_ROUNDS, _ROUGH_ROUNDS, _FURTHER_ROUNDS = 20, 8, 2
-# What the tangent may miss of the posterior mean's true data, as a length in their errors.
+# What the tangent may miss of the posterior mean's true data, as a Mahalanobis distance.
 _MISSED = 0.25
 _SHORTEST_STEP = 1 / 64
 # The same length, for the change on a coarser grid.
@@ -130,7 +130,7 @@ def linearisation_warnings(posterior: Posterior) -> Iterator[str]:
     if report.grid_error > _COARSE:
         yield (
             "The measurement is computed on too few nodes: a quarter fewer change the data by "
-            f"{report.grid_error:.2g} errors. Give the kernel more nodes, or a shorter interval."
+            f"{report.grid_error:.2g}σ. Give the kernel more nodes, or a shorter interval."
         )
 
 

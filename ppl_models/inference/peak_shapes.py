@@ -15,7 +15,7 @@ from ..core.gamma_kernel import GammaKernel
 from ..core.linear import LOG_2PI
 from ..core.shape_sampler import Tempered, temper, thinned, with_further_items
 from ..model.families import Peaks
-from ..model.peaks import FINE_SPLINES, Shaper
+from ..model.peaks import FINE_SPLINES, PeakSignals
 from ..model.space import ModelSpace
 from ..model.system import System
 from ..model.table import ModelTable
@@ -44,11 +44,9 @@ class PeakShapes:
         """
         if not table.has_peaks.any():
             return np.arange(len(table)), table
-        runs, targets, nodes = (
-            dict[int, Tempered](),
-            dict[int, ApproximateEvidence](),
-            self._space.cutoff.nodes,
-        )
+        runs = dict[int, Tempered]()
+        targets = dict[int, ApproximateEvidence]()
+        nodes = self._space.cutoff.nodes
         if len(nodes) > 1:
             raise InputError("peaks and lines need one interval to lie in; give a single cutoff")
         leader, peaks = log_rest, np.flatnonzero(table.has_peaks)
@@ -131,7 +129,7 @@ class ApproximateEvidence:
         left, singular, _ = np.linalg.svd(whole[:, :-1] / lengths.clip(1e-300), full_matrices=False)
         left = left[:, singular > 1e-10 * singular[0]]
         seen, self._y = left.T @ whole[:, :-1], left.T @ whole[:, -1]
-        self._shaper = Shaper(seen[:, first:].T, compact, np.float32)
+        self._signals = PeakSignals(seen[:, first:].T, compact, np.float32)
         self._components = (seen[:, :first] / lengths[:first].clip(1e-300) * system.shares).T
         self.effort = _BUMP_EFFORT if compact else 1
         self._bounded = bool(table.settings.positive)
@@ -146,7 +144,7 @@ class ApproximateEvidence:
 
     def measure(self, shapes: Array) -> Array:
         """The rows of Aᵀ, for each set of shapes."""
-        peaks = self._shaper(shapes)
+        peaks = self._signals(shapes)
         if not len(self._components):
             return peaks
         signal = np.sqrt(np.vecdot(peaks, peaks).sum(axis=1))[:, None, None]

@@ -128,10 +128,8 @@ class _Pilot(Evaluated):
                 self.refine()
             new = new[[left > 0 and self._estimate(j) for j in new.tolist()]] if len(new) else new
             kept = ~np.isin(self.table.system, new)
-            self.evidences, self.function_of = (
-                self.evidences.of_entries(kept),
-                self.function_of[kept],
-            )
+            self.evidences = self.evidences.of_entries(kept)
+            self.function_of = self.function_of[kept]
             if not len(new):
                 break
             parts = parts[np.isin(parts[:, 1], new)]

@@ -75,10 +75,8 @@ class Reweighting:
         return self._resampled()[1].mean_weights(grid)
 
     def mean_counts(self) -> Array:
-        draws, rows = (
-            take(self._resampled()[1], slice(_FIRST_DRAWS)),
-            len(self._linear.problem.data),
-        )
+        draws = take(self._resampled()[1], slice(_FIRST_DRAWS))
+        rows = len(self._linear.problem.data)
         blocks = (np.arange(rows)[s] for s in slices(rows, _BLOCK_VALUES // _FIRST_DRAWS))
         return np.concatenate([np.abs(draws.signal(each)).mean(axis=0) for each in blocks])
 

@@ -27,7 +27,7 @@ class Panels:
         self.x, self._ranking = x, np.argsort(x, kind="stable")
         self._start, self._range = x.min(), np.ptp(x)
         self._places = (x[self._ranking] - self._start) / (self._range or 1)
-        self._recent: list[Beside] = []
+        self._recent: list[OtherColumns] = []
 
     def split(self, functions: Callable[[Array], Array], widest: float) -> "Split":
         """No feature of the functions may fit between the nodes of a panel as wide as `widest`."""
@@ -59,12 +59,12 @@ class Panels:
         u = self._places[within] * _count(depth) - number
         return self._ranking[within], chebyshev.chebvander(2 * u - 1, len(_NODES) - 1)
 
-    def beside(self, gains: Array, others: Array) -> "Beside":
+    def other_columns(self, gains: Array, others: Array) -> "OtherColumns":
         """Hypotheses that differ only in the kernel get the same one, and share its work."""
         for known in self._recent:
             if np.array_equal(known.others, others) and np.array_equal(known.gains, gains):
                 return known
-        self._recent = [Beside(self, gains, others), *self._recent[:2]]
+        self._recent = [OtherColumns(self, gains, others), *self._recent[:2]]
         return self._recent[0]
 
     def _bounds(self, depth: int, numbers: Array) -> Iterator[Array]:
@@ -78,8 +78,8 @@ def _count(depth: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Beside:
-    """What stands beside the functions in a least-squares problem: row factors and columns."""
+class OtherColumns:
+    """All of a least-squares problem but the functions: a factor on each row, and other columns."""
 
     panels: Panels
     gains: Array
@@ -113,14 +113,12 @@ class Split:
             matrix[rows] = terms @ series
         return matrix
 
-    def rotated(self, beside: Beside) -> tuple[Array, Array]:
+    def rotated(self, fixed: OtherColumns) -> tuple[Array, Array]:
         """Few rows of gains · functions and of the others, with the inner products of all rows."""
-        size, count, others = len(_NODES), self.at_rows.shape[1], beside.others.shape[1]
-        factors = np.reshape(
-            [*map(beside.r_factor, self.named)], (-1, size + others, size + others)
-        )
+        size, count, others = len(_NODES), self.at_rows.shape[1], fixed.others.shape[1]
+        factors = np.reshape([*map(fixed.r_factor, self.named)], (-1, size + others, size + others))
         unseen = r_factor([factors[:, size:, size:].reshape(-1, others)])
         own = (factors[:, :size, :size] @ self.series).reshape(-1, count)
-        rest = factors[:, :size, size:].reshape(-1, others), beside.others[self.rows], unseen
-        single = beside.gains[self.rows, None] * self.at_rows
+        rest = factors[:, :size, size:].reshape(-1, others), fixed.others[self.rows], unseen
+        single = fixed.gains[self.rows, None] * self.at_rows
         return np.vstack([own, single, np.zeros((others, count))]), np.vstack(rest)

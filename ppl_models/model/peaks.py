@@ -96,7 +96,7 @@ def _broad_heights(shapes: Array) -> Array:
     return np.asarray(np.exp(logs.clip(-40, 40, out=logs), out=logs))
 
 
-class Shaper:
+class PeakSignals:
     """What peaks of unit area give, if each spline gives a row of `table`."""
 
     def __init__(self, table: Array, compact: bool, precision: type = np.float64) -> None:
@@ -123,8 +123,8 @@ def _heights(shapes: Array, compact: bool) -> Array:
 
 
 @cache
-def in_splines(compact: bool = False) -> Shaper:
-    return Shaper(np.eye(SPLINES), compact)
+def in_splines(compact: bool = False) -> PeakSignals:
+    return PeakSignals(np.eye(SPLINES), compact)
 
 
 def peak_terms(

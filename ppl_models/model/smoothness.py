@@ -140,8 +140,8 @@ class Lattice:
             ends[::-5],
             edges,
         )
-        known_starts = [s for s in map(Smoothness._make, product(*coarse)) if s in self._known]
-        return known_starts or self.points[:1]
+        points = [s for s in map(Smoothness._make, product(*coarse)) if s in self._known]
+        return points or self.points[:1]
 
 
 def _apart(first: float, second: float) -> float:

@@ -14,7 +14,7 @@ from ..core.r_factors import r_factor
 from .choices.outliers import Outliers, rows_of
 from .field import BuiltIn
 from .hypothesis import Hypothesis, Measurement
-from .panels import Beside
+from .panels import OtherColumns
 from .problem import Placed, Problem
 
 Pieces = tuple[Placed, ...]  # a basis, and that of any outskirts
@@ -123,10 +123,10 @@ class System:
         return np.column_stack([shared, self._columns, self.y])
 
     @cached_property
-    def _beside(self) -> Beside:
+    def _other_columns(self) -> OtherColumns:
         noise, panels = self.noise.own, self.transform.panels
         assert panels
-        return panels.beside(self.gain / noise.marginal_sd, noise.whiten(self._others))
+        return panels.other_columns(self.gain / noise.marginal_sd, noise.whiten(self._others))
 
     @cached_property
     def _shift_root(self) -> Array:
@@ -155,7 +155,7 @@ class System:
             return self._r_factor(partial(self._through_kernel, pieces))
         if self.noise.own.correlated:
             return self._r_factor(split.values().__getitem__)
-        return self._eliminated(r_factor([_inserted(*split.rotated(self._beside))]))
+        return self._eliminated(r_factor([_inserted(*split.rotated(self._other_columns))]))
 
     def _from_samples(self, span: float, keys: list[Pieces]) -> Array:
         """For keys with equally many functions."""

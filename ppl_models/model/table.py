@@ -179,15 +179,11 @@ class ModelTable:
     @cached_property
     def correlated(self) -> Array:
         """For each entry, whether its coefficients are."""
-        is_correlated_entry, rest = (
-            self.is_of(WithPrior | Features),
-            ~self.is_of(WithPrior | Features),
-        )
+        correlated = self.is_of(WithPrior | Features)
+        rest = ~correlated
         used, which = np.unique(self.decay[rest], return_inverse=True)
-        is_correlated_entry[rest] = np.array(
-            [is_correlated(self.decays[i]) for i in used.tolist()]
-        )[which]
-        return is_correlated_entry
+        correlated[rest] = np.array([is_correlated(self.decays[i]) for i in used.tolist()])[which]
+        return correlated
 
     @property
     def outer_size(self) -> int:
@@ -202,10 +198,8 @@ class ModelTable:
 
     def pieces(self, entry: Array, cutoffs: Array) -> list[Pieces]:
         """For each of these models: its basis, and that of any outskirts or features."""
-        bases, outskirts = (
-            (self.bases[i] for i in self.basis_index[entry].tolist()),
-            self.problem.outskirts,
-        )
+        bases = (self.bases[i] for i in self.basis_index[entry].tolist())
+        outskirts = self.problem.outskirts
         pieces: list[Pieces] = [(own,) for own in zip(bases, cutoffs.tolist(), strict=True)]
         for i in np.flatnonzero(self.has_features[entry]).tolist():
             exact = self.problem.pointwise and feature_basis(self.features(entry[i]))

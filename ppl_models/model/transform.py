@@ -192,10 +192,8 @@ class Transform:
 
     def _resolving_count(self, span: float) -> int | None:
         """The fewest points at which every row's Chebyshev series has died out."""
-        steady, probes = (
-            isinstance(self.field, BuiltIn),
-            np.unique(reached(self.x, self.resolution)),
-        )
+        steady = isinstance(self.field, BuiltIn)
+        probes = np.unique(reached(self.x, self.resolution))
         counts = iter(_NODE_COUNTS if steady else _NODE_COUNTS[2:])
         count, blocks = next(counts), [probes[spread_indices(len(probes), 16)]]
         # The built-in kernels change steadily with x; of the user's, every row is checked.

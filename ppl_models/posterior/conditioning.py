@@ -21,10 +21,8 @@ def log_constraint_density(evidences: Evidences) -> tuple[float, float]:
     rows, log_weights = np.arange(len(entry)), log_prior - logsumexp(log_prior)
     sampled = len(rows) > count or table.is_sampled.any()
     if sampled:
-        rows, log_weights = (
-            systematic_sample(np.exp(log_weights), count, rng),
-            np.full(count, -math.log(count)),
-        )
+        rows = systematic_sample(np.exp(log_weights), count, rng)
+        log_weights = np.full(count, -math.log(count))
         table = with_prior_shapes(table, rng)
     errors = np.zeros(len(rows))
     for stack in stacks(table, entry[rows], cutoffs[rows]):

@@ -13,17 +13,15 @@ from ..model.choices.cutoff import Cutoff
 
 # ln of a Bayes factor of 20, conventionally "strong". The few models tried give a lower bound.
 _STRONG_EVIDENCE = 3.0
-_LEADERS = 8
+_BEST_MODELS = 8
 
 
 def against_fixed_cutoff(evidences: Evidences) -> Iterator[str]:
     """The leading models, and each family's best, are averaged over an octave on either side."""
     evidences = evidences.of_leading_system()
-    table, fixed, limits = (
-        evidences.table,
-        float(evidences.cutoff[0]),
-        evidences.table.problem.axis.cutoffs,
-    )
+    table = evidences.table
+    fixed = float(evidences.cutoff[0])
+    limits = evidences.table.problem.axis.cutoffs
     usable = np.isfinite(evidences.log_evidence) & ~table.is_sampled[evidences.entry]
     if not (limits and table.settings.averages and np.ptp(evidences.cutoff) == 0 and usable.any()):
         return
@@ -34,7 +32,7 @@ def against_fixed_cutoff(evidences: Evidences) -> Iterator[str]:
     evaluator = Evaluator(
         replace(table, lowest_cutoff=low, highest_cutoff=high), evidences.log_posterior.max()
     )
-    tried = evaluator.grid(np.union1d(ranked[:_LEADERS], bests), wider.nodes)
+    tried = evaluator.grid(np.union1d(ranked[:_BEST_MODELS], bests), wider.nodes)
     if not np.isfinite(tried.log_evidence).any():
         return
     others = cutoffs.refine(tried, evaluator, wider, 1.0, evidences.log_total)

@@ -64,7 +64,7 @@ def bad_points(posterior: Posterior, fitted: Array, with_causes: bool) -> Iterat
         subject = "They lie up to" if len(rows) > 1 else "It lies"
         yield (
             f"{verdict} {_where(posterior, rows)}, with probability {chance}. "
-            f"{subject} {np.abs(errors).max():.3g} errors {place} the fit. "
+            f"{subject} {np.abs(errors).max():.3g}σ {place} the fit. "
             f"{cause}{' ' * bool(cause)}If you trust every point, compare with --outliers no."
         )
 

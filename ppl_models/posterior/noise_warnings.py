@@ -26,7 +26,7 @@ _LIKE_COUNTS = 6.0
 
 
 class _Residuals(NamedTuple):
-    """Of the good points, in their errors."""
+    """The standardised ones of the good points."""
 
     size: float  # the root mean square
     share: float  # of the data's own mean square
@@ -90,11 +90,11 @@ def _correlated(posterior: Posterior, residuals: _Residuals) -> Iterator[str]:
         )
     elif residuals.correlation and not problem.correlation.probability:
         can_allow_for_it = not problem.data.has_correlations and posterior.settings.averages
+        remedy = " --noise correlated allows for that." if can_allow_for_it else ""
         yield (
             f"The residuals are correlated (neighbours: {residuals.correlation:.2f}). The model "
             "misses structure or the errors are not as assumed, so the intervals may be too narrow."
-            + " --noise correlated allows for that."
-            * can_allow_for_it
+            + remedy
         )
 
 

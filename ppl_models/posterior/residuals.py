@@ -35,10 +35,8 @@ def standardised_residuals(
             sd[rows] = scaled if every else np.interp(data.x[rows], data.x[some], scaled)
         return sd, residuals / np.hypot(errors, sd)
     signal, bad = draws.signal(np.arange(len(data))), system.bad_rows
-    white, sd = (
-        system.point_noise.unshared.whiten(np.column_stack([residuals, signal.T])),
-        signal.std(axis=0),
-    )
+    white = system.point_noise.unshared.whiten(np.column_stack([residuals, signal.T]))
+    sd = signal.std(axis=0)
     scaled = white[:, 0] / np.sqrt(posterior.noise_scale**2 + white[:, 1:].var(axis=1))
     scaled[bad] = (residuals / np.hypot(errors, sd))[bad]
     return sd, scaled

@@ -44,7 +44,7 @@ def sensitivity(posterior: Posterior, missing: Container[str]) -> list[dict[str,
 def _averaged(old: Evidences, new: Evidences) -> Posterior:
     """The old evidences say what positivity costs. Those that then matter are sampled again."""
     if new.table.settings.positive:
-        # With more noise, the data lie fewer errors outside the cone.
+        # With more noise, the data lie fewer SDs outside the cone.
         easier = np.minimum(np.exp(new.log_phi - old.log_phi), 1)
         possible, change = np.isfinite(old.log_evidence), np.full(len(old), -np.inf)
         np.subtract(old.log_evidence, old.untruncated, out=change, where=possible)

@@ -81,9 +81,8 @@ class Layout:
         if any(_FORTRAN_FORMAT.fullmatch(cells[i]) for i in words):
             return TEXT, np.nan
         if not count or titled:
-            return DOUBTFUL if _is_mostly_numbers(
-                " ".join(cells[self.solid[0] :])
-            ) else TEXT, np.nan
+            is_damaged = _is_mostly_numbers(" ".join(cells[self.solid[0] :]))
+            return DOUBTFUL if is_damaged else TEXT, np.nan
         # With too many or too few cells, there is no telling which is which.
         if any(usable[self.width :]) or (dialect.delimiter is None and len(written) < self.width):
             return DOUBTFUL, np.nan

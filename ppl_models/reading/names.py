@@ -111,42 +111,40 @@ def side(name: str) -> int:
 
 def role(name: str) -> Role:
     text = words(name)
-    matched_role = next(
-        (Role(k, s) for k, s, pattern in _ROLES if re.fullmatch(pattern, text)), Role()
-    )
-    if matched_role.kind != "error" and RELATIVE_SD.search(name):
+    matched = next((Role(k, s) for k, s, pattern in _ROLES if re.fullmatch(pattern, text)), Role())
+    if matched.kind != "error" and RELATIVE_SD.search(name):
         return Role("error", 1)
-    if matched_role == Role("y", 1) and "hz" in name.lower():
+    if matched == Role("y", 1) and "hz" in name.lower():
         return Role("x", 2)
-    if matched_role.strength < 2 and re.match(r"[^\W\d]\w?\(\s*[qxtrs]\s*\)", name, re.IGNORECASE):
+    if matched.strength < 2 and re.match(r"[^\W\d]\w?\(\s*[qxtrs]\s*\)", name, re.IGNORECASE):
         return Role("error" if re.match("d.[(]", name) else "y", 2)  # as in S(q)
-    return Role("error", 2) if re.search(r"\w [-+−]$", without_unit(name)) else matched_role
+    return Role("error", 2) if re.search(r"\w [-+−]$", without_unit(name)) else matched
 
 
 def roles(names: Sequence[str]) -> list[Role]:
     """Each name in the light of the others: beside dsigma, sigma is no error but has one."""
-    each_role = [role(name) for name in names]
+    assigned = [role(name) for name in names]
     stems = [words(name).replace(" ", "") for name in names]
     places = {stem: i for i, stem in reversed(list(enumerate(stems))) if stem}
-    first = next((i for i, stem in enumerate(stems) if stem and each_role[i].kind != "index"), 0)
+    first = next((i for i, stem in enumerate(stems) if stem and assigned[i].kind != "index"), 0)
     affix, ends = f"{_ERROR}|{_MAYBE_ERROR}", "|".join(_SIDES.values())
     for i, stem in enumerate(stems):
         for form in (rf"(?:{affix}|dsig|[due])(?:of|in)?(?P<of>.+?)", rf"(?P<of>.+?)(?:{affix})"):
             match = re.fullmatch(f"{form}(?:{ends})?", stem)
             # An error follows its column, except under a name that can mean nothing else.
             owner = places.get(match["of"]) if match else None
-            if owner is not None and (owner < i or each_role[i] == Role("error", 2)):
-                each_role[i] = Role("error", 2, owner)
+            if owner is not None and (owner < i or assigned[i] == Role("error", 2)):
+                assigned[i] = Role("error", 2, owner)
                 if (
                     owner > first
-                    and each_role[owner].strength < 2
-                    and each_role[owner].kind != "other"
+                    and assigned[owner].strength < 2
+                    and assigned[owner].kind != "other"
                 ):
-                    each_role[owner] = Role("y", 2)
-            elif match and each_role[i].kind == "error" and re.fullmatch(_X, match["of"]):
-                each_role[i] = Role("error", 2, -1)
-    kinds = [each.kind for each in each_role]
-    i = next((i for i in range(first + 1, len(each_role) - 1) if kinds[i] != "x"), 0)
-    if i and each_role[i] == Role("error", 1) and kinds[i + 1] == "error" and "y" not in kinds:
-        each_role[i] = Role("y", 2)  # a cross section, a stress or a conductivity
-    return each_role
+                    assigned[owner] = Role("y", 2)
+            elif match and assigned[i].kind == "error" and re.fullmatch(_X, match["of"]):
+                assigned[i] = Role("error", 2, -1)
+    kinds = [each.kind for each in assigned]
+    i = next((i for i in range(first + 1, len(assigned) - 1) if kinds[i] != "x"), 0)
+    if i and assigned[i] == Role("error", 1) and kinds[i + 1] == "error" and "y" not in kinds:
+        assigned[i] = Role("y", 2)  # a cross section, a stress or a conductivity
+    return assigned

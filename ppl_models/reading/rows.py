@@ -180,7 +180,6 @@ def _fault(table: Table, choice: Choice, row: int) -> str:
     worst = min(choice.errors, key=lambda i: values[i])
     size = min(values[worst], 0)
     fault = f"the error in {table.label(worst)} comes to {size:g}, but sigma must be above zero"
-    empty = size == 0 == values[choice.y]
-    return fault + " (for counts, give --noise counts, and --columns X,Y without errors)" * bool(
-        empty
-    )
+    if size == 0 == values[choice.y]:
+        fault += " (for counts, give --noise counts, and --columns X,Y without errors)"
+    return fault

@@ -17,7 +17,7 @@ _RAW_HEADER = re.compile(r"#?\s*Q\s+I\(Q\)\s+Error\s+Fit")
 _NIST_SANS, _NIST_OTHER = re.compile(r'"?The 6 columns'), re.compile(r'"?(EMP LEVEL|MON CNT)')
 _NIST_NAMES = ("Q (1/A)", "I", "error", "sigmaQ", "meanQ (1/A)", "shadow")
 _SEARCHED_LINES = 500
-# In errors. Less than this between GNOM's two fits is rounding.
+# In σ. Less than this between GNOM's two fits is rounding.
 _UNSMEARED = 0.1
 # Of the difference between those fits, the most that a slit may leave unexplained.
 _UNEXPLAINED = 0.1

@@ -86,17 +86,13 @@ def _ranged(figures: dict[str, float], name: str) -> str:
 
 
 def search(record: Record) -> list[str]:
-    evidences, axis, settings = (
-        record.evidences,
-        record.posterior.problem.axis,
-        record.posterior.settings,
-    )
-    best, unit, low, high = (
-        evidences.best,
-        record.units["r"],
-        evidences.cutoff.min(),
-        evidences.cutoff.max(),
-    )
+    evidences = record.evidences
+    axis = record.posterior.problem.axis
+    settings = record.posterior.settings
+    best = evidences.best
+    unit = record.units["r"]
+    low = evidences.cutoff.min()
+    high = evidences.cutoff.max()
     degree = f" (degree {best.order - 1})" if best.family in ("legendre", "chebyshev") else ""
     reach = f"{low:.4g}" + (f" to {high:.4g}" if high > low else "")
     searched = f"cut-off {reach}" if axis.cutoffs else f"interval {axis.start:.4g} to {reach}"
@@ -298,10 +294,8 @@ def data_sets(record: Record) -> TextTable:
 
 
 def sensitivity(record: Record) -> TextTable:
-    study, asked = (
-        record.study("sensitivity"),
-        record.posterior.problem.asked_for(record.quantities),
-    )
+    study = record.study("sensitivity")
+    asked = record.posterior.problem.asked_for(record.quantities)
     parts, chosen = set(record.quantities) - set(asked), len(record.evidences.candidates) > 1
     # A loaded result without the user's code has its quantities only as they were fitted.
     names = [

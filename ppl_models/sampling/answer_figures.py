@@ -93,9 +93,9 @@ def _under_the_true_measurement(posterior: Posterior, sample: Weighted) -> tuple
     rng = np.random.default_rng([posterior.settings.seed, 20])
     draws = take(sample.draws, systematic_sample(sample.weights, _REWEIGHTED, rng))
     log_weights, shifts = under_true_measurement(draws)
-    return Weighted(
-        draws, log_weights if linearisation.reweighted else np.zeros(len(draws))
-    ), shifts
+    if not linearisation.reweighted:
+        log_weights = np.zeros(len(draws))
+    return Weighted(draws, log_weights), shifts
 
 
 def _quantities(draws: Draws, shifts: Array) -> dict[str, Array]:
@@ -174,9 +174,8 @@ def of_peaks(layout: Layout | None, f: Curves) -> list[Peak]:
         for cutoff, within in groups(term.cutoffs):
             edges = axis.fraction(layout.edges, cutoff).clip(0, 1)
             u, steps = composite_rule(np.union1d(basis_edges(term.basis), edges))
-            weights = (steps * axis.length(cutoff))[:, None] * np.log(axis.place(u, cutoff))[
-                :, None
-            ] ** powers
+            log_r = np.log(axis.place(u, cutoff))
+            weights = (steps * axis.length(cutoff))[:, None] * log_r[:, None] ** powers
             below = np.array([term.basis(u).T * each @ (u[:, None] < edges) for each in weights.T])
             spans = below[:, :, end[:, within]] - below[:, :, start[:, within]]
             moments[:, term.members[within]] += np.einsum(
@@ -233,9 +232,8 @@ def compared(variable: Variable, sample: Weighted, count: float) -> Iterator[Fig
             own_error = np.fmax(own.std(), sd) * math.sqrt(variance)
             estimate = Estimate(mean.value, math.hypot(mean.error, own_error))
         elif statistic == "sd":
-            own_error = np.fmax(np.std((own - own.mean()) ** 2), sd_of_squares) * math.sqrt(
-                variance
-            )
+            scatter = np.fmax(np.std((own - own.mean()) ** 2), sd_of_squares)
+            own_error = scatter * math.sqrt(variance)
             estimate = Estimate(sd, math.hypot(squares.error, own_error) / (sd + own.std() or 1))
         else:
             estimate = _quantile(sample, sampled, _LEVELS[statistic], fit, count)

@@ -106,14 +106,14 @@ def _estimate(task: _Task) -> SmcEstimate:
 
 def overall(checks: Sequence[Check]) -> dict[str, Any]:
     """The standardised differences together. A bias can hide in each but not in their mean."""
-    evidences = np.array([check.standardised_difference for check in checks])
-    mean_limit = tolerated_errors(30, 1) * 1.2 / math.sqrt(len(evidences))
-    biased = len(evidences) >= 5 and abs(evidences.mean()) > mean_limit
+    z = np.array([check.standardised_difference for check in checks])
+    mean_limit = tolerated_errors(30, 1) * 1.2 / math.sqrt(len(z))
+    biased = len(z) >= 5 and abs(z.mean()) > mean_limit
     return {
-        "mean": float(evidences.mean()),
-        "rms": float(np.sqrt(np.mean(evidences**2))),
-        "largest": float(np.abs(evidences).max()),
-        "limit": tolerated_errors(len(checks[0].smc.phi), len(evidences)),
+        "mean": float(z.mean()),
+        "rms": float(np.sqrt(np.mean(z**2))),
+        "largest": float(np.abs(z).max()),
+        "limit": tolerated_errors(len(checks[0].smc.phi), len(z)),
         "biased": bool(biased),
         "agrees": not biased and all(check.smc_agrees for check in checks),
     }

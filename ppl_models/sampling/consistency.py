@@ -13,7 +13,7 @@ from .figure import Figure
 
 # A fault must show in this share of so many draws. A single wild one may fail by rounding.
 _DRAWS, _SHARE = 32, 0.1
-# In the data's errors, and as a share of the data or of the integral.
+# In σ, and as a share of the data or of the integral.
 _MISFIT, _ROUNDING, _INTEGRAL = 0.1, 1e-6, 0.01
 _CHI_SQUARE = 9.0
 
@@ -21,7 +21,7 @@ _CHI_SQUARE = 9.0
 def consistency_figures(draws: Draws) -> Iterator[Figure]:
     few = take(draws, slice(_DRAWS))
     misses = np.quantile(_misses_of_misfits(few), 1 - _SHARE)
-    yield Figure("excess misfit of the drawn functions, in errors", float(misses), 0, 0, _MISFIT)
+    yield Figure("excess misfit of the drawn functions, in σ", float(misses), 0, 0, _MISFIT)
     if functionals_of(draws.table.problem.field):
         misses = np.quantile(_misses_of_integrals(few), 1 - _SHARE)
         yield Figure("relative miss of their integrals", float(misses), 0, 0, _INTEGRAL)

@@ -49,9 +49,8 @@ def sample_joint(
     log_weights -= stack.of_systems(_log_root_determinant)[member] + math.log(_PAIRS * _DRAWS)
     # What the search charges a model, or rules out, is part of the prior.
     if cones is None or effort is None:
-        log_weights -= np.broadcast_to(linearisation_penalty(stack, whole.mean), len(stack.entry))[
-            member
-        ]
+        penalties = np.broadcast_to(linearisation_penalty(stack, whole.mean), len(stack.entry))
+        log_weights -= penalties[member]
     else:
         log_weights -= np.array([*map(cone.prior_probability, cones, effort)])[member, 0]
         log_weights -= stack.linearisation_penalty(x, member) + np.where(
@@ -136,9 +135,8 @@ def _inside(tilted: Tilted, rng: np.random.Generator) -> tuple[Array, Array]:
     chosen = np.argmax(np.nan_to_num(log_weights, nan=-np.inf)[:, None] + noise, axis=2)
     log_probability = logsumexp(log_weights, axis=1) - math.log(_TRIES)
     # Far above 1 is rounding, in a cone that the data lie far outside.
-    return u[np.arange(len(u))[:, None], :, chosen], np.where(
-        log_probability < 5, log_probability, -np.inf
-    )
+    log_probability = np.where(log_probability < 5, log_probability, -np.inf)
+    return u[np.arange(len(u))[:, None], :, chosen], log_probability
 
 
 def _misfit(stack: Stack, member: Array | slice, x: Array) -> Array:

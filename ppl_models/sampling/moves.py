@@ -35,11 +35,9 @@ class Particles:
 class Moves:
     def __init__(self, regression: Regression) -> None:
         assert isinstance(regression.noise, Gamma) and isinstance(regression.coefficients, Gamma)
-        self.noise, self.n_data, prior = (
-            regression.noise,
-            len(regression.y),
-            regression.coefficients,
-        )
+        self.noise = regression.noise
+        self.n_data = len(regression.y)
+        prior = regression.coefficients
         # Given the constraints.
         self.coefficients = Gamma(
             prior.shape + len(regression.constraint_values) / 2,
@@ -181,9 +179,8 @@ class Moves:
         inside = np.all((here >= 0) & (here < _MAP_CELLS), axis=0)
         cell = np.where(inside, here[0] * _MAP_CELLS + here[1], 0).astype(int)
         old = np.where(inside, log_densities[cell], -np.inf)
-        return centres[:, cells] + step * (rng.random(point.shape) - 0.5), old - log_densities[
-            cells
-        ]
+        proposal = centres[:, cells] + step * (rng.random(point.shape) - 0.5)
+        return proposal, old - log_densities[cells]
 
     @cached_property
     def _map(self) -> tuple[Array, Array]:
@@ -239,9 +236,8 @@ class Moves:
         prior = self._latent_from_prior(proposal[1], rng)
         x = np.where(rng.random((len(free), 1)) < 0.5, free, prior)
         gain = weight(proposal, x) - weight(point, particles.latent) + log_ratio
-        accepted = (gain > -rng.standard_exponential(len(x))) & np.all(
-            x[:, self.bounded] > 0, axis=1
-        )
+        inside = np.all(x[:, self.bounded] > 0, axis=1)
+        accepted = inside & (gain > -rng.standard_exponential(len(x)))
         particles.log_phi, particles.log_psi = np.where(accepted, proposal, point)
         particles.latent[accepted] = x[accepted]
 

@@ -92,10 +92,8 @@ class _Samplers:
         if not isinstance(family, Peaks):
             self._proposals = self._proposals or scanned_proposals(table, system, self._cutoff)
             return *self._proposals[order - 1].sample(_SHAPES, self._rng), 0.0
-        target, like = (
-            ApproximateEvidence(table, system, self._cutoff, family.compact),
-            self._runs.get((family, order)),
-        )
+        target = ApproximateEvidence(table, system, self._cutoff, family.compact)
+        like = self._runs.get((family, order))
         run = temper(target, (order, family.coordinates), self._rng, like, np.inf, target.effort)
         self._runs.setdefault((family, order), run)
         kept = spread_indices(len(run.logits), _SHAPES)

@@ -25,7 +25,7 @@ def test_values_and_inner_products_are_kept(radius, crowding, repeats, seed):
     panels, gains, others = Panels(x), rng.uniform(0.1, 10, len(x)), rng.standard_normal((6000, 2))
     split = panels.split(functions, radius / 2)
     assert np.abs(split.values() - functions(x)).max() < 1e-5
-    few = np.column_stack(split.rotated(panels.beside(gains, others)))
+    few = np.column_stack(split.rotated(panels.other_columns(gains, others)))
     every = np.column_stack([gains[:, None] * functions(x), others])
     assert np.abs(few.T @ few - every.T @ every).max() < 1e-6 * np.sum(every**2)
 

@@ -217,7 +217,7 @@ LATER_FAULTS = {
     no_tail: (of_two_families, "p(tail)"),
     coefficients_in_other_places: (
         of_two_families,
-        "excess misfit of the drawn functions, in errors",
+        "excess misfit of the drawn functions, in σ",
     ),
     wrong_integrals: (with_a_free_centre, "relative miss of their integrals"),
 }

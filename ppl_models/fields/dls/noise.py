@@ -18,7 +18,7 @@ from .lines import rough_lines
 
 # The covariance is worked out for sets of these sizes.
 _FEWEST_ROWS, _MOST_ROWS = 30, 1000
-# A residual this many errors from its neighbours' prediction does not count as noise.
+# A residual this many SDs from its neighbours' prediction does not count as noise.
 _GROSS, _PASSES = 5.0, 4
 _NODES = 24
 
@@ -42,10 +42,8 @@ def _estimate(lags: Array, y: Array, stated: Array | None) -> tuple[float, Array
     """The gain over plain errors, and the covariance, by restricted maximum likelihood."""
     widths, first = np.gradient(lags), lags[lags > 0].min()
     times = np.geomspace(first, lags[-1], int(6 * np.log(lags[-1] / first)) + 4)
-    kernel, plain = (
-        np.exp(-np.outer(lags, 1 / times)),
-        np.ones(len(y)) if stated is None else stated,
-    )
+    kernel = np.exp(-np.outer(lags, 1 / times))
+    plain = np.ones(len(y)) if stated is None else stated
     covariance, kept = np.diag(plain**2), np.ones(len(y), bool)
     for _ in range(_PASSES):
         within = np.ix_(kept, kept)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 
-# A dip counts if |F| falls to half its earlier peak, then rises by a tenth and by three errors.
+# A dip counts if |F| falls to half its earlier peak, then rises by a tenth and by 3σ.
 _FALL, _RISE, _SIGNIFICANCE = 2.0, 1.1, 3.0
 # Points count as inside while the true |F| is below this many times what fills the minimum.
 _INSIDE = 2.5

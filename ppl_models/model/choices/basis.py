@@ -22,7 +22,7 @@ from ..smoothness import Lattice, Smoothness, lattice, parse_smoothness
 from .choice import Choice, Given
 
 # Orders of a family that is not nested grow by this factor, once that is more than one at a time.
-_LADDER_RATIO = 1.17
+_ORDER_GROWTH = 1.17
 # Fewer correlated functions would fit as well, and leave the band too narrow.
 _LEAST_RESOLUTION, _RESOLUTION_RATIO = 24, 1.55
 _WEIGHTS: Mapping[str, Callable[[Array], Array]] = {
@@ -120,7 +120,7 @@ class Order(Choice):
         smooth = is_correlated(given["decay"]) and not family.nested and least == 1
         key = family, smooth, few = family, smooth, given["outskirts"] and self._costly_outskirts
         if key not in self._priors:
-            orders = _ladder(family, least, self._highest)
+            orders = _orders_to_try(family, least, self._highest)
             orders = _resolutions(orders) if smooth else orders
             orders = _spread_out(orders, 4) if few else orders
             name = own_order_prior(family) or self._settings.order_prior or "uniform"
@@ -171,7 +171,7 @@ def _steep_prior(orders: tuple[int, ...]) -> Mapping[int, float]:
     return dict(zip(orders, chances.tolist(), strict=True))
 
 
-def _ladder(family: Family, least: int, most: int) -> Array:
+def _orders_to_try(family: Family, least: int, most: int) -> Array:
     least, most = max(least, family.min_order), min(most, family.max_order or most)
     if least > most:
         raise InputError(
@@ -180,7 +180,7 @@ def _ladder(family: Family, least: int, most: int) -> Array:
         )
     orders, every = [least], family.nested or isinstance(family, Sampled)
     while orders[-1] < most:
-        step = 1 if every else max(1, int(orders[-1] * (_LADDER_RATIO - 1)))
+        step = 1 if every else max(1, int(orders[-1] * (_ORDER_GROWTH - 1)))
         orders.append(min(orders[-1] + step, most))
     return np.array(orders)
 

@@ -34,7 +34,7 @@ _LONG_SET = 150
 _LEAST_STEP = 0.02
 # A grid is even if no step is further from the mean step than this share of it.
 _EVEN = 0.25
-# In errors. A point further from its neighbours is so by the signal.
+# In σ. A point further from its neighbours is so by the signal.
 _LARGEST_NOISE = 3.0
 INSTRUMENT = "instrument"
 # In ln: what the two amounts that were fitted to an instrument's noise cost.
@@ -75,14 +75,14 @@ class Correlation(ScannedChoice):
 
     @cached_property
     def _prior(self) -> Mapping[Value, float]:
-        ladders, chance = self._ladders, self.probability
-        chances = {value: chance / len(ladders) / len(each) for each in ladders for value in each}
+        grids, chance = self._grids, self.probability
+        chances = {value: chance / len(grids) / len(each) for each in grids for value in each}
         return ({None: 1 - chance} if chance < 1 else {}) | chances
 
     def starts(self, given: Given) -> Sequence[Value]:
         if self._instrument and (self._instrument[0] > _FITTED_AMOUNTS or self.probability == 1):
             return [INSTRUMENT]
-        return [self._ladders[0][len(self._ladders[0]) // 4] if self.probability == 1 else None]
+        return [self._grids[0][len(self._grids[0]) // 4] if self.probability == 1 else None]
 
     def first_estimate(self, value: Value) -> Noise | None:
         return self._instrument[1] if value == INSTRUMENT and self._instrument else None
@@ -110,11 +110,11 @@ class Correlation(ScannedChoice):
             return scan.gains(scan.noise.with_correlation(new.correlation).scaled(new.sd / sd))
 
         def climbed() -> Iterator[tuple[Value, Array]]:
-            """Each ladder from its weakest, until no fit gains any more."""
+            """Each form from its weakest correlation, until no fit gains any more."""
             last = independent = gains(None)
             yield from [(None, independent)] * (self.probability < 1)
-            for ladder in self._ladders:
-                for step, other in enumerate(ladder):
+            for grid in self._grids:
+                for step, other in enumerate(grid):
                     yield other, (gain_of_each := gains(other))
                     if np.all(gain_of_each < (last if step else independent)):
                         break
@@ -160,7 +160,8 @@ class Correlation(ScannedChoice):
         return field.own_noise(self._data) if applies and isinstance(field, BuiltIn) else None
 
     @cached_property
-    def _ladders(self) -> list[list[Value]]:
+    def _grids(self) -> list[list[Value]]:
+        """A grid of strengths for each form of the correlation."""
         if self._instrument or not self.probability:
             return [[INSTRUMENT]] * bool(self._instrument)
         by_rows, by_x = self._distances

@@ -182,10 +182,8 @@ class Outliers(ScannedChoice):
     ) -> Iterator[tuple[Sizes, Array]]:
         for first in sorted(set(self._runs) - {group[0] for group in sizes}):
             side = self._runs[first]
-            each, lengths = (
-                scan.nested(side, _steps(scan.sd[side]), _FACTORS**2),
-                np.arange(len(side)),
-            )
+            each = scan.nested(side, _steps(scan.sd[side]), _FACTORS**2)
+            lengths = np.arange(len(side))
             new, gains, _ = _integrated(each, _FACTORS[:, None], lengths + 1, log_posteriors)
             for i in range(len(side)):
                 yield _with_run(sizes, side[: i + 1], new(i)), gains[:, i]
@@ -211,7 +209,7 @@ class Outliers(ScannedChoice):
 
     @cached_property
     def _gross(self) -> dict[Group, float]:
-        """Points that lie 30 errors, or spreads, from the median of their nine neighbours."""
+        """Points that lie 30σ, or 30 MADs, from the median of their nine neighbours."""
         data, factors = self._data, {}
         for rows in (rows for rows in data.set_rows if len(rows) >= 9 and self._most):
             windows = np.lib.stride_tricks.sliding_window_view(data.y[rows], 9)

@@ -43,7 +43,7 @@ class Profile:
     signal: Array | None = None  # for a power: the size of the signal at each datum
 
 
-class _Trial(NamedTuple):
+class _Iterate(NamedTuple):
     mean: Array
     gain: float  # the ln Bayes factor
     slope: Array  # of the ln posterior
@@ -137,12 +137,12 @@ class Sizes(ScannedChoice):
         # Each coefficient that the data determine takes up one residual.
         weight = 2 * max(len(self._data) - fit.degrees_of_freedom, 1) / len(self._data)
 
-        def tried(mean: Array) -> _Trial:
+        def tried(mean: Array) -> _Iterate:
             new, slopes = _log_sizes(columns, replace(first, mean=mean))
             gain, score = scan.gain_and_score(scan.noise.scaled(np.exp(new - logs)))
             centred = slopes - slopes.mean(axis=0)
             covariance = np.linalg.inv(weight * centred.T @ centred + identity)
-            return _Trial(mean, gain, score @ slopes - mean, covariance)
+            return _Iterate(mean, gain, score @ slopes - mean, covariance)
 
         best = tried(np.linalg.solve(columns.T @ columns + identity / weight, logs @ columns))
         step = best.covariance @ best.slope
