@@ -7,7 +7,7 @@ adds values as the posterior takes shape. No choice is known here by name.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -48,6 +48,9 @@ def explore(evaluated: Evaluated) -> None:
 
 def _add_values(evaluated: Evaluated) -> bool:
     """Of the continuous choices, where they ask for more."""
+    # An unresolved cut-off would look like a spike in them.
+    if any(choice.is_continuous for choice in evaluated.space.measurement) and evaluated.refine():
+        return True
     space, log_posterior, new = evaluated.space, evaluated.log_posterior, dict[Model, Origin]()
     for place, choice in enumerate(space.measurement):
         if not choice.is_continuous:
@@ -55,13 +58,22 @@ def _add_values(evaluated: Evaluated) -> bool:
         by_value: dict[Any, Array] = {}
         for values, column in zip(evaluated.hypotheses.values, log_posterior.T, strict=True):
             by_value[values[place]] = np.fmax(by_value.get(values[place], np.nan), column)
-        pairs = choice.refine(by_value) + _crossings(evaluated, place)
-        for function, value in pairs:
-            parent = evaluated.model(function, int(np.nanargmax(log_posterior[function])))
+        # Beside its neighbours' best, a new value shows no step that the grid would chase.
+        wanted = [(i, value, choice.neighbours(value, {})) for i, value in choice.refine(by_value)]
+        wanted += [(i, value, ()) for i, value in _crossings(evaluated, place)]
+        for function, value, neighbours in wanted:
+            parent = _best_at(evaluated, function, place, neighbours)
             if (model := space.moved(parent, len(space.function) + place, value)) not in evaluated:
                 new[model] = Origin(parent, 0.0)
     evaluated.add(new)
     return bool(new)
+
+
+def _best_at(evaluated: Evaluated, function: int, place: int, values: Sequence[Any]) -> Model:
+    """The best model with this function part; among these values of one choice, if it has any."""
+    row = evaluated.log_posterior[function]
+    among = np.where([each[place] in values for each in evaluated.hypotheses.values], row, np.nan)
+    return evaluated.model(function, int(np.nanargmax(among if np.isfinite(among).any() else row)))
 
 
 def _crossings(evaluated: Evaluated, place: int) -> list[tuple[int, Any]]:
