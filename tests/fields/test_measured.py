@@ -87,6 +87,7 @@ def test_all_of_carbon_gives_a_physical_density_but_not_without_an_acceptance(me
     assert density.min() > -1e-3 * density.max()
     negative = [any("negative" in w for w in each.warnings) for each in (result, haloed)]
     assert negative == [False, True]
+    assert not any("did not settle" in warning for warning in result.warnings)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import ppl_models as ppl
+from analysis.populations import draw
 from ppl_models.api.result import record_of
 from ppl_models.tuning import UNRESOLVED_SHARE
 
@@ -94,6 +95,13 @@ def test_the_grid_of_the_centre_agrees_with_a_scan_of_fits():
 @pytest.mark.parametrize("x", [HALF, WHOLE - 3])
 def test_a_centred_profile_stays_centred(x):
     assert ppl.fit(*gaussian(x), **ABEL).hypotheses["centre"] < 0.9
+
+
+@pytest.mark.parametrize("number", [30, 35])
+def test_the_grid_of_the_centre_settles_for_a_profile_that_ends_in_a_step(number):
+    case, y = draw("edges", number, 1)
+    result = ppl.fit(case.x, y, case.sigma, kernel="abel", seed=number)
+    assert result.hypotheses["centre"] < 0.1 and not result.warnings
 
 
 @pytest.mark.parametrize("start", [0, 0.04])
