@@ -26,7 +26,8 @@ def expit(values: ArrayLike) -> Any:
 
 
 def softmax(values: ArrayLike, axis: int | None = None) -> Array:
-    weights = np.exp(values - np.max(values, axis=axis, keepdims=True))
+    values = np.asarray(values)
+    weights = np.exp(values - values.max(axis=axis, keepdims=True))
     return np.asarray(weights / weights.sum(axis=axis, keepdims=True))
 
 
