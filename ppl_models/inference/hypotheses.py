@@ -45,7 +45,7 @@ class Hypotheses:
 
         def log_prior(hypothesis: Hypothesis, choice: MeasurementChoice) -> float:
             value, estimate = hypothesis.values[choice.name], hypothesis.estimates[choice.name]
-            return choice.log_prior(value, {}) + choice.log_weight(value, estimate)
+            return choice.log_prior(value, hypothesis.values) + choice.log_weight(value, estimate)
 
         each = ([log_prior(s.hypothesis, choice) for choice in self._choices] for s in self.systems)
         return np.array([*map(sum, each)])

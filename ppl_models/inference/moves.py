@@ -125,7 +125,8 @@ class Moves:
         old, rows = self._evaluated.hypotheses.values[number], []
         for place, choice in enumerate(self._space.measurement):
             for value in (*choice.neighbours(old[place], {}), *self._proposed[place, old[place]]):
-                new = numbers.setdefault((*old[:place], value, *old[place + 1 :]), len(numbers))
+                moved = self._space.possible((*old[:place], value, *old[place + 1 :]))
+                new = numbers.setdefault(moved, len(numbers))
                 rows.append((self._number(-1 - place, old[place], value), new))
         return np.array(rows, int).reshape(-1, 2)
 

@@ -70,8 +70,9 @@ class ModelSpace:
         def values(choice: Choice, given: Given) -> Sequence[Any]:
             if choice.name not in fixed:
                 return choice.starts(given)
-            possible = choice in self.measurement or fixed[choice.name] in choice.prior(given)
-            return [fixed[choice.name]] * possible
+            if choice in self.measurement:
+                return [choice.nearest(fixed[choice.name], given)]
+            return [fixed[choice.name]] * (fixed[choice.name] in choice.prior(given))
 
         models: list[Model] = [()]
         for choice in self.choices:
@@ -119,7 +120,14 @@ class ModelSpace:
                     nearest = choice.nearest(new[later], given)
                     new[later] = nearest if nearest in values else [*values][-1]
             self._nearest[function] = tuple(new)
+        if place >= len(function):
+            hypothesis = self.possible(hypothesis)
         return self._nearest.get(function, function) + hypothesis
+
+    def possible(self, hypothesis: Model) -> Model:
+        """With the nearest value in place of any that another choice rules out."""
+        given = dict(zip(self.names[len(self.function) :], hypothesis, strict=True))
+        return tuple(choice.nearest(given[choice.name], given) for choice in self.measurement)
 
     @staticmethod
     def strata(choices: Sequence[Choice], values: Model) -> list[Hashable]:

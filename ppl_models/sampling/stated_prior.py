@@ -82,7 +82,7 @@ def _of_switches(problem: Problem, hypothesis: Hypothesis) -> float:
         forms = [each[:2] for each in problem.correlation.prior({}) if isinstance(each, Strength)]
         prior /= len(set(forms)) * forms.count(strength[:2])
     if values["varying"]:
-        prior /= sum(map(bool, problem.sizes.prior({})))
+        prior /= sum(map(bool, problem.sizes.prior(values)))
     if problem.overstatement.scans:
         factor = values["overstatement"]
         prior *= 0.02 * factor ** (-1 / 3) / (1 - 2**-6) if factor else 0.98

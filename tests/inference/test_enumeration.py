@@ -68,7 +68,8 @@ def test_the_prior_of_every_other_choice_sums_to_one(kernel, order_prior, highes
     assert sum(space.cutoff.prior({}).values()) == pytest.approx(1)
     *others, parameters = space.measurement
     for choice in (choice for choice in others if choice not in (problem.outliers, problem.signs)):
-        assert sum(choice.prior({}).values()) == pytest.approx(1)
+        for noise in ({}, {"correlated": True}):
+            assert sum(choice.prior(noise).values()) == pytest.approx(1)
     values, waiting = set(), set(parameters.starts({}))
     while waiting:
         values |= waiting

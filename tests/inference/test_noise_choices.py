@@ -99,6 +99,30 @@ def test_errors_that_are_a_share_of_y_do_not_stand_in_for_the_signal(count):
     assert holds(result.quantities["total"], 1, 0.2)
 
 
+def test_errors_that_follow_the_signal_do_not_stand_in_for_it():
+    """A cycle that wanders, like that of sunspots, is also as smooth as correlated errors."""
+    rng, t = np.random.default_rng(2), np.arange(120)
+    root = lfilter([1], [1, -1.6, 0.9], rng.standard_normal(220))[100:]
+    signal = (root + 2 * root.std()) ** 2
+    errors = 0.5 * np.sqrt(signal + 1) * rng.standard_normal(120)
+    result = ppl.fit(t, signal + errors, kernel="curve", families="smooth", outliers=False)
+    assert holds(result.quantities["mean_value"], signal.mean(), 0.1)
+    assert np.std(result.predict(t).mean - signal) < signal.std() / 4
+
+
+@pytest.mark.parametrize(
+    "stated", [{}, {"noise": "correlated"}, {"noise": "varying"}], ids=["open", "rho", "sizes"]
+)
+def test_correlated_errors_never_follow_the_signal(stated):
+    signal = 1 + 19 * (2 * X - 1) ** 2
+    y = signal * (1 + 0.01 * autoregression(0.5, 150))
+    result = ppl.fit(X, y, **stated, **FEW)
+    values = [each.hypothesis.values for each in record_of(result).evidences.table.systems]
+    assert not any(each["correlated"] and each["varying"] == "power" for each in values)
+    assert result.noise["kind"] == "correlated and varying"
+    assert holds(result.quantities["mean_value"], 1 + 19 / 3, 0.03)
+
+
 def test_errors_are_correlated_only_within_a_data_set():
     sets = [ppl.Data(X, X + autoregression(0.7, 150, seed), 1.0) for seed in (0, 1)]
     result = ppl.fit(sets, normalisation=0, **LINE)

@@ -56,7 +56,7 @@ class Proposal(NamedTuple):
 
 
 class MeasurementChoice(Choice):
-    """Its prior depends on no other choice. A false value leaves the measurement as stated."""
+    """Its prior is the same for any function. A false value leaves the measurement as stated."""
 
     is_continuous = False
     scans = False  # whether it makes proposals
@@ -66,6 +66,10 @@ class MeasurementChoice(Choice):
 
     def apply(self, value: Any, estimate: Any, measurement: Measurement) -> None:
         raise NotImplementedError
+
+    def nearest(self, value: Any, given: Given) -> Any:
+        """The value itself, unless an earlier choice rules it out."""
+        return value
 
     def first_estimate(self, value: Any) -> Any:
         """Of what the value leaves to be fitted; None if there is nothing."""

@@ -22,6 +22,7 @@ from ..noise_scan import NoiseScan
 from ..scan import Fit
 from ..settings import Settings
 from .choice import Given, Proposal, ScannedChoice
+from .correlation import Correlation
 
 _PRIOR = 0.25
 # A value is the number of terms in x, or this.
@@ -65,16 +66,26 @@ class Sizes(ScannedChoice):
         self._forms: tuple[Value, ...] = (*_TERMS, POWER) if has_x else (POWER,)
 
     def prior(self, given: Given) -> Mapping[Value, float]:
-        chances = dict.fromkeys(self._forms, self.probability / len(self._forms))
+        # The signal is fitted to y. Errors of its shape that moved as one would stand in for f.
+        correlated = given.get(Correlation.name) or self._data.has_correlations
+        forms = _TERMS if correlated else self._forms
+        chances = dict[Value, float].fromkeys(forms, self.probability / len(forms))
         return {value: p for value, p in ({None: 1 - self.probability} | chances).items() if p}
 
     def starts(self, given: Given) -> Sequence[Value]:
         return [next(iter(self.prior(given)))]
 
+    def nearest(self, value: Value, given: Given) -> Value:
+        """The most terms come closest to the signal's shape."""
+        return _TERMS[-1] if value == POWER and value not in self.prior(given) else value
+
     def first_estimate(self, value: Value) -> Profile | None:
-        count = (value if isinstance(value, int) else 1) + len(self._data.set_rows) - 1
-        signal = np.ones(len(self._data)) if value == POWER else None
-        return Profile(np.zeros(count), np.eye(count), np.zeros(()), signal) if value else None
+        """Equal sizes, with the width that Fisher's information gives them."""
+        if not value:
+            return None
+        columns = self.columns(prior := self._prior_profile(value))
+        covariance = np.linalg.inv(2 * columns.T @ columns + prior.root)
+        return replace(prior, root=np.linalg.cholesky(covariance))
 
     def log_weight(self, value: Value, estimate: Profile | None) -> float:
         if estimate is None:
@@ -91,19 +102,20 @@ class Sizes(ScannedChoice):
         scan = NoiseScan(fits[:1], self._data)
         new, gain = self._best(value, scan, fits[0], old)
         gain += self.log_weight(value, new) - self.log_weight(value, old)
-        # A first estimate has no width yet, and so too high a weight.
+        # A first estimate has neither a floor nor a signal yet.
         return (new, True) if abs(gain) > SIZES_GAIN or not old.mean.any() else (old, False)
 
     def proposals(
         self, value: Value, estimate: Profile | None, fits: Sequence[Fit]
     ) -> Iterable[Proposal]:
         scan, logs = NoiseScan(fits, self._data), self._logs(estimate)
+        given = {Correlation.name: fits[0].noise.correlation is not None}
         before = np.array([fit.log_posterior for fit in fits])
-        before -= self.log_prior(value, {}) + self.log_weight(value, estimate)
-        for other in (other for other in self.prior({}) if other != value):
+        before -= self.log_prior(value, given) + self.log_weight(value, estimate)
+        for other in (other for other in self.prior(given) if other != value):
             new = self._best(other, scan, fits[0], estimate)[0] if other else None
             gains = scan.gains(scan.noise.scaled(np.exp(self._logs(new) - logs)[scan.rows]))
-            predicted = before + gains + self.log_prior(other, {}) + self.log_weight(other, new)
+            predicted = before + gains + self.log_prior(other, given) + self.log_weight(other, new)
             yield Proposal(predicted.max(), int(predicted.argmax()), other, new)
 
     def columns(self, profile: Profile) -> Array:
@@ -119,6 +131,11 @@ class Sizes(ScannedChoice):
         columns = np.column_stack([own, sets])
         return np.asarray(columns - columns.mean(axis=0))
 
+    def _prior_profile(self, value: Value) -> Profile:
+        count = (value if isinstance(value, int) else 1) + len(self._data.set_rows) - 1
+        signal = np.ones(len(self._data)) if value == POWER else None
+        return Profile(np.zeros(count), np.eye(count), np.zeros(()), signal)
+
     def _logs(self, profile: Profile | None) -> Array:
         if profile is None:
             return np.zeros(len(self._data))
@@ -128,8 +145,7 @@ class Sizes(ScannedChoice):
         self, value: Value, scan: NoiseScan, fit: Fit, current: Profile | None
     ) -> tuple[Profile, float]:
         """By Fisher's scoring from the fit's own sizes; and the ln Bayes factor of the best."""
-        first, logs = self.first_estimate(value), self._logs(current)[scan.rows]
-        assert first
+        first, logs = self._prior_profile(value), self._logs(current)[scan.rows]
         signal = _signal_size(fit) if value == POWER else None
         usual = np.sqrt(np.mean(fit.noise.sd**2) * fit.phi_rate / fit.phi_shape)
         first = replace(first, signal=signal, floor=np.array(self._rounding / usual))
