@@ -169,7 +169,9 @@ def of_peaks(layout: Layout | None, f: Curves) -> list[Peak]:
             inside = (layout.edges[start, None] < r) & (r <= layout.edges[end, None])
             areas = inside * term.areas * axis.length(term.cutoffs)[:, None]
             moments[:, term.members] += np.sum(areas[..., None] * np.log(r)[..., None] ** powers, 2)
-            strongest[:, term.members] = np.abs(areas).max(axis=2)
+            cells = np.digitize(r, layout.edges[1:-1], right=True)  # lines in one are as one
+            merged = np.einsum("pdl,dlk->pdk", areas, cells[:, :, None] == cells[:, None])
+            strongest[:, term.members] = np.abs(merged).max(axis=2)
             continue
         for cutoff, within in groups(term.cutoffs):
             edges = axis.fraction(layout.edges, cutoff).clip(0, 1)

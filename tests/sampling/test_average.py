@@ -23,14 +23,17 @@ from ppl_models.inference.hypotheses import Hypotheses
 from ppl_models.inference.peak_shapes import PeakShapes
 from ppl_models.model.choices import basis
 from ppl_models.model.choices.cutoff import Cutoff
-from ppl_models.model.curves import Term
+from ppl_models.model.curves import Lines, Term
 from ppl_models.model.hypothesis import Hypothesis
 from ppl_models.model.problem import Problem
 from ppl_models.model.space import ModelSpace
 from ppl_models.model.system import System
 from ppl_models.model.table import ModelTable
 from ppl_models.posterior import findings
+from ppl_models.posterior.peak_cuts import CELLS, find_layout
+from ppl_models.posterior.peak_table import peaks_of
 from ppl_models.sampling import answer_figures, places
+from ppl_models.sampling.answer_figures import of_peaks
 from ppl_models.sampling.checks import worst
 from ppl_models.sampling.stated_prior import function_prior, log_hypothesis_priors
 from ppl_models.sampling.weighted import Weighted
@@ -285,6 +288,18 @@ def of_a_decay():
     y = np.random.default_rng(0).normal(np.exp(-t / 50), 0.01)
     options = {"outliers": False, "noise": "independent", "background": False, "draws": 1000}
     return ppl.fit(t, y, 0.01, kernel="laplace", families="lines", max_order=1, **options)
+
+
+@pytest.mark.parametrize(("gap", "is_sharp"), [(0.5, True), (1.5, False)])
+def test_the_fit_and_the_check_both_count_lines_in_one_cell_as_one(gap, is_sharp):
+    f = record_of(of_a_decay()).posterior.draws.curves
+    (lines,) = (term for term in f.terms if isinstance(term, Lines))
+    places = (np.floor(lines.places[:, :1] * CELLS) + np.array([0.2, 0.2 + gap])) / CELLS
+    layout = find_layout(f)
+    f = replace(f, terms=[replace(lines, places=places, areas=np.ones(places.shape))])
+    (fitted,), (checked,) = peaks_of(f, layout), of_peaks(layout, f)
+    assert np.all(fitted["width"] == 0) == is_sharp
+    assert checked["width"] == pytest.approx(fitted["width"], abs=1e-6)
 
 
 def test_the_places_of_lines_are_checked():
