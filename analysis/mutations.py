@@ -177,9 +177,8 @@ def is_moved(sound: dict[str, Any], mutated: dict[str, Any]) -> bool:
                 summaries[i, name] = ends | {"mean": peak[name]}
         for name, summary in summaries.items():
             width = np.max(np.array(summary["upper"], float) - np.array(summary["lower"], float))
-            yield from (
-                ((name, k), v, width / 4 or np.inf) for k, v in summary.items() if k != "unit"
-            )
+            numbers = ((key, v) for key, v in summary.items() if not isinstance(v, str))
+            yield from (((name, key), v, width / 4 or np.inf) for key, v in numbers)
 
     new = {name: value for name, value, _ in figures(mutated)}
     # Another grid of r makes the bands incomparable, and is no fault.
@@ -234,7 +233,9 @@ def _in_a_child(target: Target, code: CodeType) -> str:
 
 
 def trial(target: Target, seed: int) -> dict[str, str]:
-    _sound(target.case, target.afresh)
+    sound = _sound(target.case, target.afresh)
+    # In a child, an error of the comparison itself would pass for a harmless fault.
+    assert not is_moved(sound, sound)
     row = {"function": str(target), "case": target.case, "outcome": HARMLESS, "fault": ""}
     mutants = _mutants(target, np.random.default_rng([seed, min(target.lines)]))
     for _, (fault, code) in zip(range(_TRIES), mutants, strict=False):
