@@ -74,4 +74,4 @@ def argon() -> Iterator[Row]:
         peer(_of(18), energy, data.x[energies == energy])
     theirs = time.perf_counter() - start
     what = "argon, the whole fit: phasr's 16 cross sections"
-    yield what, against(ours, theirs), f"{theirs / ours:.2f}× faster"
+    yield what, against(ours, theirs), f"{ours / theirs:.1f}× the time"

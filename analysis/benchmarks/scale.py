@@ -38,8 +38,8 @@ def _noisy_columns(m: int) -> dict[str, tuple[np.ndarray, ...]]:
     rng, q = np.random.default_rng(0), np.linspace(0.3, 2.8, m)
     F, white = 1000 * np.exp(-0.9 * q**2), rng.standard_normal(m)
     return {
-        "correlated": (q, F + lfilter([0.6], [1, -0.8], white), np.ones(m)),
-        "varying": (q, F + 20 ** (q / np.ptp(q)) * white),
+        "correlated errors": (q, F + lfilter([0.6], [1, -0.8], white), np.ones(m)),
+        "varying errors": (q, F + 20 ** (q / np.ptp(q)) * white),
         "counts": (q, rng.poisson(F)),
     }
 
@@ -55,7 +55,7 @@ def noise() -> Iterator[Row]:
                 costs[kind].append(command("fit", path, *FORM_FACTOR, *options))
     for kind, ((t1, m1), (t2, m2)) in costs.items():
         yield (
-            f"noise that is {kind}, 100,000 rows: 10,000 rows",
+            f"{kind}, 100,000 rows: 10,000 rows",
             f"{against(t2, t1)}; {m2:.0f} MB against {m1:.0f} MB",
             f"{t2 / t1:.1f}× the time, {m2 / m1:.1f}× the memory",
         )
